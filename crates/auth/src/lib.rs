@@ -1,0 +1,1 @@
+//! Basic, Digest, Bearer and WSSE authentication for urlopener.

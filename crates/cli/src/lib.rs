@@ -1,0 +1,1 @@
+//! The urlopen command: a curl-like front end on urlopener.

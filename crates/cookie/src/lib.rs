@@ -1,0 +1,1 @@
+//! The cookie jar and cookie handler of urlopener.

@@ -1,0 +1,1 @@
+//! The handler framework of urlopener: openers, handlers, requests, responses and errors.

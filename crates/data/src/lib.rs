@@ -1,0 +1,1 @@
+//! The data: URL handler of urlopener.

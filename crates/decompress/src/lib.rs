@@ -1,0 +1,1 @@
+//! Streamed gzip, deflate, Brotli and Zstandard decoding for urlopener.

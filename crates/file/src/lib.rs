@@ -1,0 +1,1 @@
+//! The file: URL handler of urlopener.

@@ -1,0 +1,1 @@
+//! The Gopher transport of urlopener.

@@ -1,0 +1,1 @@
+//! A stand-in for the network, for testing code that uses urlopener.

@@ -1,0 +1,1 @@
+//! Connections for urlopener: lookup, timeouts, TLS, tunnels, pooling and the address guard.

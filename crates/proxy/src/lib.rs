@@ -1,0 +1,1 @@
+//! Proxy selection for urlopener.

@@ -1,0 +1,1 @@
+//! The redirect handler of urlopener.

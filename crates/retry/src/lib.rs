@@ -1,0 +1,1 @@
+//! Retries with backoff, and per-host throttling, for urlopener.

@@ -1,0 +1,1 @@
+//! Open HTTP, FTP, file and data URLs through a chain of handlers, after Python's urllib2.

@@ -1,0 +1,1 @@
+//! Tests of urlopener through its facade.
