@@ -1,0 +1,214 @@
+//! Throwaway certificates.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rcgen::ExtendedKeyUsagePurpose::{self, ClientAuth, ServerAuth};
+use rcgen::{
+    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, KeyUsagePurpose,
+    date_time_ymd,
+};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use tempfile::TempDir;
+
+use crate::ServerTls;
+use crate::tls::provider;
+
+const NAMES: &[&str] = &["localhost", "127.0.0.1", "::1", "origin.test"];
+const FIRST_YEAR: i32 = 2020;
+const LAST_YEAR: i32 = 2099;
+
+/// A new certificate authority with P-256 keys. Its files last until it and all it issued are dropped.
+///
+/// ```
+/// use urlopener_testkit::{Authority, Reply, Server};
+///
+/// let ca = Authority::new();
+/// let good = Server::builder().tls(ca.server_config()).replying([Reply::ok("hi")]);
+/// let expired = Server::builder().tls(ca.expired().server_config()).replying([]);
+/// assert!(ca.pem().starts_with("-----BEGIN CERTIFICATE-----")); // for the client to trust
+/// ```
+#[derive(Debug)]
+pub struct Authority {
+    issuer: CertifiedIssuer<'static, KeyPair>,
+    pem: String,
+    path: PathBuf,
+    dir: Arc<TempDir>,
+}
+
+impl Authority {
+    /// Creates an authority unrelated to any other.
+    pub fn new() -> Self {
+        let mut params = params(&format!("testkit authority {}", serial()), &[], LAST_YEAR);
+        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
+        let issuer = CertifiedIssuer::self_signed(params, new_key()).expect("sign the authority");
+        let dir = Arc::new(TempDir::new().expect("create a directory for certificates"));
+        let pem = issuer.pem();
+        Self { path: save(&dir, "authority", &pem), issuer, pem, dir }
+    }
+
+    /// The authority's certificate as PEM.
+    pub fn pem(&self) -> &str {
+        &self.pem
+    }
+
+    /// A file holding [`pem`](Self::pem).
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The authority's certificate as DER.
+    pub fn der(&self) -> CertificateDer<'static> {
+        self.issuer.der().clone()
+    }
+
+    /// A root store with this authority alone.
+    pub fn roots(&self) -> Arc<RootCertStore> {
+        let mut roots = RootCertStore::empty();
+        roots.add(self.der()).expect("trust the authority");
+        Arc::new(roots)
+    }
+
+    /// A server configuration with a new [`leaf`](Self::leaf).
+    pub fn server_config(&self) -> Arc<ServerConfig> {
+        self.leaf().server_config()
+    }
+
+    /// A client configuration that trusts this authority alone.
+    pub fn client_config(&self) -> Arc<ClientConfig> {
+        let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+        Arc::new(builder.expect("choose versions").with_root_certificates(self.roots()).with_no_client_auth())
+    }
+
+    /// A server certificate for `localhost`, `127.0.0.1`, `::1` and `origin.test`.
+    pub fn leaf(&self) -> Identity {
+        self.leaf_for(NAMES)
+    }
+
+    /// A server certificate for these names and IP addresses.
+    pub fn leaf_for(&self, names: &[&str]) -> Identity {
+        self.issue(params("testkit server", names, LAST_YEAR), ServerAuth)
+    }
+
+    /// Like [`leaf`](Self::leaf), but it expired in 2021.
+    pub fn expired(&self) -> Identity {
+        self.issue(params("testkit server", NAMES, FIRST_YEAR + 1), ServerAuth)
+    }
+
+    /// A server certificate for `other.test` only.
+    pub fn wrong_name(&self) -> Identity {
+        self.leaf_for(&["other.test"])
+    }
+
+    /// Like [`leaf`](Self::leaf), but signed by another authority.
+    pub fn untrusted(&self) -> Identity {
+        Self::new().leaf()
+    }
+
+    /// A client certificate with the subject `CN=testkit client`.
+    pub fn client(&self) -> Identity {
+        self.issue(params("testkit client", &["client.test"], LAST_YEAR), ClientAuth)
+    }
+
+    fn issue(&self, mut params: CertificateParams, purpose: ExtendedKeyUsagePurpose) -> Identity {
+        params.is_ca = IsCa::ExplicitNoCa;
+        params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
+        params.extended_key_usages = vec![purpose];
+        params.use_authority_key_identifier_extension = true;
+        let key = new_key();
+        let cert = params.signed_by(&key, &self.issuer).expect("sign the certificate");
+        let (cert_pem, key_pem) = (cert.pem(), key.serialize_pem());
+        Identity {
+            cert_path: save(&self.dir, "cert", &cert_pem),
+            key_path: save(&self.dir, "key", &key_pem),
+            cert_pem,
+            key_pem,
+            cert_der: cert.der().clone(),
+            key_der: key.serialize_der(),
+            _dir: self.dir.clone(),
+        }
+    }
+}
+
+impl Default for Authority {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// A certificate and its private key, issued by an [`Authority`].
+#[derive(Clone, Debug)]
+pub struct Identity {
+    cert_pem: String,
+    key_pem: String,
+    cert_path: PathBuf,
+    key_path: PathBuf,
+    cert_der: CertificateDer<'static>,
+    key_der: Vec<u8>,
+    _dir: Arc<TempDir>,
+}
+
+impl Identity {
+    /// The certificate as PEM.
+    pub fn cert_pem(&self) -> &str {
+        &self.cert_pem
+    }
+
+    /// The key as PKCS#8 PEM.
+    pub fn key_pem(&self) -> &str {
+        &self.key_pem
+    }
+
+    /// A file holding [`cert_pem`](Self::cert_pem).
+    pub fn cert_path(&self) -> &Path {
+        &self.cert_path
+    }
+
+    /// A file holding [`key_pem`](Self::key_pem).
+    pub fn key_path(&self) -> &Path {
+        &self.key_path
+    }
+
+    /// The certificate as DER.
+    pub fn cert_der(&self) -> CertificateDer<'static> {
+        self.cert_der.clone()
+    }
+
+    /// The key as PKCS#8 DER.
+    pub fn key_der(&self) -> PrivateKeyDer<'static> {
+        PrivateKeyDer::Pkcs8(self.key_der.clone().into())
+    }
+
+    /// A server configuration that presents this certificate. [`ServerTls`] has more options.
+    pub fn server_config(&self) -> Arc<ServerConfig> {
+        ServerTls::new(self).config()
+    }
+}
+
+fn params(common_name: &str, names: &[&str], last_year: i32) -> CertificateParams {
+    let names: Vec<String> = names.iter().map(|&name| name.to_owned()).collect();
+    let mut params = CertificateParams::new(names).expect("valid certificate names");
+    params.distinguished_name.push(DnType::CommonName, common_name);
+    params.not_before = date_time_ymd(FIRST_YEAR, 1, 1);
+    params.not_after = date_time_ymd(last_year, 1, 1);
+    params
+}
+
+fn new_key() -> KeyPair {
+    KeyPair::generate().expect("generate a key")
+}
+
+fn serial() -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+fn save(dir: &TempDir, stem: &str, pem: &str) -> PathBuf {
+    let path = dir.path().join(format!("{stem}-{}.pem", serial()));
+    fs::write(&path, pem).expect("write a PEM file");
+    path
+}
