@@ -28,6 +28,7 @@
 //! | Repeatable random data | [`noise`], [`Rng`] |
 //! | What was logged | [`LogCapture`] |
 //! | Memory, descriptor and thread counts (Linux) | [`process`] |
+//! | nginx, Apache, vsftpd or Redis (Linux) | [`real`] |
 //!
 //! Everything here panics when it cannot be set up, and cleans up when dropped.
 
@@ -39,6 +40,8 @@ mod logs;
 #[cfg(target_os = "linux")]
 pub mod process;
 mod random;
+#[cfg(target_os = "linux")]
+pub mod real;
 mod received;
 mod relay;
 mod reply;
