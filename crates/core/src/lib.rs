@@ -1,1 +1,53 @@
-//! The handler framework of urlopener: openers, handlers, requests, responses and errors.
+//! The handler framework of `urlopener`. It opens no socket: every transport is a [`Handler`].
+//!
+//! ```
+//! use urlopener_core::{Opener, Response, on_scheme};
+//!
+//! let greet = on_scheme("hello", |req| {
+//!     Ok(Response::new(req.url().clone(), format!("Hello, {}!", req.url().path())))
+//! });
+//! let opener = Opener::builder().handler(greet).build();
+//! assert_eq!(opener.open("hello:world")?.text()?, "Hello, world!");
+//! # Ok::<(), urlopener_core::Error>(())
+//! ```
+//!
+//! Programs depend on the `urlopener` crate, which re-exports all of this beside the built-in
+//! handlers. Depend on this crate to publish a handler of your own.
+
+mod adapter;
+mod body;
+mod closure;
+mod credentials;
+mod director;
+mod error;
+mod error_handlers;
+mod handler;
+mod opener;
+pub mod order;
+mod origin;
+mod proxy;
+mod request;
+mod response;
+mod scope;
+mod settings;
+pub mod support;
+mod trace;
+
+pub use http;
+pub use url::{self, Url};
+
+pub use adapter::{Adapted, HandlerExt};
+pub use body::{Body, BodyReader, Multipart, Part};
+pub use closure::{on_open_error, on_request, on_response, on_scheme, on_status};
+pub use credentials::Credentials;
+pub use director::OpenerDirector;
+pub use error::{Error, ErrorKind, Result};
+pub use error_handlers::{HttpDefaultErrorHandler, HttpErrorProcessor, UnknownHandler};
+pub use handler::{Handler, Outcome, Role};
+pub use opener::{IntoHandlers, Opener, OpenerBuilder};
+pub use origin::Origin;
+pub use proxy::{Proxy, ProxyKind, Route, UnixSocket};
+pub use request::{IntoHeaderName, IntoHeaderValue, IntoRequest, IntoUrl, Request};
+pub use response::{CacheStatus, Hop, Response, TlsInfo, Transfer};
+pub use scope::UrlScope;
+pub use trace::{Action, Stage, Trace, TraceEvent};

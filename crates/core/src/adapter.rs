@@ -1,0 +1,78 @@
+//! Changing any handler's order, name or reach.
+
+use crate::handler::forward_hooks;
+use crate::{Error, Handler, OpenerDirector, Outcome, Request, Response, Result, Role, UrlScope};
+
+/// Adapters that every [`Handler`] has.
+///
+/// ```
+/// use urlopener_core::{HandlerExt, Opener, on_request};
+///
+/// let token = on_request(|req| req.add_header("Authorization", "Bearer t0ken"))
+///     .only_for("https://api.example.org/v2")?
+///     .with_name("API token");
+/// let opener = Opener::builder().handler(token).build();
+/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+pub trait HandlerExt: Handler + Sized {
+    /// The same handler at another place in the chain. See [`order`](crate::order).
+    fn with_order(self, order: i32) -> Adapted<Self> {
+        Adapted { order: Some(order), ..Adapted::new(self) }
+    }
+
+    /// The same handler under another name in listings and traces.
+    fn with_name(self, name: impl Into<String>) -> Adapted<Self> {
+        Adapted { name: Some(name.into()), ..Adapted::new(self) }
+    }
+
+    /// The same handler, only for an origin or for the URLs below a path; see [`UrlScope`].
+    ///
+    /// Every redirect is judged anew and starts from the caller's request, so what this handler
+    /// adds cannot follow a redirect out of the scope. A scoped handler replaces no default: it
+    /// runs just ahead of the handler whose role it narrows.
+    fn only_for(self, scope: impl AsRef<str>) -> Result<Adapted<Self>> {
+        Ok(Adapted { scope: Some(scope.as_ref().parse()?), ..Adapted::new(self) })
+    }
+}
+
+impl<H: Handler> HandlerExt for H {}
+
+/// A handler changed by a method of [`HandlerExt`].
+#[derive(Clone, Debug)]
+pub struct Adapted<H> {
+    inner: H,
+    order: Option<i32>,
+    name: Option<String>,
+    scope: Option<UrlScope>,
+}
+
+impl<H> Adapted<H> {
+    fn new(inner: H) -> Self {
+        Adapted { inner, order: None, name: None, scope: None }
+    }
+}
+
+impl<H: Handler> Handler for Adapted<H> {
+    fn order(&self) -> i32 {
+        self.order.unwrap_or_else(|| self.inner.order())
+    }
+
+    fn role(&self) -> Role {
+        let role = self.inner.role();
+        if self.scope.is_some() { role.narrowed() } else { role }
+    }
+
+    fn name(&self) -> String {
+        let name = self.name.clone().unwrap_or_else(|| self.inner.name());
+        match &self.scope {
+            Some(scope) => format!("{name} for {scope}"),
+            None => name,
+        }
+    }
+
+    fn applies_to(&self, req: &Request) -> bool {
+        self.scope.as_ref().is_none_or(|scope| scope.contains(req.url())) && self.inner.applies_to(req)
+    }
+
+    forward_hooks!(self => self.inner);
+}

@@ -1,0 +1,65 @@
+//! The readers behind [`Body::open`].
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::{Body, BodyReader};
+use crate::{Error, ErrorKind};
+
+pub(super) struct SharedBytes(pub(super) Body);
+
+impl AsRef<[u8]> for SharedBytes {
+    fn as_ref(&self) -> &[u8] {
+        self.0.as_bytes().unwrap_or_default()
+    }
+}
+
+/// Keeps its own position, so that clones of one request can be sent at the same time.
+pub(super) struct FileAt {
+    pub(super) file: Arc<Mutex<File>>,
+    pub(super) position: u64,
+}
+
+impl Read for FileAt {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(self.position))?;
+        let count = file.read(buf)?;
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+/// Gives the declared number of bytes, or an error.
+pub(super) struct Exact {
+    pub(super) reader: Box<dyn Read + Send>,
+    pub(super) left: u64,
+}
+
+impl Read for Exact {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let count = (&mut self.reader).take(self.left).read(buf)?;
+        if count == 0 && self.left > 0 && !buf.is_empty() {
+            let message = format!("the request's body ended {} bytes short of its size", self.left);
+            return Err(Error::new(ErrorKind::InvalidRequest, message).into());
+        }
+        self.left -= count as u64;
+        Ok(count)
+    }
+}
+
+pub(super) struct Joined(pub(super) VecDeque<BodyReader>);
+
+impl Read for Joined {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        while let Some(part) = self.0.front_mut() {
+            match part.read(buf)? {
+                0 if !buf.is_empty() => self.0.pop_front(),
+                count => return Ok(count),
+            };
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,78 @@
+//! The handlers that decide what counts as a failure.
+
+use crate::{Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result, order};
+
+/// Hands every status outside 2xx to the error stage.
+///
+/// Without it, every response reaches the caller as it came: no redirect is followed and no
+/// challenge is answered.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct HttpErrorProcessor;
+
+/// Turns a status that no handler dealt with into an [`Error`] that still holds the response.
+///
+/// Without it, a 404 is an ordinary response.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct HttpDefaultErrorHandler;
+
+/// Fails a request that no handler opened, with [`ErrorKind::UnknownScheme`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct UnknownHandler;
+
+macro_rules! constructor {
+    ($($handler:ident),*) => {$(
+        impl $handler {
+            /// The handler, which has no settings.
+            pub fn new() -> Self {
+                $handler
+            }
+        }
+    )*};
+}
+constructor!(HttpErrorProcessor, HttpDefaultErrorHandler, UnknownHandler);
+
+impl Handler for HttpErrorProcessor {
+    fn order(&self) -> i32 {
+        order::ERROR_PROCESSOR
+    }
+
+    fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
+        if resp.status().is_success() { Ok(resp) } else { parent.error(req, resp) }
+    }
+}
+
+impl Handler for HttpDefaultErrorHandler {
+    fn order(&self) -> i32 {
+        order::FALLBACK
+    }
+
+    fn http_error_default(&self, _: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Outcome> {
+        Err(Error::from_response(resp))
+    }
+}
+
+impl Handler for UnknownHandler {
+    fn order(&self) -> i32 {
+        order::FALLBACK
+    }
+
+    fn unknown_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        Err(unknown_scheme(req))
+    }
+}
+
+pub(crate) fn unknown_scheme(req: &Request) -> Error {
+    let url = req.url();
+    // `localhost:8080` and `C:\dir` parse as URLs, with the host or the drive as their scheme.
+    let hint = if url.scheme().len() == 1 {
+        "; to open a path, use Request::from_path"
+    } else if url.cannot_be_a_base() && url.path().starts_with(|c: char| c.is_ascii_digit()) {
+        "; if that is a host, put http:// or https:// before it"
+    } else {
+        ""
+    };
+    Error::new(ErrorKind::UnknownScheme, format!("no handler opens the scheme \"{}\"{hint}", url.scheme()))
+}

@@ -1,0 +1,208 @@
+//! The trait that everything in a chain implements.
+
+use std::any::{TypeId, type_name};
+use std::fmt;
+use std::sync::Arc;
+
+use crate::{Error, OpenerDirector, Request, Response, Result, order};
+
+/// One link of an opener's chain. Every method has a default that does nothing.
+///
+/// An open passes four stages, each across all handlers by [`order`](Handler::order):
+///
+/// 1. **Request:** [`request`](Handler::request).
+/// 2. **Open:** [`default_open`](Handler::default_open), then [`open`](Handler::open), then
+///    [`unknown_open`](Handler::unknown_open), until one answers. A failure is offered to
+///    [`open_error`](Handler::open_error).
+/// 3. **Response:** [`response`](Handler::response).
+/// 4. **Error**, for a status outside 2xx: [`http_error`](Handler::http_error), then
+///    [`http_error_default`](Handler::http_error_default).
+///
+/// Every hook can send further requests through `parent`. What `parent.open` returns is finished:
+/// a hook that returns it ends the open, and no handler sees it twice. Handlers are shared between
+/// threads, so state that belongs to one request goes in [`Request::with_extension`].
+///
+/// ```
+/// use urlopener_core::{Handler, OpenerDirector, Request, Result};
+///
+/// struct Language(&'static str);
+///
+/// impl Handler for Language {
+///     fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
+///         req.add_header("Accept-Language", self.0)
+///     }
+/// }
+/// ```
+#[allow(unused_variables)]
+pub trait Handler: Send + Sync + 'static {
+    /// The place in the chain: lower runs first, in every stage. Asked once, when the opener is built.
+    fn order(&self) -> i32 {
+        order::DEFAULT
+    }
+
+    /// The job that this handler does. One with a default handler's role takes its place.
+    fn role(&self) -> Role {
+        Role::of::<Self>()
+    }
+
+    /// What listings and traces call this handler: by default, its type.
+    fn name(&self) -> String {
+        without_paths(type_name::<Self>())
+    }
+
+    /// Whether the hooks run for this request. Asked before each hook.
+    fn applies_to(&self, req: &Request) -> bool {
+        true
+    }
+
+    /// Changes the request before it is opened. Runs again, on a clean copy, for every follow-up.
+    fn request(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()> {
+        Ok(())
+    }
+
+    /// Answers ahead of every `open`, or makes a last change now that the URL is final.
+    fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+        Ok(None)
+    }
+
+    /// Answers the request, or declines with `None`. Transports implement this.
+    fn open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+        Ok(None)
+    }
+
+    /// Answers a request that every `open` declined.
+    fn unknown_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+        Ok(None)
+    }
+
+    /// Inspects, wraps or replaces the response.
+    fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
+        Ok(resp)
+    }
+
+    /// Deals with a status outside 2xx, or passes it on.
+    fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
+        Ok(Outcome::Pass(resp))
+    }
+
+    /// Deals with a status that every `http_error` passed on.
+    fn http_error_default(
+        &self,
+        req: &Request,
+        resp: Response,
+        parent: &dyn OpenerDirector,
+    ) -> Result<Outcome> {
+        Ok(Outcome::Pass(resp))
+    }
+
+    /// Recovers from a failure of the open stage, or gives an error to the next handler.
+    fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
+        Err(error)
+    }
+}
+
+/// What an error hook did with a response.
+#[derive(Debug)]
+pub enum Outcome {
+    /// The error stage ends with this response.
+    Handled(Response),
+    /// The next handler gets this response.
+    Pass(Response),
+}
+
+/// The job that a handler does, named by the type that normally does it.
+///
+/// This is urllib2's subclassing: return `Role::of::<HttpHandler>()` from [`Handler::role`], and
+/// the default `HttpHandler` is left out in favour of yours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Role {
+    id: TypeId,
+    narrowed: bool,
+}
+
+impl Role {
+    /// The role of the handler type `H`.
+    pub fn of<H: ?Sized + 'static>() -> Role {
+        Role { id: TypeId::of::<H>(), narrowed: false }
+    }
+
+    /// The role of a handler that does this job for some URLs only. It replaces nothing, and runs
+    /// just ahead of the handler that it narrows.
+    pub fn narrowed(self) -> Role {
+        Role { narrowed: true, ..self }
+    }
+
+    pub(crate) fn narrows(self, other: Role) -> bool {
+        self.narrowed && !other.narrowed && self.id == other.id
+    }
+}
+
+impl fmt::Debug for dyn Handler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({})", self.name(), self.order())
+    }
+}
+
+/// Turns `a::B<c::D>` into `B<D>`.
+fn without_paths(name: &str) -> String {
+    name.split_inclusive(['<', '>', ',', ' ', '(', ')', '&', '['])
+        .map(|piece| piece.rsplit("::").next().unwrap_or(piece))
+        .collect()
+}
+
+/// Writes the hooks of a handler that hands each of them to `self.$inner`.
+macro_rules! forward_hooks {
+    ($this:ident => $inner:expr) => {
+        fn request(&$this, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()> {
+            $inner.request(req, parent)
+        }
+        fn default_open(&$this, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+            $inner.default_open(req, parent)
+        }
+        fn open(&$this, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+            $inner.open(req, parent)
+        }
+        fn unknown_open(&$this, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+            $inner.unknown_open(req, parent)
+        }
+        fn response(&$this, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
+            $inner.response(req, resp, parent)
+        }
+        fn http_error(&$this, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
+            $inner.http_error(req, resp, parent)
+        }
+        fn http_error_default(
+            &$this,
+            req: &Request,
+            resp: Response,
+            parent: &dyn OpenerDirector,
+        ) -> Result<Outcome> {
+            $inner.http_error_default(req, resp, parent)
+        }
+        fn open_error(&$this, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
+            $inner.open_error(req, error, parent)
+        }
+    };
+}
+pub(crate) use forward_hooks;
+
+macro_rules! handler_behind {
+    ($($pointer:ident),*) => {$(
+        impl<H: Handler + ?Sized> Handler for $pointer<H> {
+            fn order(&self) -> i32 {
+                (**self).order()
+            }
+            fn role(&self) -> Role {
+                (**self).role()
+            }
+            fn name(&self) -> String {
+                (**self).name()
+            }
+            fn applies_to(&self, req: &Request) -> bool {
+                (**self).applies_to(req)
+            }
+            forward_hooks!(self => (**self));
+        }
+    )*};
+}
+handler_behind!(Arc, Box);

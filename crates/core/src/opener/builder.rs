@@ -1,0 +1,176 @@
+//! Composing an opener.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::header::{ACCEPT, USER_AGENT};
+use http::{Extensions, HeaderValue};
+
+use super::link::Entry;
+use super::{IntoHandlers, Opener, Shared};
+use crate::request::{Fields, Reach};
+use crate::settings::Settings;
+use crate::{Handler, IntoHeaderName, IntoHeaderValue, Role};
+
+/// Collects handlers and settings for an [`Opener`].
+///
+/// Every request gets `User-Agent: urlopener/VERSION` and `Accept: */*` unless that is changed
+/// here or on the request.
+#[derive(Clone)]
+#[must_use]
+pub struct OpenerBuilder(Shared);
+
+impl OpenerBuilder {
+    pub(super) fn new() -> OpenerBuilder {
+        let shared = Shared {
+            chain: Vec::new(),
+            headers: Arc::default(),
+            bad_header: None,
+            settings: Settings::DEFAULT,
+            extensions: Extensions::new(),
+        };
+        OpenerBuilder(shared)
+            .header(USER_AGENT, HeaderValue::from_static(concat!("urlopener/", env!("CARGO_PKG_VERSION"))))
+            .header(ACCEPT, HeaderValue::from_static("*/*"))
+    }
+
+    pub(super) fn resume(shared: Shared) -> OpenerBuilder {
+        OpenerBuilder(shared)
+    }
+
+    /// Adds handlers. One whose [`Role`] is that of a default handler takes its place. Handlers of
+    /// equal order run in the order they were added, defaults first.
+    pub fn handler(self, handlers: impl IntoHandlers) -> Self {
+        self.add(handlers, false)
+    }
+
+    /// Adds handlers as defaults, which give way to any handler added with their role. This is for
+    /// libraries that offer a ready-made builder.
+    pub fn default_handler(self, handlers: impl IntoHandlers) -> Self {
+        self.add(handlers, true)
+    }
+
+    fn add(mut self, handlers: impl IntoHandlers, is_default: bool) -> Self {
+        let mut links = Vec::new();
+        handlers.collect_into(&mut links);
+        for link in links {
+            let chain = &mut self.0.chain;
+            let holder = chain.iter().position(|entry| entry.link.role() == link.role());
+            let entry = Entry { link, is_default };
+            match holder {
+                Some(at) if chain[at].is_default => chain[at] = entry,
+                Some(_) if is_default => {}
+                _ if is_default => {
+                    let after_defaults =
+                        chain.iter().rposition(|entry| entry.is_default).map_or(0, |at| at + 1);
+                    chain.insert(after_defaults, entry);
+                }
+                _ => chain.push(entry),
+            }
+        }
+        self
+    }
+
+    /// Removes the handlers added so far that have the role of `H`, those narrowed to a scope too.
+    pub fn without<H: Handler>(mut self) -> Self {
+        self.0.chain.retain(|entry| entry.link.role().narrowed() != Role::of::<H>().narrowed());
+        self
+    }
+
+    /// Sets a header for every request that does not set or remove it: urllib2's `addheaders`.
+    ///
+    /// It counts as the caller's, so a credential is dropped when a redirect leaves the origin, but
+    /// it does go to every URL that is opened. If it is invalid, every open fails.
+    pub fn header(mut self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Self {
+        if let Err(error) = self.fields().set(name, value, Reach::EveryHop) {
+            self.0.bad_header.get_or_insert(error.cause());
+        }
+        self
+    }
+
+    /// Removes a default header, such as `User-Agent`, or one that a handler would add by default.
+    pub fn without_header(mut self, name: impl IntoHeaderName) -> Self {
+        if let Ok(name) = name.to_name() {
+            self.fields().withhold(&name);
+        }
+        self
+    }
+
+    fn fields(&mut self) -> &mut Fields {
+        Arc::make_mut(&mut self.0.headers)
+    }
+
+    /// Stores a typed value that every request can see through
+    /// [`Request::extension`](crate::Request::extension). Transports find their pool, resolver,
+    /// connector and TLS settings this way.
+    pub fn extension<T: Clone + Send + Sync + 'static>(mut self, value: T) -> Self {
+        self.0.extensions.insert(value);
+        self
+    }
+
+    /// Limits each whole open: every hop, and reading the body. There is no limit by default.
+    pub fn timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.0.settings.timeout = timeout.into();
+        self
+    }
+
+    /// Limits connecting, with lookup, tunnel and TLS. The default is 30 s.
+    pub fn connect_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.0.settings.connect_timeout = timeout.into();
+        self
+    }
+
+    /// Limits how long a read or write may go without progress. The default is 60 s.
+    pub fn idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.0.settings.idle_timeout = timeout.into();
+        self
+    }
+
+    /// Limits a response's body, however it is read, counted after decoding. There is no limit by
+    /// default.
+    pub fn max_body_size(mut self, bytes: impl Into<Option<u64>>) -> Self {
+        self.0.settings.body.max_body_size = bytes.into();
+        self
+    }
+
+    /// Limits what a response's `bytes`, `text` and `json` hold in memory, counted after decoding.
+    /// The default is 256 MiB.
+    pub fn max_buffered_size(mut self, bytes: u64) -> Self {
+        self.0.settings.body.max_buffered_size = bytes;
+        self
+    }
+
+    /// Limits how much of an unwanted body, such as a redirect's, is read in order to keep its
+    /// connection. The default is 64 KiB.
+    pub fn max_drain_size(mut self, bytes: u64) -> Self {
+        self.0.settings.body.max_drain_size = bytes;
+        self
+    }
+
+    /// Limits how deeply handlers may nest opens; each redirect, login and retry is one level.
+    /// The default is 64. Each level takes stack space.
+    pub fn max_nested_opens(mut self, depth: u32) -> Self {
+        self.0.settings.max_nested_opens = depth;
+        self
+    }
+
+    /// Builds the opener.
+    pub fn build(mut self) -> Opener {
+        let mut chain: Vec<Entry> = Vec::new();
+        for entry in self.0.chain {
+            let narrowed = chain.iter().position(|other| entry.link.role().narrows(other.link.role()));
+            chain.insert(narrowed.unwrap_or(chain.len()), entry);
+        }
+        chain.sort_by_cached_key(|entry| entry.link.order());
+        self.0.chain = chain;
+        Opener(Arc::new(self.0))
+    }
+}
+
+impl fmt::Debug for OpenerBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("OpenerBuilder ")?;
+        f.debug_list().entries(self.0.chain.iter().map(Entry::handler)).finish()
+    }
+}

@@ -1,0 +1,190 @@
+//! How a request travels: directly, through a proxy, or over a Unix socket.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use http::HeaderValue;
+use url::Host;
+
+use crate::support::mask;
+use crate::{Credentials, Error, ErrorKind, Origin, Result, Url};
+
+/// A proxy server, with the credentials for it.
+///
+/// Credentials live here and never among a request's headers, so they cannot enter a tunnel or
+/// follow a redirect.
+///
+/// ```
+/// use urlopener_core::{Proxy, ProxyKind};
+///
+/// let proxy: Proxy = "ann:secret@proxy.example.org:3128".parse()?;
+/// assert_eq!((proxy.kind(), proxy.port()), (ProxyKind::Http, 3128));
+/// assert_eq!(proxy.to_string(), "http://proxy.example.org:3128");
+/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Proxy {
+    kind: ProxyKind,
+    host: Host,
+    port: u16,
+    credentials: Option<Credentials>,
+    authorization: Option<HeaderValue>,
+}
+
+/// The protocol that a [`Proxy`] speaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ProxyKind {
+    /// `http://`, on port 80 unless another is named.
+    Http,
+    /// `https://`: HTTP over TLS to the proxy itself, on port 443.
+    Https,
+    /// `socks4://`, on port 1080 like the other SOCKS kinds. Names are resolved here.
+    Socks4,
+    /// `socks4a://`. The proxy resolves names.
+    Socks4a,
+    /// `socks5://`. Names are resolved here.
+    Socks5,
+    /// `socks5h://`. The proxy resolves names.
+    Socks5h,
+}
+
+impl ProxyKind {
+    const ALL: [ProxyKind; 6] =
+        [Self::Http, Self::Https, Self::Socks4, Self::Socks4a, Self::Socks5, Self::Socks5h];
+
+    /// The URL scheme of this kind.
+    pub fn scheme(self) -> &'static str {
+        match self {
+            Self::Http => "http",
+            Self::Https => "https",
+            Self::Socks4 => "socks4",
+            Self::Socks4a => "socks4a",
+            Self::Socks5 => "socks5",
+            Self::Socks5h => "socks5h",
+        }
+    }
+
+    /// Whether the proxy speaks HTTP, with or without TLS.
+    pub fn is_http(self) -> bool {
+        matches!(self, Self::Http | Self::Https)
+    }
+}
+
+/// How a request reaches its origin; see [`Request::route`](crate::Request::route).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Route<'a> {
+    /// With no proxy.
+    Direct,
+    /// An HTTP proxy gets the request, with the whole URL as its target, and makes it for us.
+    Forwarded(&'a Proxy),
+    /// Through a tunnel that an HTTP proxy opens on CONNECT.
+    Tunnelled(&'a Proxy),
+    /// Through a SOCKS proxy.
+    Socks(&'a Proxy),
+}
+
+impl Proxy {
+    /// The same proxy, logged in to with these credentials.
+    ///
+    /// A SOCKS proxy gets them in its handshake; an HTTP proxy gets them from the proxy
+    /// authentication handlers when it asks. A tunnel is only reused for the same credentials.
+    #[must_use]
+    pub fn with_credentials(self, credentials: Credentials) -> Proxy {
+        Proxy { credentials: Some(credentials), ..self }
+    }
+
+    /// The same proxy, sent this `Proxy-Authorization` value.
+    #[must_use]
+    pub fn with_authorization(self, mut value: HeaderValue) -> Proxy {
+        value.set_sensitive(true);
+        Proxy { authorization: Some(value), ..self }
+    }
+
+    /// The protocol.
+    pub fn kind(&self) -> ProxyKind {
+        self.kind
+    }
+
+    /// The proxy's host.
+    pub fn host(&self) -> &Host {
+        &self.host
+    }
+
+    /// The proxy's port.
+    pub fn port(&self) -> u16 {
+        self.port
+    }
+
+    /// The credentials from the proxy's URL or from [`with_credentials`](Proxy::with_credentials).
+    pub fn credentials(&self) -> Option<&Credentials> {
+        self.credentials.as_ref()
+    }
+
+    /// The `Proxy-Authorization` value to send.
+    pub fn authorization(&self) -> Option<&HeaderValue> {
+        self.authorization.as_ref()
+    }
+}
+
+impl FromStr for Proxy {
+    type Err = Error;
+
+    /// Reads `[scheme://][user:password@]host[:port]`. The scheme defaults to `http`.
+    fn from_str(text: &str) -> Result<Proxy> {
+        let text = text.trim();
+        let text = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
+        let unusable = |why: &dyn fmt::Display| {
+            Error::new(
+                ErrorKind::Proxy,
+                format!("cannot use the proxy {}: {why}", mask::malformed_url(&text)),
+            )
+        };
+        if text.contains(char::is_control) {
+            return Err(unusable(&"it holds a control character"));
+        }
+        let url = Url::parse(&text).map_err(|error| unusable(&error))?;
+        // `http://user:12#34@host` parses, with `user` as its host.
+        if url[url::Position::BeforePath..].contains('@') {
+            return Err(unusable(&"a /, ? or # in its password must be percent-encoded"));
+        }
+        let kind = ProxyKind::ALL
+            .into_iter()
+            .find(|kind| kind.scheme() == url.scheme())
+            .ok_or_else(|| unusable(&"its scheme is not http, https, socks4, socks4a, socks5 or socks5h"))?;
+        let origin = Origin::of(&url).ok_or_else(|| unusable(&"it has no valid host"))?;
+        Ok(Proxy {
+            kind,
+            host: origin.host().clone(),
+            port: origin.port().unwrap_or(1080),
+            credentials: Credentials::from_url(&url),
+            authorization: None,
+        })
+    }
+}
+
+impl fmt::Display for Proxy {
+    /// The proxy's URL, without credentials.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}://{}:{}", self.kind.scheme(), self.host, self.port)
+    }
+}
+
+/// An extension of an opener or a request: connect to this Unix socket instead of the URL's host.
+/// No proxy is used.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct UnixSocket(PathBuf);
+
+impl UnixSocket {
+    /// The socket at `path`.
+    pub fn new(path: impl Into<PathBuf>) -> UnixSocket {
+        UnixSocket(path.into())
+    }
+
+    /// Where the socket is.
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+}

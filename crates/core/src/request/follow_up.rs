@@ -1,0 +1,105 @@
+//! The requests that follow from another: retries and redirects.
+
+use std::sync::Arc;
+
+use http::header::HOST;
+
+use super::headers::Reach;
+use super::{Extras, Request, State, is_credential};
+use crate::{Hop, Origin, Url};
+
+/// # Follow-ups
+///
+/// A follow-up starts from the request as its caller made it. It passes every handler again, so
+/// nothing is signed twice and no stale `Cookie` is sent.
+impl Request {
+    /// A copy to send again, as it was before any handler changed it.
+    ///
+    /// Headers and extensions put on the copy last through further retries, and end at a redirect.
+    /// So a handler counts its attempts in an extension of the copy:
+    ///
+    /// ```
+    /// use urlopener_core::{Error, http::StatusCode, on_status};
+    ///
+    /// #[derive(Clone)]
+    /// struct Retried;
+    ///
+    /// let once_more = on_status(StatusCode::CONFLICT, |req, resp, parent| {
+    ///     if req.extension::<Retried>().is_some() {
+    ///         return Err(Error::from_response(resp));
+    ///     }
+    ///     resp.discard();
+    ///     parent.open(req.retry().with_extension(Retried))
+    /// });
+    /// ```
+    #[must_use]
+    pub fn retry(&self) -> Request {
+        let callers = self.callers();
+        let mut now = callers.clone();
+        now.extras_mut().before_retry.get_or_insert_with(|| callers.clone());
+        Request { now, flight: None }
+    }
+
+    /// A copy for another URL, with the same method and body.
+    ///
+    /// It leaves behind unredirected headers, the raw request-target, and the headers and
+    /// extensions that were put on a [`retry`](Request::retry) copy. If `url` has another origin it
+    /// also leaves `Authorization`, `Cookie`, `Host` and every value marked sensitive, for good.
+    #[must_use]
+    pub fn redirect(&self, url: Url) -> Request {
+        self.redirected(url, false)
+    }
+
+    /// As [`redirect`](Request::redirect), but credentials go along even to another origin.
+    #[must_use]
+    pub fn redirect_with_credentials(&self, url: Url) -> Request {
+        self.redirected(url, true)
+    }
+
+    /// The redirects that led to this request, oldest first.
+    #[inline]
+    pub fn history(&self) -> &[Hop] {
+        self.now.extras.as_ref().map_or(&[], |extras| &extras.history)
+    }
+
+    /// Records the redirect that led to this request. The opener shows it in
+    /// [`Response::history`](crate::Response::history).
+    pub fn add_hop(&mut self, hop: Hop) {
+        self.now.extras_mut().history.push(hop);
+    }
+
+    fn callers(&self) -> &State {
+        self.flight.as_ref().map_or(&self.now, |flight| &flight.callers)
+    }
+
+    fn redirected(&self, url: Url, trusted: bool) -> Request {
+        let callers = self.callers();
+        let first = callers.extras().before_retry.as_ref().unwrap_or(callers);
+        let origin = Origin::of(&url);
+        let same_origin = |other: &Url| origin.as_ref().is_some_and(|origin| origin.contains(other));
+        let (stays, stays_as_sent) = (same_origin(&first.url), same_origin(self.url()));
+
+        let mut next =
+            State { url: Arc::new(url), fields: first.fields.clone(), extras: None, ..callers.clone() };
+        let fields = first.fields();
+        for name in fields.map.keys() {
+            let values = fields.map.get_all(name);
+            let secret = is_credential(name) || values.iter().any(|value| value.is_sensitive());
+            let bound = name == HOST || (secret && !trusted);
+            // Where a handler changed the URL, that server may keep what it has just been sent.
+            let at_home = stays || (stays_as_sent && self.headers().get_all(name) == values);
+            if fields.reach(name) == Reach::Unredirected || (bound && !at_home) {
+                next.fields_mut().map.remove(name);
+            }
+        }
+        next.extras = Some(Arc::new(Extras {
+            raw_target: None,
+            needs_tunnel: false,
+            origin_req_host: first.origin_req_host().map(str::to_owned),
+            unverifiable: true,
+            overrides: callers.extras().overrides,
+            ..first.extras().clone()
+        }));
+        Request { now: next, flight: None }
+    }
+}

@@ -1,0 +1,240 @@
+//! A request's route, timeouts, limits and extensions.
+
+use std::time::{Duration, Instant};
+
+use http::Extensions;
+
+use super::{Request, State};
+use crate::settings::{BodyLimits, Settings};
+use crate::{Error, ErrorKind, Proxy, Result, Route, Trace, UnixSocket};
+
+impl State {
+    pub(super) fn origin_req_host(&self) -> Option<&str> {
+        self.extras().origin_req_host.as_deref().or(self.url.host_str())
+    }
+}
+
+/// # Route
+impl Request {
+    /// The proxy that was set, by the caller or by a proxy handler.
+    #[inline]
+    pub fn proxy(&self) -> Option<&Proxy> {
+        self.now.extras.as_ref()?.proxy.as_ref()
+    }
+
+    /// Sends the request through a proxy. A proxy handler leaves the caller's choice alone.
+    pub fn set_proxy(&mut self, proxy: impl Into<Option<Proxy>>) {
+        self.now.extras_mut().proxy = proxy.into();
+    }
+
+    /// As [`set_proxy`](Request::set_proxy).
+    #[must_use]
+    pub fn with_proxy(mut self, proxy: impl Into<Option<Proxy>>) -> Self {
+        self.set_proxy(proxy);
+        self
+    }
+
+    /// Makes an HTTP proxy tunnel this request instead of reading it, as FTP with explicit TLS needs.
+    pub fn require_tunnel(&mut self) {
+        self.now.extras_mut().needs_tunnel = true;
+    }
+
+    /// How the request will travel. An HTTP proxy forwards `http:` and `ftp:`, and tunnels the rest.
+    #[inline]
+    pub fn route(&self) -> Route<'_> {
+        match self.proxy() {
+            None => Route::Direct,
+            Some(_) if self.extension::<UnixSocket>().is_some() => Route::Direct,
+            Some(proxy) if !proxy.kind().is_http() => Route::Socks(proxy),
+            Some(proxy) if matches!(self.scheme(), "http" | "ftp") && !self.now.extras().needs_tunnel => {
+                Route::Forwarded(proxy)
+            }
+            Some(proxy) => Route::Tunnelled(proxy),
+        }
+    }
+
+    /// The host of the request that the user made, of which this one is a consequence (RFC 2965).
+    /// Unless it was set or a redirect was followed, it is this request's own host.
+    pub fn origin_req_host(&self) -> Option<&str> {
+        self.now.origin_req_host()
+    }
+
+    /// Sets [`origin_req_host`](Request::origin_req_host).
+    pub fn set_origin_req_host(&mut self, host: impl Into<String>) {
+        self.now.extras_mut().origin_req_host = Some(host.into());
+    }
+
+    /// As [`set_origin_req_host`](Request::set_origin_req_host).
+    #[must_use]
+    pub fn with_origin_req_host(mut self, host: impl Into<String>) -> Self {
+        self.set_origin_req_host(host);
+        self
+    }
+
+    /// Whether the user had no chance to approve this URL, as after a redirect (RFC 2965).
+    pub fn unverifiable(&self) -> bool {
+        self.now.extras().unverifiable
+    }
+
+    /// Sets [`unverifiable`](Request::unverifiable).
+    pub fn set_unverifiable(&mut self, unverifiable: bool) {
+        self.now.extras_mut().unverifiable = unverifiable;
+    }
+
+    /// As [`set_unverifiable`](Request::set_unverifiable).
+    #[must_use]
+    pub fn with_unverifiable(mut self, unverifiable: bool) -> Self {
+        self.set_unverifiable(unverifiable);
+        self
+    }
+}
+
+/// # Timeouts and limits
+///
+/// Each overrides the [`OpenerBuilder`](crate::OpenerBuilder) setting of the same name; `None`
+/// lifts the limit.
+impl Request {
+    /// Limits the whole open: every hop, and reading the body. Set by a handler, it can only bring
+    /// the deadline forward.
+    pub fn set_timeout(&mut self, timeout: impl Into<Option<Duration>>) {
+        let timeout = timeout.into();
+        self.now.extras_mut().overrides.timeout = Some(timeout);
+        if let Some(flight) = &mut self.flight {
+            let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+            flight.deadline = deadline.into_iter().chain(flight.deadline).min();
+        }
+    }
+
+    /// As [`set_timeout`](Request::set_timeout).
+    #[must_use]
+    pub fn with_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.set_timeout(timeout);
+        self
+    }
+
+    /// When the whole open must be over. An opener fixes it as it takes the request.
+    #[inline]
+    pub fn deadline(&self) -> Option<Instant> {
+        self.flight.as_ref()?.deadline
+    }
+
+    /// Fails with [`ErrorKind::Timeout`] if the deadline has passed.
+    pub fn check_deadline(&self) -> Result<()> {
+        match self.deadline() {
+            Some(deadline) if deadline <= Instant::now() => {
+                Err(Error::new(ErrorKind::Timeout, "timed out: the whole open passed its limit (timeout)"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// How long connecting may take, lookup, tunnel and TLS included.
+    pub fn connect_timeout(&self) -> Option<Duration> {
+        self.overrides().and_then(|set| set.connect_timeout).unwrap_or(self.settings().connect_timeout)
+    }
+
+    /// Sets [`connect_timeout`](Request::connect_timeout).
+    pub fn set_connect_timeout(&mut self, timeout: impl Into<Option<Duration>>) {
+        self.now.extras_mut().overrides.connect_timeout = Some(timeout.into());
+    }
+
+    /// As [`set_connect_timeout`](Request::set_connect_timeout).
+    #[must_use]
+    pub fn with_connect_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.set_connect_timeout(timeout);
+        self
+    }
+
+    /// How long one read or write may go without progress.
+    #[inline]
+    pub fn idle_timeout(&self) -> Option<Duration> {
+        self.overrides().and_then(|set| set.idle_timeout).unwrap_or(self.settings().idle_timeout)
+    }
+
+    /// Sets [`idle_timeout`](Request::idle_timeout).
+    pub fn set_idle_timeout(&mut self, timeout: impl Into<Option<Duration>>) {
+        self.now.extras_mut().overrides.idle_timeout = Some(timeout.into());
+    }
+
+    /// As [`set_idle_timeout`](Request::set_idle_timeout).
+    #[must_use]
+    pub fn with_idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.set_idle_timeout(timeout);
+        self
+    }
+
+    /// Limits the response's body, however it is read, counted after decoding.
+    pub fn set_max_body_size(&mut self, bytes: impl Into<Option<u64>>) {
+        self.now.extras_mut().overrides.max_body_size = Some(bytes.into());
+    }
+
+    /// As [`set_max_body_size`](Request::set_max_body_size).
+    #[must_use]
+    pub fn with_max_body_size(mut self, bytes: impl Into<Option<u64>>) -> Self {
+        self.set_max_body_size(bytes);
+        self
+    }
+
+    /// Limits what the response's `bytes`, `text` and `json` hold in memory.
+    pub fn set_max_buffered_size(&mut self, bytes: u64) {
+        self.now.extras_mut().overrides.max_buffered_size = Some(bytes);
+    }
+
+    /// As [`set_max_buffered_size`](Request::set_max_buffered_size).
+    #[must_use]
+    pub fn with_max_buffered_size(mut self, bytes: u64) -> Self {
+        self.set_max_buffered_size(bytes);
+        self
+    }
+
+    #[inline]
+    fn settings(&self) -> &Settings {
+        self.flight.as_ref().map_or(&Settings::DEFAULT, |flight| &flight.opener.settings)
+    }
+
+    #[inline]
+    pub(crate) fn body_limits(&self) -> BodyLimits {
+        let mut limits = self.settings().body;
+        if let Some(set) = self.overrides() {
+            limits.max_body_size = set.max_body_size.unwrap_or(limits.max_body_size);
+            limits.max_buffered_size = set.max_buffered_size.unwrap_or(limits.max_buffered_size);
+        }
+        limits
+    }
+}
+
+/// # Extensions
+///
+/// Typed values, one of each type, that carry per-request settings and state for any handler.
+impl Request {
+    /// The request's value of this type, or else its opener's.
+    #[inline]
+    pub fn extension<T: Send + Sync + 'static>(&self) -> Option<&T> {
+        let own = self.now.extras.as_ref().and_then(|extras| extras.extensions.get());
+        own.or_else(|| self.flight.as_ref()?.opener.extensions.get())
+    }
+
+    /// Stores a value, replacing any of its type.
+    #[must_use]
+    pub fn with_extension<T: Clone + Send + Sync + 'static>(mut self, value: T) -> Self {
+        self.extensions_mut().insert(value);
+        self
+    }
+
+    /// The request's own values, without its opener's.
+    pub fn extensions_mut(&mut self) -> &mut Extensions {
+        &mut self.now.extras_mut().extensions
+    }
+
+    /// Records in `trace` what each handler does with this request and its follow-ups.
+    #[must_use]
+    pub fn with_trace(mut self, trace: &Trace) -> Self {
+        self.now.extras_mut().trace = Some(trace.clone());
+        self
+    }
+
+    #[inline]
+    pub(crate) fn trace(&self) -> Option<&Trace> {
+        self.now.extras.as_ref()?.trace.as_ref()
+    }
+}

@@ -1,0 +1,131 @@
+//! What a response can tell of how it came.
+
+use std::fmt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use http::{HeaderMap, StatusCode};
+
+use crate::Url;
+use crate::support::mask;
+
+/// One redirect that was followed.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Hop {
+    status: StatusCode,
+    url: Url,
+    location: Url,
+}
+
+impl Hop {
+    /// `url` answered with `status`, and pointed to `location`.
+    pub fn new(status: StatusCode, url: Url, location: Url) -> Hop {
+        Hop { status, url, location }
+    }
+
+    /// The status of the redirect.
+    pub fn status(&self) -> StatusCode {
+        self.status
+    }
+
+    /// The URL that answered with the redirect.
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+
+    /// The URL that was opened next.
+    pub fn location(&self) -> &Url {
+        &self.location
+    }
+
+    /// Whether the resource moved for good (301 or 308).
+    pub fn is_permanent(&self) -> bool {
+        matches!(self.status, StatusCode::MOVED_PERMANENTLY | StatusCode::PERMANENT_REDIRECT)
+    }
+}
+
+impl fmt::Debug for Hop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (from, to) = (mask::url(self.url.as_str()), mask::url(self.location.as_str()));
+        write!(f, "Hop({} {from} -> {to})", self.status.as_u16())
+    }
+}
+
+/// How a cache came to give a response.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CacheStatus {
+    /// It was fresh, and the origin was not asked.
+    Hit,
+    /// The origin confirmed that it has not changed.
+    Revalidated,
+    /// It is out of date, and the request or the origin allowed that.
+    Stale,
+}
+
+/// How TLS protected a response. The default is unverified, with no client certificate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct TlsInfo {
+    verified: bool,
+    client_certificate: bool,
+}
+
+impl TlsInfo {
+    /// Sets [`is_verified`](TlsInfo::is_verified).
+    #[must_use]
+    pub fn with_verified(self, verified: bool) -> TlsInfo {
+        TlsInfo { verified, ..self }
+    }
+
+    /// Sets [`has_client_certificate`](TlsInfo::has_client_certificate).
+    #[must_use]
+    pub fn with_client_certificate(self, client_certificate: bool) -> TlsInfo {
+        TlsInfo { client_certificate, ..self }
+    }
+
+    /// Whether the server's certificate was verified.
+    pub fn is_verified(&self) -> bool {
+        self.verified
+    }
+
+    /// Whether a client certificate was on offer to the server.
+    pub fn has_client_certificate(&self) -> bool {
+        self.client_certificate
+    }
+}
+
+/// A transport's line to the response whose body it streams, past any handlers that wrap that body.
+/// Clones share their state.
+#[derive(Clone, Debug, Default)]
+pub struct Transfer(Arc<TransferState>);
+
+#[derive(Debug, Default)]
+struct TransferState {
+    trailers: OnceLock<HeaderMap>,
+    discarding: AtomicBool,
+}
+
+impl Transfer {
+    /// A transfer that has no trailers yet.
+    pub fn new() -> Transfer {
+        Transfer::default()
+    }
+
+    /// Delivers the trailers. Only the first call counts.
+    pub fn set_trailers(&self, trailers: HeaderMap) {
+        self.0.trailers.get_or_init(|| trailers);
+    }
+
+    /// Whether the body is read only to keep the connection, which is not worth a long wait.
+    pub fn is_discarding(&self) -> bool {
+        self.0.discarding.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn start_discarding(&self) {
+        self.0.discarding.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn trailers(&self) -> Option<&HeaderMap> {
+        self.0.trailers.get()
+    }
+}

@@ -1,0 +1,300 @@
+//! A response: its head at once, its body as it is read.
+
+mod details;
+mod read;
+mod text;
+
+use std::fmt;
+use std::sync::Arc;
+
+use http::header::{AsHeaderName, CONTENT_LENGTH};
+use http::{Extensions, HeaderMap, HeaderValue, StatusCode, Version};
+
+pub use details::{CacheStatus, Hop, TlsInfo, Transfer};
+pub(crate) use text::decode_utf16;
+
+use crate::settings::{BodyLimits, Settings};
+use crate::support::{header_list, mask, parse_decimal};
+use crate::{BodyReader, Error, ErrorKind, IntoHeaderName, IntoHeaderValue, Request, Result, Url};
+
+/// The answer to a request, of any scheme. The body is streamed through [`Read`](std::io::Read)
+/// and [`BufRead`](std::io::BufRead), or taken whole with [`bytes`](Response::bytes) or
+/// [`text`](Response::text). A body that ends early is an error, never a short result.
+///
+/// ```
+/// use urlopener_core::{Response, Url, http::StatusCode};
+///
+/// let mut resp = Response::new(Url::parse("note:1")?, b"caf\xE9").with_status(StatusCode::CREATED);
+/// resp.add_header("Content-Type", "text/plain; charset=iso-8859-1")?;
+/// assert_eq!(resp.text()?, "café");
+/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+pub struct Response(Box<Inner>);
+
+struct Inner {
+    url: Arc<Url>,
+    status: StatusCode,
+    /// Only if it is not the usual one for the status.
+    reason: Option<Box<str>>,
+    version: Version,
+    headers: HeaderMap,
+    body: BodyReader,
+    transfer: Option<Transfer>,
+    history: Vec<Hop>,
+    cache_status: Option<CacheStatus>,
+    tls: Option<TlsInfo>,
+    extensions: Extensions,
+    limits: BodyLimits,
+    /// Bytes handed to the reader so far.
+    delivered: u64,
+    progress: Progress,
+}
+
+/// How far a response has come in the opener that is working on it.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Progress {
+    /// It has yet to get its request's limits and history.
+    New,
+    InChain,
+    /// It came out of `parent.open`, and passes no handler again.
+    Finished,
+}
+
+impl Response {
+    /// A 200 response with no headers.
+    pub fn new(url: Url, body: impl Into<BodyReader>) -> Response {
+        Response::at(Arc::new(url), body.into())
+    }
+
+    /// A 200 response with no headers, at the URL of `req`.
+    pub fn for_request(req: &Request, body: impl Into<BodyReader>) -> Response {
+        Response::at(req.shared_url().clone(), body.into())
+    }
+
+    /// Converts the response of another client, for a transport built on one.
+    pub fn from_http(url: Url, response: http::Response<impl Into<BodyReader>>) -> Response {
+        let (parts, body) = response.into_parts();
+        let mut resp = Response::new(url, body).with_status(parts.status);
+        (resp.0.version, resp.0.headers, resp.0.extensions) =
+            (parts.version, parts.headers, parts.extensions);
+        resp
+    }
+
+    #[inline]
+    fn at(url: Arc<Url>, body: BodyReader) -> Response {
+        Response(Box::new(Inner {
+            url,
+            status: StatusCode::OK,
+            reason: None,
+            version: Version::HTTP_11,
+            headers: HeaderMap::new(),
+            body,
+            transfer: None,
+            history: Vec::new(),
+            cache_status: None,
+            tls: None,
+            extensions: Extensions::new(),
+            limits: Settings::DEFAULT.body,
+            delivered: 0,
+            progress: Progress::New,
+        }))
+    }
+
+    /// The URL that answered, after any redirects.
+    pub fn url(&self) -> &Url {
+        &self.0.url
+    }
+
+    /// Changes the URL.
+    pub fn set_url(&mut self, url: Url) {
+        self.0.url = Arc::new(url);
+    }
+
+    /// The status; 200 for schemes that have none.
+    #[inline]
+    pub fn status(&self) -> StatusCode {
+        self.0.status
+    }
+
+    /// Sets the status, with its usual reason phrase.
+    #[inline]
+    pub fn set_status(&mut self, status: StatusCode) {
+        (self.0.status, self.0.reason) = (status, None);
+    }
+
+    /// As [`set_status`](Response::set_status).
+    #[must_use]
+    pub fn with_status(mut self, status: StatusCode) -> Response {
+        self.set_status(status);
+        self
+    }
+
+    /// The reason phrase, which may be empty.
+    pub fn reason(&self) -> &str {
+        self.0.reason.as_deref().or(self.0.status.canonical_reason()).unwrap_or_default()
+    }
+
+    /// Sets the reason phrase.
+    pub fn set_reason(&mut self, reason: &str) {
+        self.0.reason = (self.0.status.canonical_reason() != Some(reason)).then(|| reason.into());
+    }
+
+    /// The HTTP version; 1.1 for other schemes.
+    pub fn version(&self) -> Version {
+        self.0.version
+    }
+
+    /// Sets the HTTP version.
+    pub fn set_version(&mut self, version: Version) {
+        self.0.version = version;
+    }
+
+    /// The headers.
+    #[inline]
+    pub fn headers(&self) -> &HeaderMap {
+        &self.0.headers
+    }
+
+    /// The headers, to change.
+    #[inline]
+    pub fn headers_mut(&mut self) -> &mut HeaderMap {
+        &mut self.0.headers
+    }
+
+    /// The first value of a header.
+    pub fn header(&self, name: impl AsHeaderName) -> Option<&HeaderValue> {
+        self.0.headers.get(name)
+    }
+
+    /// Sets a header, replacing any of that name.
+    pub fn add_header(&mut self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Result<()> {
+        let (name, value) = crate::request::checked_header(&name, value)?;
+        let full = |_| Error::new(ErrorKind::InvalidHeader, "the response has too many headers");
+        self.0.headers.try_insert(name, value).map(drop).map_err(full)
+    }
+
+    /// The `Content-Length`. A body that is being decompressed has none.
+    pub fn content_length(&self) -> Option<u64> {
+        parse_decimal(header_list(self.headers(), CONTENT_LENGTH).next()?)
+    }
+
+    /// The trailers of a chunked body, once it has been read to its end.
+    pub fn trailers(&self) -> Option<&HeaderMap> {
+        self.0.transfer.as_ref()?.trailers()
+    }
+
+    /// The redirects that led here, oldest first.
+    pub fn history(&self) -> &[Hop] {
+        &self.0.history
+    }
+
+    /// Whether the body comes from a cache.
+    #[inline]
+    pub fn from_cache(&self) -> bool {
+        self.0.cache_status.is_some()
+    }
+
+    /// How a cache came to give this response, if one did.
+    pub fn cache_status(&self) -> Option<CacheStatus> {
+        self.0.cache_status
+    }
+
+    /// Marks the response as coming from a cache.
+    pub fn set_cache_status(&mut self, status: CacheStatus) {
+        self.0.cache_status = Some(status);
+    }
+
+    /// How TLS protected the response on its way from the origin, if it did.
+    pub fn tls(&self) -> Option<TlsInfo> {
+        self.0.tls
+    }
+
+    /// Records how TLS protected the response. Transports call this.
+    pub fn set_tls(&mut self, tls: TlsInfo) {
+        self.0.tls = Some(tls);
+    }
+
+    /// Ties the response to the transport that streams its body. Transports call this.
+    pub fn set_transfer(&mut self, transfer: Transfer) {
+        self.0.transfer = Some(transfer);
+    }
+
+    /// Typed values that handlers attached.
+    pub fn extensions(&self) -> &Extensions {
+        &self.0.extensions
+    }
+
+    /// Typed values, to change.
+    pub fn extensions_mut(&mut self) -> &mut Extensions {
+        &mut self.0.extensions
+    }
+
+    /// Replaces the body with one made from it, and keeps all else. If the length changes, remove
+    /// `Content-Length`.
+    ///
+    /// ```
+    /// use std::io::Read;
+    /// use urlopener_core::{BodyReader, on_response};
+    ///
+    /// let preview = on_response(|_, mut resp| {
+    ///     resp.headers_mut().remove("content-length");
+    ///     Ok(resp.map_body(|body| BodyReader::new(body.take(100))))
+    /// });
+    /// ```
+    #[must_use]
+    pub fn map_body<B: Into<BodyReader>>(mut self, wrap: impl FnOnce(BodyReader) -> B) -> Response {
+        self.0.body = wrap(std::mem::take(&mut self.0.body)).into();
+        self.0.delivered = 0;
+        self
+    }
+
+    /// Gives the response what it inherits from its request.
+    #[inline]
+    pub(crate) fn answer(&mut self, req: &Request) {
+        self.0.progress = Progress::InChain;
+        self.0.limits = req.body_limits();
+        if self.0.history.is_empty() && !req.history().is_empty() {
+            self.0.history = req.history().to_vec();
+        }
+    }
+
+    #[inline]
+    pub(crate) fn progress(&self) -> Progress {
+        self.0.progress
+    }
+
+    #[inline]
+    pub(crate) fn is_finished(&self) -> bool {
+        self.0.progress == Progress::Finished
+    }
+
+    pub(crate) fn set_finished(&mut self, finished: bool) {
+        self.0.progress = if finished { Progress::Finished } else { Progress::New };
+    }
+
+    pub(crate) fn body_identity(&mut self) -> usize {
+        self.0.body.identity()
+    }
+}
+
+impl From<Response> for http::Response<BodyReader> {
+    /// The final [`Url`] goes along as an extension, and a limit on the body's size still holds.
+    fn from(mut resp: Response) -> http::Response<BodyReader> {
+        let mut head = http::Response::new(());
+        (*head.status_mut(), *head.version_mut()) = (resp.status(), resp.version());
+        *head.headers_mut() = std::mem::take(resp.headers_mut());
+        *head.extensions_mut() = std::mem::take(resp.extensions_mut());
+        head.extensions_mut().insert(resp.url().clone());
+        head.map(|()| BodyReader::from_buf_read(resp))
+    }
+}
+
+impl fmt::Debug for Response {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Response")
+            .field("status", &self.status())
+            .field("url", &mask::url(self.url().as_str()))
+            .field("headers", &mask::headers(self.headers()))
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,145 @@
+//! Reading a response's body, within its limits.
+
+use std::io::{self, BufRead, Read};
+
+use http::header::CONTENT_TYPE;
+
+use super::{Response, text};
+use crate::{Error, ErrorKind, Result};
+
+/// The most that is set aside on the word of `Content-Length` alone.
+const MAX_RESERVATION: u64 = 16 << 20;
+
+impl Response {
+    /// The rest of the body. More than `max_buffered_size` (256 MiB by default) is an error.
+    pub fn bytes(mut self) -> Result<Vec<u8>> {
+        self.read_whole()
+    }
+
+    /// The rest of the body as text.
+    ///
+    /// The encoding is that of a byte-order mark, or else the `charset` of `Content-Type`, or else
+    /// UTF-8. Bytes that are invalid in it are an error; see [`text_lossy`](Response::text_lossy).
+    /// UTF-8, UTF-16 and Latin-1 are always known, and the web's other encodings with the `charset`
+    /// feature.
+    pub fn text(self) -> Result<String> {
+        self.decode(text::Invalid::Fail)
+    }
+
+    /// As [`text`](Response::text), but invalid bytes become U+FFFD and an unknown charset is read
+    /// as UTF-8.
+    pub fn text_lossy(self) -> Result<String> {
+        self.decode(text::Invalid::Replace)
+    }
+
+    /// The rest of the body, parsed as JSON. Needs the `json` feature.
+    #[cfg(feature = "json")]
+    pub fn json<T: serde::de::DeserializeOwned>(self) -> Result<T> {
+        let url = self.0.url.clone();
+        serde_json::from_str(&self.text()?).map_err(|error| {
+            Error::new(ErrorKind::Json, "cannot read the body as JSON").with_source(error).with_url(&url)
+        })
+    }
+
+    /// Reads the body into memory and gives a view of it, leaving it to be read again. A handler
+    /// uses this to look at a body that the caller still wants.
+    pub fn buffer(&mut self) -> Result<&[u8]> {
+        let before = self.0.delivered;
+        self.0.body = self.read_whole()?.into();
+        self.0.delivered = before;
+        Ok(self.0.body.fill_buf()?)
+    }
+
+    /// Drops the response, first reading a short body (`max_drain_size`, 64 KiB by default) so
+    /// that its connection can be used again. Call this before a follow-up.
+    pub fn discard(mut self) {
+        if let Some(transfer) = &self.0.transfer {
+            transfer.start_discarding();
+        }
+        let limit = self.0.limits.max_drain_size.saturating_add(1);
+        // A failure here only costs the connection.
+        let _ = io::copy(&mut (&mut self.0.body).take(limit), &mut io::sink());
+    }
+
+    fn decode(mut self, invalid: text::Invalid) -> Result<String> {
+        let bytes = self.read_whole()?;
+        let content_type = self.header(CONTENT_TYPE).map(|value| value.as_bytes());
+        text::decode(bytes, content_type, invalid).map_err(|error| error.with_url(self.url()))
+    }
+
+    fn read_whole(&mut self) -> Result<Vec<u8>> {
+        let limit = self.0.limits.max_buffered_size;
+        if let Some(bytes) = self.0.body.take_whole(limit.min(self.allowance())) {
+            return Ok(bytes);
+        }
+        let url = self.0.url.clone();
+        let failed = |error| Error::from(error).or_url(&url);
+        let declared = self.declared_rest().map_err(failed)?;
+        if declared <= limit {
+            let mut bytes = Vec::with_capacity(declared.min(MAX_RESERVATION) as usize);
+            self.take(limit).read_to_end(&mut bytes).map_err(failed)?;
+            if (bytes.len() as u64) < limit || self.fill_buf().map_err(failed)?.is_empty() {
+                return Ok(bytes);
+            }
+        }
+        let message = format!(
+            "the body is larger than the {limit} bytes that may be held in memory (max_buffered_size)"
+        );
+        Err(Error::new(ErrorKind::TooLarge, message).with_url(&url))
+    }
+
+    /// What `Content-Length` says is left. The reply to HEAD has a length, but no body.
+    fn declared_rest(&mut self) -> io::Result<u64> {
+        let empty = self.0.body.fill_buf()?.is_empty();
+        Ok(if empty { 0 } else { self.content_length().unwrap_or(0).saturating_sub(self.0.delivered) })
+    }
+
+    #[inline]
+    fn allowance(&self) -> u64 {
+        self.0.limits.max_body_size.map_or(u64::MAX, |limit| limit.saturating_sub(self.0.delivered))
+    }
+
+    /// How many more bytes may be read; an error if the body is known to pass its limit.
+    #[inline]
+    fn check_allowance(&mut self) -> io::Result<usize> {
+        let Some(limit) = self.0.limits.max_body_size else { return Ok(usize::MAX) };
+        let allowance = self.allowance();
+        if (self.0.delivered == 0 && self.declared_rest()? > limit)
+            || (allowance == 0 && !self.0.body.fill_buf()?.is_empty())
+        {
+            let message = format!("the body is larger than the limit of {limit} bytes (max_body_size)");
+            return Err(Error::new(ErrorKind::TooLarge, message).with_url(self.url()).into());
+        }
+        Ok(usize::try_from(allowance).unwrap_or(usize::MAX))
+    }
+}
+
+/// Names the URL in an error of ours. A foreign error keeps its own kind.
+#[cold]
+fn located(error: io::Error, url: &crate::Url) -> io::Error {
+    error.downcast::<Error>().map_or_else(|foreign| foreign, |ours| ours.or_url(url).into())
+}
+
+impl Read for Response {
+    #[inline]
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let room = self.check_allowance()?.min(buf.len());
+        let count = self.0.body.read(&mut buf[..room]).map_err(|error| located(error, self.url()))?;
+        self.0.delivered += count as u64;
+        Ok(count)
+    }
+}
+
+impl BufRead for Response {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        let allowance = self.check_allowance()?;
+        let inner = &mut *self.0;
+        let bytes = inner.body.fill_buf().map_err(|error| located(error, &inner.url))?;
+        Ok(&bytes[..bytes.len().min(allowance)])
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.0.delivered += amount as u64;
+        self.0.body.consume(amount);
+    }
+}

@@ -1,0 +1,69 @@
+//! A part of a site.
+
+use std::fmt;
+use std::str::FromStr;
+
+use percent_encoding::percent_decode_str;
+
+use crate::{Error, IntoUrl, Origin, Result, Url};
+
+/// An origin, or the URLs at and below one path of it, by whole path segments.
+///
+/// ```
+/// use urlopener_core::{Url, UrlScope};
+///
+/// let scope: UrlScope = "https://example.org/api".parse()?;
+/// assert!(scope.contains(&Url::parse("https://example.org/api/users?page=2")?));
+/// assert!(!scope.contains(&Url::parse("https://example.org/api-docs")?));
+/// assert!(!scope.contains(&Url::parse("http://example.org/api")?));
+/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct UrlScope {
+    origin: Origin,
+    /// Without a last slash, so empty for a whole origin.
+    path: String,
+}
+
+impl UrlScope {
+    /// Whether `url` lies in this scope.
+    ///
+    /// A path that climbs through an escaped slash (`/api/..%2Fadmin`) is not below `/api`, since
+    /// many servers decode it before they resolve it.
+    pub fn contains(&self, url: &Url) -> bool {
+        self.origin.contains(url)
+            && url.path().strip_prefix(&self.path).is_some_and(|rest| {
+                self.path.is_empty() || rest.is_empty() || (rest.starts_with('/') && !climbs(rest))
+            })
+    }
+
+    /// The origin.
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    /// The path without its last slash; empty for a whole origin.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+}
+
+fn climbs(path: &str) -> bool {
+    let decoded: std::borrow::Cow<'_, [u8]> = percent_decode_str(path).into();
+    decoded.split(|byte| b"/\\;".contains(byte)).any(|segment| segment == b"..")
+}
+
+impl FromStr for UrlScope {
+    type Err = Error;
+
+    /// Takes the origin and path of a URL.
+    fn from_str(text: &str) -> Result<UrlScope> {
+        Ok(UrlScope { origin: text.parse()?, path: text.into_url()?.path().trim_end_matches('/').to_owned() })
+    }
+}
+
+impl fmt::Display for UrlScope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.origin, self.path)
+    }
+}

@@ -1,0 +1,47 @@
+//! What the built-in handlers share, for the authors of others.
+
+pub mod mask;
+mod text_file;
+
+use http::HeaderMap;
+use http::header::AsHeaderName;
+
+pub use text_file::{decode_text_file, read_text_file};
+
+/// The members of a comma-separated header, across all its lines, trimmed, without empty ones.
+/// Quoted strings get no special treatment.
+///
+/// ```
+/// use urlopener_core::{http::HeaderMap, support::header_list};
+///
+/// let mut headers = HeaderMap::new();
+/// headers.append("vary", "Accept, ,Cookie".parse()?);
+/// assert!(header_list(&headers, "vary").eq([&b"Accept"[..], b"Cookie"]));
+/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+pub fn header_list(headers: &HeaderMap, name: impl AsHeaderName) -> impl DoubleEndedIterator<Item = &[u8]> {
+    headers
+        .get_all(name)
+        .into_iter()
+        .flat_map(|value| value.as_bytes().split(|&byte| byte == b','))
+        .map(<[u8]>::trim_ascii)
+        .filter(|member| !member.is_empty())
+}
+
+/// Reads a number made of decimal digits alone, as HTTP and FTP write them: no sign, no spaces.
+pub fn parse_decimal(digits: &[u8]) -> Option<u64> {
+    if digits.is_empty() {
+        return None;
+    }
+    digits.iter().try_fold(0u64, |number, &digit| {
+        digit.is_ascii_digit().then(|| number.checked_mul(10)?.checked_add(u64::from(digit - b'0')))?
+    })
+}
+
+/// The bytes of a header's name in Title-Case.
+pub fn title_case(name: &str) -> impl Iterator<Item = u8> {
+    name.bytes().scan(b'-', |previous, byte| {
+        let starts_word = std::mem::replace(previous, byte) == b'-';
+        Some(if starts_word { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() })
+    })
+}
