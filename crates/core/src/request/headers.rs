@@ -6,7 +6,6 @@ use http::header::{AsHeaderName, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::{IntoHeaderName, IntoHeaderValue, Request, State, is_credential};
-use crate::support::title_case;
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Default)]
@@ -48,6 +47,13 @@ impl Clone for Fields {
         };
         Fields { map, notes: self.notes.clone(), implied_type: self.implied_type.clone() }
     }
+}
+
+fn is_title_case(name: &str) -> bool {
+    name.as_bytes()
+        .split(|&byte| byte == b'-')
+        .filter_map(<[u8]>::split_first)
+        .all(|(first, rest)| !first.is_ascii_lowercase() && !rest.iter().any(u8::is_ascii_uppercase))
 }
 
 fn too_many<E>(_: E) -> Error {
@@ -93,7 +99,7 @@ impl Fields {
         if name == CONTENT_TYPE {
             self.implied_type = None;
         }
-        let spelling = spelling.filter(|spelling| !spelling.bytes().eq(title_case(spelling))).map(Box::from);
+        let spelling = spelling.filter(|spelling| !is_title_case(spelling)).map(Box::from);
         self.notes.retain(|note| note.name != name);
         if spelling.is_some() || reach != Reach::EveryHop {
             self.notes.push(Note { name: name.clone(), spelling, reach });

@@ -222,6 +222,11 @@ impl Request {
     }
 
     /// The request's own values, without its opener's.
+    pub fn extensions(&self) -> &Extensions {
+        &self.now.extras().extensions
+    }
+
+    /// The request's own values, to change.
     pub fn extensions_mut(&mut self) -> &mut Extensions {
         &mut self.now.extras_mut().extensions
     }

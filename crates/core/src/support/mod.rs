@@ -38,10 +38,12 @@ pub fn parse_decimal(digits: &[u8]) -> Option<u64> {
     })
 }
 
-/// The bytes of a header's name in Title-Case.
-pub fn title_case(name: &str) -> impl Iterator<Item = u8> {
-    name.bytes().scan(b'-', |previous, byte| {
-        let starts_word = std::mem::replace(previous, byte) == b'-';
-        Some(if starts_word { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() })
-    })
+/// Puts a header's name in Title-Case.
+#[inline]
+pub fn make_title_case(name: &mut [u8]) {
+    let mut starts_word = true;
+    for byte in name {
+        *byte = if starts_word { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
+        starts_word = *byte == b'-';
+    }
 }

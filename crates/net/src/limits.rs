@@ -1,0 +1,70 @@
+//! Bounds on what a server may send around a body.
+
+use urlopener_core::Request;
+
+/// Limits on a server's replies, as an extension of an opener or a request. Passing one is an
+/// [`ErrorKind::TooLarge`](urlopener_core::ErrorKind::TooLarge) that names it.
+///
+/// ```
+/// use urlopener_net::ReplyLimits;
+///
+/// let limits = ReplyLimits::new().with_max_head_size(16 << 10).with_max_fields(100);
+/// let opener = urlopener_core::Opener::builder().extension(limits).build();
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ReplyLimits {
+    max_head_size: u64,
+    max_fields: u32,
+    max_interim_responses: u32,
+    max_chunk_line: u64,
+}
+
+macro_rules! limits {
+    ($($(#[$doc:meta])* $name:ident $with:ident: $type:ty,)*) => {$(
+        $(#[$doc])*
+        pub fn $name(&self) -> $type {
+            self.$name
+        }
+
+        #[doc = concat!("Sets [`", stringify!($name), "`](ReplyLimits::", stringify!($name), ").")]
+        #[must_use]
+        pub fn $with(self, $name: $type) -> ReplyLimits {
+            ReplyLimits { $name, ..self }
+        }
+    )*};
+}
+
+impl ReplyLimits {
+    /// The defaults.
+    pub const fn new() -> ReplyLimits {
+        ReplyLimits {
+            max_head_size: 256 << 10,
+            max_fields: 1000,
+            max_interim_responses: 32,
+            max_chunk_line: 4 << 10,
+        }
+    }
+
+    /// The limits that hold for a request.
+    #[inline]
+    pub fn of(req: &Request) -> ReplyLimits {
+        req.extension().copied().unwrap_or_default()
+    }
+
+    limits! {
+        /// Bytes in a response's head, in its trailers, or in an FTP reply. The default is 256 KiB.
+        max_head_size with_max_head_size: u64,
+        /// Fields in a head or in trailers, or lines in an FTP reply. The default is 1,000.
+        max_fields with_max_fields: u32,
+        /// 1xx responses before the final one. The default is 32.
+        max_interim_responses with_max_interim_responses: u32,
+        /// Bytes in the line that gives a chunk's size and extensions. The default is 4 KiB.
+        max_chunk_line with_max_chunk_line: u64,
+    }
+}
+
+impl Default for ReplyLimits {
+    fn default() -> ReplyLimits {
+        ReplyLimits::new()
+    }
+}

@@ -1,0 +1,118 @@
+//! Connecting to whichever of several addresses answers first (RFC 8305), on the caller's thread.
+
+use std::collections::VecDeque;
+use std::io;
+use std::net::{SocketAddr, TcpStream};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::io::Errno;
+use socket2::{Domain, Socket, Type};
+use urlopener_core::{Error, ErrorKind, Result};
+
+use crate::WIRE_LOG;
+use crate::timer::Timer;
+
+/// The head start of each attempt over the next (RFC 8305 §5).
+const STAGGER: Duration = Duration::from_millis(250);
+
+pub(crate) fn connect(
+    addresses: &[SocketAddr],
+    name: &str,
+    timer: &Timer,
+) -> Result<(TcpStream, SocketAddr)> {
+    let failed =
+        |error| Error::new(ErrorKind::Connect, format!("cannot connect to {name}")).with_source(error);
+    let doing = format!("connecting to {name}");
+    let mut waiting = alternate_families(addresses);
+    let mut attempts: Vec<(Socket, SocketAddr)> = Vec::new();
+    let mut next_start = Instant::now();
+    let mut last_error = io::Error::from(io::ErrorKind::AddrNotAvailable);
+    loop {
+        let left = timer.time_left(&doing)?;
+        if attempts.is_empty() || Instant::now() >= next_start {
+            match waiting.pop_front().map(|address| begin(address).map(|socket| (socket, address))) {
+                Some(Ok(attempt)) => attempts.push(attempt),
+                Some(Err(error)) => {
+                    last_error = error;
+                    continue;
+                }
+                None if attempts.is_empty() => return Err(failed(last_error)),
+                None => {}
+            }
+            next_start = Instant::now() + STAGGER;
+        }
+        let wait = next_start.saturating_duration_since(Instant::now()).min(left.unwrap_or(STAGGER));
+        if let Some(at) = first_settled(&attempts, wait).map_err(failed)? {
+            let (socket, address) = attempts.remove(at);
+            match finish(socket) {
+                Ok(stream) => {
+                    log::debug!(target: WIRE_LOG, "* connected to {name} at {address}");
+                    return Ok((stream, address));
+                }
+                Err(error) => (last_error, next_start) = (error, Instant::now()),
+            }
+        }
+    }
+}
+
+/// Keeps the resolver's order within each family, and starts with the family that it put first.
+fn alternate_families(addresses: &[SocketAddr]) -> VecDeque<SocketAddr> {
+    let preferred = addresses.first().is_some_and(SocketAddr::is_ipv6);
+    let mut counts = [0, 0];
+    let mut ranked: Vec<_> = (addresses.iter())
+        .map(|address| {
+            let family = usize::from(address.is_ipv6() != preferred);
+            counts[family] += 1;
+            ((counts[family], family), *address)
+        })
+        .collect();
+    ranked.sort_by_key(|(rank, _)| *rank);
+    ranked.into_iter().map(|(_, address)| address).collect()
+}
+
+fn begin(address: SocketAddr) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    socket.set_nonblocking(true)?;
+    match socket.connect(&address.into()) {
+        Err(error)
+            if !matches!(Errno::from_io_error(&error), Some(Errno::INPROGRESS | Errno::WOULDBLOCK)) =>
+        {
+            Err(error)
+        }
+        _ => Ok(socket),
+    }
+}
+
+fn first_settled(attempts: &[(Socket, SocketAddr)], wait: Duration) -> io::Result<Option<usize>> {
+    let mut sockets: Vec<_> =
+        attempts.iter().map(|(socket, _)| PollFd::new(socket, PollFlags::OUT)).collect();
+    match poll(&mut sockets, Some(&Timespec::try_from(wait).unwrap_or_default())) {
+        Ok(_) | Err(Errno::INTR) => Ok(sockets.iter().position(|socket| !socket.revents().is_empty())),
+        Err(errno) => Err(errno.into()),
+    }
+}
+
+fn finish(socket: Socket) -> io::Result<TcpStream> {
+    if let Some(error) = socket.take_error()? {
+        return Err(error);
+    }
+    socket.set_nonblocking(false)?;
+    socket.set_tcp_nodelay(true)?;
+    Ok(socket.into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn families_alternate_from_the_resolvers_first_choice() {
+        let parse = |all: [&str; 5]| all.map(|address| address.parse::<SocketAddr>().unwrap());
+        let given = parse(["[::1]:1", "[::1]:2", "[::1]:3", "127.0.0.1:4", "127.0.0.1:5"]);
+        assert_eq!(
+            alternate_families(&given),
+            parse(["[::1]:1", "127.0.0.1:4", "[::1]:2", "127.0.0.1:5", "[::1]:3"])
+        );
+    }
+}

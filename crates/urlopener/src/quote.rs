@@ -1,0 +1,1 @@
+//! Percent-encoding, as urllib does it.

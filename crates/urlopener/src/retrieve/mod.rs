@@ -1,0 +1,1 @@
+//! Downloading to a file.
