@@ -1,1 +1,131 @@
-//! Streamed gzip, deflate, Brotli and Zstandard decoding for urlopener.
+//! Streamed gzip, deflate, Brotli and Zstandard decoding for urlopener (RFC 9110 §8.4).
+//!
+//! ```
+//! use urlopener_core::{Opener, Response, on_scheme};
+//! use urlopener_decompress::DecompressionHandler;
+//!
+//! let site = on_scheme("http", |req| {
+//!     let mut resp = Response::for_request(req, b"\xCB\xC8\x04\x00");
+//!     resp.add_header("Content-Encoding", "deflate")?;
+//!     Ok(resp)
+//! });
+//! let opener = Opener::builder().handler((site, DecompressionHandler::new())).build();
+//! assert_eq!(opener.open("http://example.org/")?.text()?, "hi");
+//! # Ok::<(), urlopener_core::Error>(())
+//! ```
+//!
+//! [`DecompressionHandler`] is among the default handlers. It offers `gzip` and `deflate`, and `br`
+//! and `zstd` with the `brotli` and `zstd` features. By default it undoes up to 4 stacked codings.
+//! It stands at [`order::DECOMPRESS`]: the cache stores bodies as they were sent, and your handlers
+//! read plain ones.
+
+mod coding;
+mod decoder;
+mod offer;
+
+use urlopener_core::http::Method;
+use urlopener_core::http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
+use urlopener_core::support::header_list;
+use urlopener_core::{
+    BodyReader, Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order,
+};
+
+use coding::Coding;
+use decoder::Decoder;
+
+/// Asks for compressed bodies, and decodes them as they are read.
+///
+/// A decoded response has no `Content-Encoding` or `Content-Length`. The opener's limits on a
+/// body's size count decoded bytes. A body that is corrupt, that stops in the middle of its coding,
+/// or that has more than zeros and white space after it, is [`ErrorKind::BadEncoding`].
+///
+/// The body comes as it was sent, with its headers, if:
+///
+/// - the caller set `Range`, or set or removed `Accept-Encoding`;
+/// - it is part of a body (206), or stands for one (the reply to HEAD, 204, 205, 304);
+/// - one of its codings is unknown.
+#[derive(Clone, Debug)]
+pub struct DecompressionHandler {
+    max_encodings: u32,
+    max_padding: u64,
+}
+
+impl DecompressionHandler {
+    /// A handler with the default limits.
+    pub fn new() -> DecompressionHandler {
+        DecompressionHandler { max_encodings: 4, max_padding: 1 << 20 }
+    }
+
+    /// Limits how many codings one body may be wrapped in. The default is 4. More is
+    /// [`ErrorKind::TooLarge`].
+    #[must_use]
+    pub fn with_max_encodings(mut self, count: u32) -> Self {
+        self.max_encodings = count;
+        self
+    }
+
+    /// Limits a run of encoded bytes that decode to nothing or next to nothing: padding, comments,
+    /// empty blocks. No limit on the body's size would end such a run. The default is 1 MiB. More is
+    /// [`ErrorKind::TooLarge`].
+    #[must_use]
+    pub fn with_max_padding(mut self, bytes: u64) -> Self {
+        self.max_padding = bytes;
+        self
+    }
+
+    fn decode(&self, req: &Request, mut resp: Response) -> Result<Response> {
+        let codings: Option<Vec<Coding>> = header_list(resp.headers(), CONTENT_ENCODING)
+            .filter(|name| !name.eq_ignore_ascii_case(b"identity"))
+            .map(Coding::named)
+            .collect();
+        let Some(codings) = codings.filter(|codings| !codings.is_empty()) else { return Ok(resp) };
+        if codings.len() as u64 > self.max_encodings.into() {
+            let (count, limit) = (codings.len(), self.max_encodings);
+            let message =
+                format!("the body has {count} content codings, and the limit is {limit} (max_encodings)");
+            return Err(Error::new(ErrorKind::TooLarge, message));
+        }
+        resp.headers_mut().remove(CONTENT_ENCODING);
+        resp.headers_mut().remove(CONTENT_LENGTH);
+        // Codings are listed in the order they were applied.
+        Ok(resp.map_body(|body| {
+            codings.into_iter().rfold(body, |body, coding| {
+                BodyReader::from_buf_read(Decoder::new(body, coding, req, self.max_padding))
+            })
+        }))
+    }
+}
+
+fn has_whole_body(req: &Request, resp: &Response) -> bool {
+    req.method() != Method::HEAD && !matches!(resp.status().as_u16(), 100..200 | 204..=206 | 304)
+}
+
+impl Handler for DecompressionHandler {
+    fn order(&self) -> i32 {
+        order::DECOMPRESS
+    }
+
+    #[inline]
+    fn applies_to(&self, req: &Request) -> bool {
+        matches!(req.scheme(), "http" | "https")
+    }
+
+    fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
+        offer::make(req)
+    }
+
+    #[inline]
+    fn response(&self, req: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Response> {
+        if resp.headers().contains_key(CONTENT_ENCODING) && offer::was_made(req) && has_whole_body(req, &resp)
+        {
+            return self.decode(req, resp);
+        }
+        Ok(resp)
+    }
+}
+
+impl Default for DecompressionHandler {
+    fn default() -> DecompressionHandler {
+        DecompressionHandler::new()
+    }
+}
