@@ -29,7 +29,7 @@ pub trait HandlerExt: Handler + Sized {
     ///
     /// Every redirect is judged anew and starts from the caller's request, so what this handler
     /// adds cannot follow a redirect out of the scope. A scoped handler replaces no default: it
-    /// runs just ahead of the handler whose role it narrows.
+    /// runs just ahead of the default whose role it narrows.
     fn only_for(self, scope: impl AsRef<str>) -> Result<Adapted<Self>> {
         Ok(Adapted { scope: Some(scope.as_ref().parse()?), ..Adapted::new(self) })
     }

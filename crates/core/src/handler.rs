@@ -35,7 +35,7 @@ use crate::{Error, OpenerDirector, Request, Response, Result, order};
 /// ```
 #[allow(unused_variables)]
 pub trait Handler: Send + Sync + 'static {
-    /// The place in the chain: lower runs first, in every stage. Asked once, when the opener is built.
+    /// The place in the chain: lower runs first, in every stage. It must not change.
     fn order(&self) -> i32 {
         order::DEFAULT
     }
@@ -127,9 +127,13 @@ impl Role {
     }
 
     /// The role of a handler that does this job for some URLs only. It replaces nothing, and runs
-    /// just ahead of the handler that it narrows.
+    /// just ahead of the default that it narrows, or of the handler that took that default's place.
     pub fn narrowed(self) -> Role {
         Role { narrowed: true, ..self }
+    }
+
+    pub(crate) fn is_narrowed(self) -> bool {
+        self.narrowed
     }
 
     pub(crate) fn narrows(self, other: Role) -> bool {

@@ -84,10 +84,12 @@ impl Body {
     /// The file at `path`, streamed; see [`from_file`](Body::from_file).
     pub fn from_path(path: impl AsRef<Path>) -> Result<Body> {
         let path = path.as_ref();
-        File::open(path).map_err(Error::from).and_then(Body::from_file).map_err(|error| {
-            let kind = if path.exists() { ErrorKind::Io } else { ErrorKind::NotFound };
-            Error::new(kind, format!("cannot read {}", path.display())).with_source(error)
-        })
+        let failed = |kind| Error::new(kind, format!("cannot read {}", path.display()));
+        let file = File::open(path).map_err(|error| {
+            let missing = error.kind() == std::io::ErrorKind::NotFound;
+            failed(if missing { ErrorKind::NotFound } else { ErrorKind::Io }).with_source(error)
+        })?;
+        Body::from_file(file).map_err(|error| failed(error.kind()).with_source(error))
     }
 
     /// An open file, streamed from its current position to its present end. A pipe or device can

@@ -7,7 +7,7 @@ use std::time::Duration;
 use http::header::{ACCEPT, USER_AGENT};
 use http::{Extensions, HeaderValue};
 
-use super::link::Entry;
+use super::link::{Entry, Standing};
 use super::{IntoHandlers, Opener, Shared};
 use crate::request::{Fields, Reach};
 use crate::settings::Settings;
@@ -42,31 +42,29 @@ impl OpenerBuilder {
     /// Adds handlers. One whose [`Role`] is that of a default handler takes its place. Handlers of
     /// equal order run in the order they were added, defaults first.
     pub fn handler(self, handlers: impl IntoHandlers) -> Self {
-        self.add(handlers, false)
+        self.add(handlers, Standing::Added)
     }
 
     /// Adds handlers as defaults, which give way to any handler added with their role. This is for
     /// libraries that offer a ready-made builder.
     pub fn default_handler(self, handlers: impl IntoHandlers) -> Self {
-        self.add(handlers, true)
+        self.add(handlers, Standing::Default)
     }
 
-    fn add(mut self, handlers: impl IntoHandlers, is_default: bool) -> Self {
+    fn add(mut self, handlers: impl IntoHandlers, standing: Standing) -> Self {
         let mut links = Vec::new();
         handlers.collect_into(&mut links);
         for link in links {
-            let chain = &mut self.0.chain;
-            let holder = chain.iter().position(|entry| entry.link.role() == link.role());
-            let entry = Entry { link, is_default };
-            match holder {
-                Some(at) if chain[at].is_default => chain[at] = entry,
-                Some(_) if is_default => {}
-                _ if is_default => {
-                    let after_defaults =
-                        chain.iter().rposition(|entry| entry.is_default).map_or(0, |at| at + 1);
-                    chain.insert(after_defaults, entry);
+            let (chain, role) = (&mut self.0.chain, link.role());
+            let holder = chain.iter().position(|entry| entry.link.role() == role && !role.is_narrowed());
+            match (holder.map(|at| (at, chain[at].standing)), standing) {
+                (Some((at, Standing::Default)), Standing::Default) => chain[at].link = link,
+                (Some((at, Standing::Default)), _) => {
+                    chain.remove(at);
+                    chain.push(Entry { link, standing: Standing::Successor });
                 }
-                _ => chain.push(entry),
+                (Some((at, _)), Standing::Default) => chain[at].standing = Standing::Successor,
+                _ => chain.push(Entry { link, standing }),
             }
         }
         self
@@ -157,13 +155,17 @@ impl OpenerBuilder {
 
     /// Builds the opener.
     pub fn build(mut self) -> Opener {
-        let mut chain: Vec<Entry> = Vec::new();
-        for entry in self.0.chain {
-            let narrowed = chain.iter().position(|other| entry.link.role().narrows(other.link.role()));
-            chain.insert(narrowed.unwrap_or(chain.len()), entry);
+        let chain = &mut self.0.chain;
+        chain.sort_by_cached_key(|entry| (entry.link.order(), entry.standing != Standing::Default));
+        for at in 0..chain.len() {
+            let scoped = &chain[at].link;
+            let narrowed = chain[..at].iter().position(|other| {
+                other.standing != Standing::Added
+                    && scoped.role().narrows(other.link.role())
+                    && scoped.order() == other.link.order()
+            });
+            chain[narrowed.unwrap_or(at)..=at].rotate_right(1);
         }
-        chain.sort_by_cached_key(|entry| entry.link.order());
-        self.0.chain = chain;
         Opener(Arc::new(self.0))
     }
 }

@@ -8,7 +8,7 @@ use super::{Opener, Shared};
 use crate::error_handlers::unknown_scheme;
 use crate::response::Progress;
 use crate::trace::{Recorder, Silent, Watch};
-use crate::{Error, ErrorKind, OpenerDirector, Outcome, Request, Response, Result, Stage};
+use crate::{Error, ErrorKind, OpenerDirector, Outcome, Request, Response, Result, Stage, order};
 
 /// The `parent` that hooks are given.
 #[derive(Clone, Copy)]
@@ -16,19 +16,21 @@ pub(super) struct Call<'a> {
     shared: &'a Arc<Shared>,
     /// How many opens are under way, this one included.
     level: u32,
+    in_error_stage: bool,
     deadline: Option<Instant>,
     recorder: Option<&'a Recorder>,
 }
 
 impl<'a> Call<'a> {
     pub(super) fn outermost(shared: &'a Arc<Shared>) -> Call<'a> {
-        Call { shared, level: 0, deadline: None, recorder: None }
+        Call { shared, level: 0, in_error_stage: false, deadline: None, recorder: None }
     }
 
     /// Runs a request one level below this call.
     pub(super) fn open(&self, mut req: Request) -> Result<Response> {
         let recorder = Recorder::start(self.recorder, self.level, &req);
-        let mut call = Call { level: self.level + 1, recorder: recorder.as_ref(), ..*self };
+        let mut call =
+            Call { level: self.level + 1, in_error_stage: false, recorder: recorder.as_ref(), ..*self };
         let result = call.admit(&mut req).and_then(|()| match &recorder {
             None => call.stages(&mut req, &Silent),
             Some(recorder) => call.stages(&mut req, recorder),
@@ -41,12 +43,18 @@ impl<'a> Call<'a> {
         result
     }
 
-    fn admit(&mut self, req: &mut Request) -> Result<()> {
+    #[inline]
+    fn check_depth(&self) -> Result<()> {
         let limit = self.shared.settings.max_nested_opens;
-        if self.level - 1 > limit {
+        if self.level.saturating_sub(1) > limit {
             let message = format!("handlers nested more than {limit} opens (max_nested_opens)");
             return Err(Error::new(ErrorKind::TooManyFollowUps, message));
         }
+        Ok(())
+    }
+
+    fn admit(&mut self, req: &mut Request) -> Result<()> {
+        self.check_depth()?;
         if let Some(message) = &self.shared.bad_header {
             return Err(Error::new(
                 ErrorKind::InvalidHeader,
@@ -77,7 +85,9 @@ impl<'a> Call<'a> {
         req.check()?;
         self.deadline = req.deadline();
 
-        let mut resp = match self.open_stage(req, watch) {
+        let opened = self.open_stage(req, watch);
+        self.deadline = req.deadline();
+        let mut resp = match opened {
             Ok(resp) => resp,
             Err(error) => self.recover(req, error.or_url(req.url()), watch)?,
         };
@@ -104,6 +114,7 @@ impl<'a> Call<'a> {
         {
             return Ok(resp);
         }
+        req.check()?;
         if let Some(resp) = self.offer(Stage::Open, req, watch, |link, req, call| link.run_open(req, call))? {
             return Ok(resp);
         }
@@ -121,12 +132,28 @@ impl<'a> Call<'a> {
     ) -> Result<Option<Response>> {
         for entry in self.chain() {
             let answer = watch.before(stage, entry.handler(), req, |req| hook(&*entry.link, req, self))?;
-            self.readmit(req)?;
+            if !req.is_in_flight() {
+                self.admit(req)?;
+                if answer.is_none() && stage != Stage::DefaultOpen {
+                    self.show_to_guards(req, watch)?;
+                }
+            }
             if answer.is_some() {
                 return Ok(answer);
             }
         }
         Ok(None)
+    }
+
+    /// A request that a hook puts in place this late has passed no guard, and the next handler may
+    /// be a transport.
+    #[cold]
+    fn show_to_guards(&self, req: &mut Request, watch: &impl Watch) -> Result<()> {
+        for entry in self.chain().iter().filter(|entry| entry.link.order() == order::GUARD) {
+            let stage = Stage::DefaultOpen;
+            watch.before(stage, entry.handler(), req, |req| entry.link.run_default_open(req, self))?;
+        }
+        Ok(())
     }
 
     fn recover(&self, req: &Request, mut error: Error, watch: &impl Watch) -> Result<Response> {
@@ -147,6 +174,9 @@ impl<'a> Call<'a> {
     fn error_stage(&self, req: &Request, mut resp: Response, watch: &impl Watch) -> Result<Response> {
         for stage in [Stage::HttpError, Stage::HttpErrorDefault] {
             for handler in self.chain().iter().map(Entry::handler).filter(|handler| handler.applies_to(req)) {
+                if resp.progress() == Progress::New && req.is_in_flight() {
+                    resp.answer(req);
+                }
                 let outcome = watch.after(stage, handler, resp, |resp| match stage {
                     Stage::HttpError => handler.http_error(req, resp, self),
                     _ => handler.http_error_default(req, resp, self),
@@ -177,12 +207,15 @@ impl OpenerDirector for Call<'_> {
     }
 
     fn error(&self, req: &Request, resp: Response) -> Result<Response> {
+        // An error hook that calls this again recurses as surely as one that opens.
+        let call = Call { level: self.level + u32::from(self.in_error_stage), in_error_stage: true, ..*self };
+        call.check_depth()?;
         match self.recorder {
             _ if resp.is_finished() => Ok(resp),
-            None => self.error_stage(req, resp, &Silent),
+            None => call.error_stage(req, resp, &Silent),
             Some(recorder) => {
                 recorder.enter_error_stage();
-                self.error_stage(req, resp, recorder)
+                call.error_stage(req, resp, recorder)
             }
         }
     }

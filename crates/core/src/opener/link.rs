@@ -33,8 +33,16 @@ impl<H: Handler> Link for H {}
 #[derive(Clone)]
 pub(super) struct Entry {
     pub(super) link: Arc<dyn Link>,
+    pub(super) standing: Standing,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Standing {
     /// It gives way to another handler with its role.
-    pub(super) is_default: bool,
+    Default,
+    /// A default gave way to it.
+    Successor,
+    Added,
 }
 
 impl Entry {

@@ -12,14 +12,13 @@ use crate::{Error, ErrorKind, Result};
 pub(crate) struct Fields {
     pub(crate) map: HeaderMap,
     /// Only for the few names that have something to note.
-    notes: Vec<Note>,
+    notes: HeaderMap<Note>,
     /// The `Content-Type` that was put in `map` on the body's behalf.
     implied_type: Option<HeaderValue>,
 }
 
 #[derive(Clone)]
 struct Note {
-    name: HeaderName,
     /// Only if it is not Title-Case.
     spelling: Option<Box<str>>,
     reach: Reach,
@@ -86,28 +85,31 @@ impl Fields {
     ) -> Result<()> {
         let (key, value) = checked_header(&name, value)?;
         self.map.try_insert(&key, value).map_err(too_many)?;
-        self.note(&key, name.spelling(), reach);
-        Ok(())
+        self.note(&key, name.spelling(), reach)
     }
 
     pub(crate) fn withhold(&mut self, name: &HeaderName) -> Option<HeaderValue> {
-        self.note(name, None, Reach::Withheld);
+        // This fails only where there is no room for a default either.
+        let _ = self.note(name, None, Reach::Withheld);
         self.map.remove(name)
     }
 
-    fn note(&mut self, name: &HeaderName, spelling: Option<&str>, reach: Reach) {
+    fn note(&mut self, name: &HeaderName, spelling: Option<&str>, reach: Reach) -> Result<()> {
         if name == CONTENT_TYPE {
             self.implied_type = None;
         }
         let spelling = spelling.filter(|spelling| !is_title_case(spelling)).map(Box::from);
-        self.notes.retain(|note| note.name != name);
         if spelling.is_some() || reach != Reach::EveryHop {
-            self.notes.push(Note { name: name.clone(), spelling, reach });
+            self.notes.try_insert(name, Note { spelling, reach }).map_err(too_many)?;
+        } else {
+            self.notes.remove(name);
         }
+        Ok(())
     }
 
+    #[inline]
     fn note_on(&self, name: &HeaderName) -> Option<&Note> {
-        self.notes.iter().find(|note| note.name == name)
+        if self.notes.is_empty() { None } else { self.notes.get(name) }
     }
 
     pub(super) fn reach(&self, name: &HeaderName) -> Reach {
@@ -166,12 +168,14 @@ impl Request {
         self.now.fields_mut().set(name, value, Reach::EveryHop)
     }
 
-    /// Adds one more value to a header.
+    /// Adds one more value to a header. If the first value is sensitive, so is this one.
     pub fn append_header(&mut self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Result<()> {
         if !self.has_header(name.to_name()?) {
             return self.add_header(name, value);
         }
-        let (name, value) = checked_header(&name, value)?;
+        let (name, mut value) = checked_header(&name, value)?;
+        value
+            .set_sensitive(value.is_sensitive() || self.header(&name).is_some_and(HeaderValue::is_sensitive));
         self.headers_mut().try_append(name, value).map(drop).map_err(too_many)
     }
 
@@ -246,15 +250,14 @@ impl Request {
             return Ok(());
         };
         let own = Arc::make_mut(own);
+        for (name, note) in &defaults.notes {
+            if own.accepts_default(name) {
+                own.notes.try_insert(name, note.clone()).map_err(too_many)?;
+            }
+        }
         for (name, value) in &defaults.map {
             if own.accepts_default(name) {
                 own.map.try_insert(name, value.clone()).map_err(too_many)?;
-                own.notes.extend(defaults.note_on(name).cloned());
-            }
-        }
-        for note in defaults.notes.iter().filter(|note| note.reach == Reach::Withheld) {
-            if own.accepts_default(&note.name) {
-                own.notes.push(note.clone());
             }
         }
         Ok(())

@@ -163,7 +163,12 @@ impl Request {
         self
     }
 
-    /// Limits the response's body, however it is read, counted after decoding.
+    /// How large the response's body may be, however it is read, counted after decoding.
+    pub fn max_body_size(&self) -> Option<u64> {
+        self.body_limits().max_body_size
+    }
+
+    /// Sets [`max_body_size`](Request::max_body_size).
     pub fn set_max_body_size(&mut self, bytes: impl Into<Option<u64>>) {
         self.now.extras_mut().overrides.max_body_size = Some(bytes.into());
     }
@@ -175,7 +180,12 @@ impl Request {
         self
     }
 
-    /// Limits what the response's `bytes`, `text` and `json` hold in memory.
+    /// How much of the response's body may be held in memory, as `bytes`, `text` and `json` do.
+    pub fn max_buffered_size(&self) -> u64 {
+        self.body_limits().max_buffered_size
+    }
+
+    /// Sets [`max_buffered_size`](Request::max_buffered_size).
     pub fn set_max_buffered_size(&mut self, bytes: u64) {
         self.now.extras_mut().overrides.max_buffered_size = Some(bytes);
     }

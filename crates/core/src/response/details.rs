@@ -96,10 +96,10 @@ impl TlsInfo {
 
 /// A transport's line to the response whose body it streams, past any handlers that wrap that body.
 /// Clones share their state.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Transfer(Arc<TransferState>);
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 struct TransferState {
     trailers: OnceLock<HeaderMap>,
     discarding: AtomicBool,
@@ -127,5 +127,13 @@ impl Transfer {
 
     pub(super) fn trailers(&self) -> Option<&HeaderMap> {
         self.0.trailers.get()
+    }
+}
+
+impl fmt::Debug for Transfer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transfer")
+            .field("trailers", &self.trailers().map(mask::headers))
+            .finish_non_exhaustive()
     }
 }

@@ -252,7 +252,12 @@ impl Response {
     #[inline]
     pub(crate) fn answer(&mut self, req: &Request) {
         self.0.progress = Progress::InChain;
+        // A response that came through another opener keeps that opener's bound, if it is tighter.
+        let earlier = self.0.limits.max_body_size;
         self.0.limits = req.body_limits();
+        if let Some(earlier) = earlier {
+            self.0.limits.max_body_size = Some(earlier.min(self.0.limits.max_body_size.unwrap_or(earlier)));
+        }
         if self.0.history.is_empty() && !req.history().is_empty() {
             self.0.history = req.history().to_vec();
         }

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Read};
 use http::header::CONTENT_TYPE;
 
 use super::{Response, text};
-use crate::{Error, ErrorKind, Result};
+use crate::{BodyReader, Error, ErrorKind, Result};
 
 /// The most that is set aside on the word of `Content-Length` alone.
 const MAX_RESERVATION: u64 = 16 << 20;
@@ -43,10 +43,18 @@ impl Response {
 
     /// Reads the body into memory and gives a view of it, leaving it to be read again. A handler
     /// uses this to look at a body that the caller still wants.
+    ///
+    /// A failure loses nothing: a body that is too large to hold can still be streamed.
     pub fn buffer(&mut self) -> Result<&[u8]> {
-        let before = self.0.delivered;
-        self.0.body = self.read_whole()?.into();
+        let (before, mut bytes) = (self.0.delivered, Vec::new());
+        let outcome = self.read_whole_into(&mut bytes);
         self.0.delivered = before;
+        if let Err(error) = outcome {
+            let rest = std::mem::take(&mut self.0.body);
+            self.0.body = BodyReader::from_buf_read(io::Cursor::new(bytes).chain(rest));
+            return Err(error);
+        }
+        self.0.body = bytes.into();
         Ok(self.0.body.fill_buf()?)
     }
 
@@ -67,19 +75,26 @@ impl Response {
         text::decode(bytes, content_type, invalid).map_err(|error| error.with_url(self.url()))
     }
 
+    #[inline]
     fn read_whole(&mut self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.read_whole_into(&mut bytes).map(|()| bytes)
+    }
+
+    fn read_whole_into(&mut self, bytes: &mut Vec<u8>) -> Result<()> {
         let limit = self.0.limits.max_buffered_size;
-        if let Some(bytes) = self.0.body.take_whole(limit.min(self.allowance())) {
-            return Ok(bytes);
+        if let Some(whole) = self.0.body.take_whole(limit.min(self.allowance())) {
+            *bytes = whole;
+            return Ok(());
         }
         let url = self.0.url.clone();
         let failed = |error| Error::from(error).or_url(&url);
         let declared = self.declared_rest().map_err(failed)?;
         if declared <= limit {
-            let mut bytes = Vec::with_capacity(declared.min(MAX_RESERVATION) as usize);
-            self.take(limit).read_to_end(&mut bytes).map_err(failed)?;
-            if (bytes.len() as u64) < limit || self.fill_buf().map_err(failed)?.is_empty() {
-                return Ok(bytes);
+            bytes.reserve_exact(declared.min(MAX_RESERVATION) as usize);
+            self.take(limit).read_to_end(bytes).map_err(failed)?;
+            if (bytes.len() as u64) < limit || self.is_at_end().map_err(failed)? {
+                return Ok(());
             }
         }
         let message = format!(
@@ -90,8 +105,18 @@ impl Response {
 
     /// What `Content-Length` says is left. The reply to HEAD has a length, but no body.
     fn declared_rest(&mut self) -> io::Result<u64> {
-        let empty = self.0.body.fill_buf()?.is_empty();
+        let empty = self.is_at_end()?;
         Ok(if empty { 0 } else { self.content_length().unwrap_or(0).saturating_sub(self.0.delivered) })
+    }
+
+    fn is_at_end(&mut self) -> io::Result<bool> {
+        loop {
+            match self.0.body.fill_buf() {
+                Ok(bytes) => return Ok(bytes.is_empty()),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(located(error, &self.0.url)),
+            }
+        }
     }
 
     #[inline]
@@ -105,7 +130,7 @@ impl Response {
         let Some(limit) = self.0.limits.max_body_size else { return Ok(usize::MAX) };
         let allowance = self.allowance();
         if (self.0.delivered == 0 && self.declared_rest()? > limit)
-            || (allowance == 0 && !self.0.body.fill_buf()?.is_empty())
+            || (allowance == 0 && !self.is_at_end()?)
         {
             let message = format!("the body is larger than the limit of {limit} bytes (max_body_size)");
             return Err(Error::new(ErrorKind::TooLarge, message).with_url(self.url()).into());

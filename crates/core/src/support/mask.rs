@@ -38,7 +38,7 @@ fn masked(text: &str, authority_len: fn(&str) -> usize) -> String {
     // In `http://ann:12/34@host` the parser takes the start of the password for a port, so what
     // follows anything like a port is searched as well, but for the common `/@name`.
     let authority = &rest[..authority_len(rest)];
-    let stray = || rest.find('@').filter(|&at| authority.contains(':') && !rest[..at].ends_with('/'));
+    let stray = || rest.find('@').filter(|&at| may_be_a_login(authority) && !rest[..at].ends_with('/'));
     if let Some(at) = authority.rfind('@').or_else(|| stray().filter(|&at| !rest[..at].contains('='))) {
         match rest[..at].split_once(':') {
             Some((user, password)) if !password.is_empty() => shown += &format!("{user}:{HIDDEN}"),
@@ -62,6 +62,13 @@ fn masked(text: &str, authority_len: fn(&str) -> usize) -> String {
         shown.replace_range(cut.., "...");
     }
     printable(shown.as_bytes())
+}
+
+/// Whether `a:b` could be a user and the start of a password, rather than a host and its port.
+fn may_be_a_login(authority: &str) -> bool {
+    authority.split_once(':').is_some_and(|(first, _)| {
+        first != "localhost" && !first.starts_with('[') && first.parse::<std::net::Ipv4Addr>().is_err()
+    })
 }
 
 /// A header's value as it may be shown.
