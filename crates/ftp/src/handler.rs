@@ -1,0 +1,132 @@
+//! The handler and its settings.
+
+use std::fmt;
+use std::sync::Arc;
+
+use urlopener_core::{Credentials, Handler, OpenerDirector, Request, Response, Result, Route, Url, order};
+use urlopener_net::{Dialer, TlsConfig};
+
+use crate::cache::Cache;
+use crate::exchange;
+use crate::session::{Login, Security};
+
+type Lookup = dyn Fn(&Url) -> Option<Credentials> + Send + Sync;
+
+/// Opens `ftp:` and `ftps:` URLs, logging in afresh for each. It leaves to `HttpHandler` a plain
+/// `ftp:` URL that an HTTP proxy is to fetch.
+///
+/// ```
+/// use urlopener_core::Credentials;
+/// use urlopener_ftp::FtpHandler;
+///
+/// let ftp = FtpHandler::new().with_explicit_tls().with_credentials(|url| {
+///     (url.host_str() == Some("files.example.org")).then(|| Credentials::new("ann", "secret"))
+/// });
+/// ```
+///
+/// Most FTPS servers demand that data connections resume the control connection's TLS session.
+/// Only the rustls backend can: turn on the `rustls` feature and choose it in the [`TlsConfig`].
+#[derive(Clone, Default)]
+pub struct FtpHandler {
+    explicit_tls: bool,
+    tls: Option<TlsConfig>,
+    credentials: Option<Arc<Lookup>>,
+}
+
+impl FtpHandler {
+    /// A handler that logs in as the URL says, or else anonymously.
+    pub fn new() -> FtpHandler {
+        FtpHandler::default()
+    }
+
+    /// Requires TLS for `ftp:` URLs (`AUTH TLS`, RFC 4217), for the login and the data alike. A
+    /// server that refuses is an error, and an HTTP proxy must tunnel.
+    #[must_use]
+    pub fn with_explicit_tls(self) -> FtpHandler {
+        FtpHandler { explicit_tls: true, ..self }
+    }
+
+    /// Uses these TLS settings in place of the opener's; only an extension on the request overrides
+    /// them. This does not turn TLS on for `ftp:`: see [`with_explicit_tls`](Self::with_explicit_tls).
+    #[must_use]
+    pub fn with_tls_config(self, tls: TlsConfig) -> FtpHandler {
+        FtpHandler { tls: Some(tls), ..self }
+    }
+
+    /// Asks `lookup` for the login when a URL holds no password. `None` means anonymous, and a user
+    /// named in the URL takes only that user's password.
+    ///
+    /// A redirect can lead to any server, so `lookup` should check the URL's host.
+    #[must_use]
+    pub fn with_credentials(
+        self,
+        lookup: impl Fn(&Url) -> Option<Credentials> + Send + Sync + 'static,
+    ) -> FtpHandler {
+        FtpHandler { credentials: Some(Arc::new(lookup)), ..self }
+    }
+
+    /// Keeps an HTTP proxy from fetching in clear what must be protected.
+    fn forbid_forwarding(&self, req: &mut Request) {
+        if self.explicit_tls {
+            req.require_tunnel();
+        }
+    }
+
+    pub(crate) fn open_with(&self, req: &mut Request, cache: Option<&Cache>) -> Result<Option<Response>> {
+        self.forbid_forwarding(req);
+        if matches!(req.route(), Route::Forwarded(_)) {
+            return Ok(None);
+        }
+        let security = match req.scheme() {
+            "ftps" => Security::Implicit,
+            _ if self.explicit_tls => Security::Explicit,
+            _ => Security::Clear,
+        };
+        let login = Login::new(self.credentials_for(req.url()), security)?;
+        let dialer = self.tls.iter().fold(Dialer::new(req), Dialer::with_tls);
+        exchange::open(req, &dialer, &login, cache).map(Some)
+    }
+
+    fn credentials_for(&self, url: &Url) -> Option<Credentials> {
+        let named = Credentials::from_url(url);
+        let lookup = self.credentials.as_ref().filter(|_| url.password().is_none());
+        let found = lookup.and_then(|lookup| lookup(url));
+        found.filter(|found| named.as_ref().is_none_or(|named| named.user() == found.user())).or(named)
+    }
+}
+
+impl Handler for FtpHandler {
+    fn order(&self) -> i32 {
+        order::TRANSPORT
+    }
+
+    #[inline]
+    fn applies_to(&self, req: &Request) -> bool {
+        matches!(req.scheme(), "ftp" | "ftps")
+    }
+
+    /// Early, since proxy authentication depends on the route.
+    fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
+        self.forbid_forwarding(req);
+        Ok(())
+    }
+
+    /// Again, since another handler may have changed the URL to `ftp:`.
+    fn default_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        self.forbid_forwarding(req);
+        Ok(None)
+    }
+
+    fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        self.open_with(req, None)
+    }
+}
+
+impl fmt::Debug for FtpHandler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FtpHandler")
+            .field("explicit_tls", &self.explicit_tls)
+            .field("tls", &self.tls)
+            .finish_non_exhaustive()
+    }
+}
