@@ -1,1 +1,95 @@
-//! The Gopher transport of urlopener.
+//! The Gopher transport of `urlopener` (RFC 1436, with the URLs of RFC 4266).
+//!
+//! ```
+//! use urlopener_core::Opener;
+//! use urlopener_gopher::GopherHandler;
+//! # let server = urlopener_testkit::Server::raw(|conn| {
+//! #     assert_eq!(conn.line()?, "/hello.txt");
+//! #     conn.send("hello\r\n")
+//! # });
+//! # let host = server.addr();
+//!
+//! let opener = Opener::builder().handler(GopherHandler::new()).build();
+//! assert_eq!(opener.open(format!("gopher://{host}/0/hello.txt"))?.text()?, "hello\r\n");
+//! # Ok::<(), urlopener_core::Error>(())
+//! ```
+//!
+//! [`GopherHandler`] is not among the default handlers, since a Gopher URL can send a line of its
+//! author's choosing to any port. It stands at [`order::TRANSPORT`].
+
+mod item;
+
+use std::io::{self, BufRead, Write};
+
+use urlopener_core::http::Method;
+use urlopener_core::http::header::CONTENT_TYPE;
+use urlopener_core::support::mask;
+use urlopener_core::{
+    BodyReader, Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order,
+};
+use urlopener_net::{Connection, Dialer, WIRE_LOG};
+
+use item::Item;
+
+/// Opens `gopher:` URLs, through any proxy and guard.
+///
+/// The path is an item type and a selector, as in `/0/about.txt`; an empty one is the root menu. A
+/// search follows `%09`, or in an item of type 7 a `?`. The item type gives the `Content-Type`.
+///
+/// The body is what the server sends, a last line with a lone dot included: servers differ in
+/// whether they send that line and double other dots, so undoing either would damage some texts.
+/// Gopher has no status and no length. A server's error arrives as an ordinary body, and a
+/// transfer that is closed early cannot be told from a whole one.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct GopherHandler;
+
+impl GopherHandler {
+    /// The handler, which has no settings.
+    pub fn new() -> GopherHandler {
+        GopherHandler
+    }
+}
+
+impl Handler for GopherHandler {
+    fn order(&self) -> i32 {
+        order::TRANSPORT
+    }
+
+    #[inline]
+    fn applies_to(&self, req: &Request) -> bool {
+        req.scheme() == "gopher"
+    }
+
+    fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        if !matches!(*req.method(), Method::GET | Method::HEAD) || req.body().size() != Some(0) {
+            return Err(Error::new(
+                ErrorKind::InvalidRequest,
+                "Gopher has only GET and HEAD, without a body",
+            ));
+        }
+        let item = Item::parse(&req.selector())?;
+        let mut conn = Dialer::new(req).connect()?;
+        log::debug!(target: WIRE_LOG, "> {}", mask::printable(&item.request));
+        ask(&mut conn, &item.request).map_err(|error| {
+            error.downcast::<Error>().unwrap_or_else(|error| {
+                Error::new(ErrorKind::ConnectionLost, "the Gopher server did not answer").with_source(error)
+            })
+        })?;
+        let body = if req.method() == Method::HEAD {
+            BodyReader::default()
+        } else {
+            BodyReader::from_buf_read(conn)
+        };
+        let mut resp = Response::for_request(req, body);
+        resp.add_header(CONTENT_TYPE, item.media_type())?;
+        Ok(Some(resp))
+    }
+}
+
+/// Waits for the answer to begin, so that a silent server fails the open, as it does in HTTP.
+fn ask(conn: &mut Connection, request: &[u8]) -> io::Result<()> {
+    conn.write_all(&[request, b"\r\n"].concat())?;
+    conn.flush()?;
+    conn.fill_buf().map(drop)
+}
