@@ -1,0 +1,203 @@
+//! The jar that openers and threads share.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::time::SystemTime;
+
+use urlopener_core::support::{decode_text_file, read_text_file};
+use urlopener_core::{Error, ErrorKind, Result, Url};
+
+use crate::host::Channel;
+use crate::store::{Limits, Store};
+use crate::{Cookie, SessionCookies, atomic_file, netscape};
+
+/// Holds cookies. Clones share them, and the limits, across openers and threads.
+///
+/// ```
+/// use urlopener_cookie::{Cookie, CookieJar};
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("cookies.txt");
+///
+/// let jar = CookieJar::new();
+/// jar.insert(Cookie::new("theme", "dark", ".example.org")?)?;
+/// jar.save(&path)?;
+///
+/// let later = CookieJar::new();
+/// later.load(&path)?;
+/// assert_eq!(later.cookies_for(&"https://www.example.org/".parse()?)[0].value(), "dark");
+/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+///
+/// A full jar makes room by dropping expired cookies, and then those used least recently. A full
+/// site gives up its `Secure` cookies last. A server's cookie that does not fit is ignored, and never
+/// fails the response. The cost of a lookup does not grow with the number of other sites.
+#[derive(Clone, Default)]
+pub struct CookieJar(Arc<RwLock<Store>>);
+
+impl CookieJar {
+    /// An empty jar.
+    pub fn new() -> CookieJar {
+        CookieJar::default()
+    }
+
+    /// Limits the name and value, together, of each cookie from now on. The default is 4,096 bytes.
+    #[must_use]
+    pub fn with_max_cookie_size(self, bytes: u64) -> CookieJar {
+        self.with_limits(|limits| limits.max_cookie_size = bytes)
+    }
+
+    /// Limits the cookies of one registrable domain, all its hosts together. The default is 180.
+    #[must_use]
+    pub fn with_max_cookies_per_site(self, count: usize) -> CookieJar {
+        self.with_limits(|limits| limits.max_cookies_per_site = count)
+    }
+
+    /// Limits the cookies of all sites together. The default is 100,000.
+    #[must_use]
+    pub fn with_max_cookies(self, count: usize) -> CookieJar {
+        self.with_limits(|limits| limits.max_cookies = count)
+    }
+
+    fn with_limits(self, change: impl FnOnce(&mut Limits)) -> CookieJar {
+        let mut store = self.write();
+        let mut limits = store.limits();
+        change(&mut limits);
+        store.set_limits(limits, SystemTime::now());
+        drop(store);
+        self
+    }
+
+    /// The cookies that have not expired, oldest first.
+    pub fn cookies(&self) -> Vec<Cookie> {
+        self.read().all(SystemTime::now()).cloned().collect()
+    }
+
+    /// The cookies for an `http:` or `https:` URL, as they would be sent: longest path first, then
+    /// oldest first. This counts as a use of them.
+    pub fn cookies_for(&self, url: &Url) -> Vec<Cookie> {
+        self.read().select(url, Channel::direct(url), SystemTime::now()).into_iter().cloned().collect()
+    }
+
+    /// How many cookies have not expired.
+    pub fn len(&self) -> usize {
+        let mut store = self.write();
+        store.remove_expired(SystemTime::now());
+        store.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Adds a cookie, in place of any with the same name, domain, path and reach to subdomains. One
+    /// that has expired only removes that other. No policy applies.
+    ///
+    /// If the limits leave no room for it, the error is [`ErrorKind::TooLarge`] and names the limit.
+    pub fn insert(&self, cookie: Cookie) -> Result<()> {
+        self.write().insert(cookie, Channel::Secure, SystemTime::now())
+    }
+
+    /// Removes and returns the cookie that [`insert`](CookieJar::insert) would replace with this one.
+    pub fn remove(&self, cookie: &Cookie) -> Option<Cookie> {
+        self.write().remove_if(cookie, |stored| !stored.is_expired(SystemTime::now()))
+    }
+
+    /// Removes the cookies that `keep` refuses. `keep` may use the jar, and a cookie that changes
+    /// meanwhile stays.
+    ///
+    /// ```
+    /// # let jar = urlopener_cookie::CookieJar::new();
+    /// jar.retain(|cookie| cookie.expires().is_some()); // End the session.
+    /// jar.retain(|cookie| cookie.domain() != "example.org");
+    /// ```
+    pub fn retain(&self, mut keep: impl FnMut(&Cookie) -> bool) {
+        for refused in self.cookies().iter().filter(|cookie| !keep(cookie)) {
+            self.write().remove_if(refused, |stored| stored == refused);
+        }
+    }
+
+    /// Removes every cookie.
+    pub fn clear(&self) {
+        let mut store = self.write();
+        *store = Store::new(store.limits());
+    }
+
+    /// Adds the cookies of a [cookies.txt](crate#the-cookiestxt-format) file, session cookies too.
+    ///
+    /// On an error the jar is unchanged. A missing file is [`ErrorKind::NotFound`], a bad line is
+    /// [`ErrorKind::InvalidConfig`], and a file that by itself passes one of the jar's limits is
+    /// [`ErrorKind::TooLarge`], since saving it again would lose cookies.
+    pub fn load(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        self.add_lines(&read_text_file(path)?, &path.display())
+    }
+
+    /// As [`load`](CookieJar::load), from the contents of a file.
+    pub fn load_bytes(&self, contents: impl AsRef<[u8]>) -> Result<()> {
+        self.add_lines(&decode_text_file(contents.as_ref())?, &"cookies.txt")
+    }
+
+    fn add_lines(&self, text: &[u8], source: &dyn fmt::Display) -> Result<()> {
+        let (mut staged, now) = (Store::new(self.read().limits()), SystemTime::now());
+        for (line, number) in text.split(|&byte| byte == b'\n').zip(1u64..) {
+            let staging = netscape::read_line(line).and_then(|cookie| {
+                let Some(cookie) = cookie else { return Ok(()) };
+                if !cookie.is_expired(now) {
+                    staged.check_room_for(&cookie)?;
+                }
+                staged.insert(cookie, Channel::Secure, now)
+            });
+            staging.map_err(|error| {
+                let kind =
+                    if error.kind() == ErrorKind::TooLarge { error.kind() } else { ErrorKind::InvalidConfig };
+                Error::new(kind, format!("cannot load {source}, line {number}")).with_source(error)
+            })?;
+        }
+        let mut store = self.write();
+        for cookie in staged.into_cookies() {
+            // It fails only by giving way to `Secure` cookies already here, which is ordinary eviction.
+            let _ = store.insert(cookie, Channel::Secure, now);
+        }
+        Ok(())
+    }
+
+    /// Writes a [cookies.txt](crate#the-cookiestxt-format) file, with session cookies as curl
+    /// writes them.
+    ///
+    /// The file is replaced in one step, so a reader sees the old or the new and a failure leaves the
+    /// old one whole. On Unix only its owner can read it. A symbolic link is followed, and a device
+    /// or pipe is written to in place.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.save_with(path, SessionCookies::default())
+    }
+
+    /// As [`save`](CookieJar::save), with a choice of what becomes of session cookies.
+    pub fn save_with(&self, path: impl AsRef<Path>, sessions: SessionCookies) -> Result<()> {
+        let path = path.as_ref();
+        atomic_file::write(path, &self.to_bytes(sessions)).map_err(|error| {
+            Error::new(ErrorKind::Io, format!("cannot save cookies to {}", path.display())).with_source(error)
+        })
+    }
+
+    /// The contents of the file that [`save_with`](CookieJar::save_with) would write.
+    pub fn to_bytes(&self, sessions: SessionCookies) -> Vec<u8> {
+        netscape::write(&self.cookies(), sessions)
+    }
+
+    pub(crate) fn read(&self) -> RwLockReadGuard<'_, Store> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn write(&self) -> RwLockWriteGuard<'_, Store> {
+        self.0.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl fmt::Debug for CookieJar {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (len, limits) = (self.len(), self.read().limits());
+        f.debug_struct("CookieJar").field("len", &len).field("limits", &limits).finish()
+    }
+}

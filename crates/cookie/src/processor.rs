@@ -1,0 +1,126 @@
+//! The handler.
+
+use std::collections::HashSet;
+use std::time::SystemTime;
+
+use urlopener_core::http::header::{COOKIE, SET_COOKIE};
+use urlopener_core::http::{HeaderValue, StatusCode};
+use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, Route, Url, order};
+
+use crate::host::{self, Channel};
+use crate::{Cookie, CookieJar, CookiePolicy, set_cookie};
+
+/// Sends the cookies of a jar, and stores those that servers set. The [crate's page](crate) has an
+/// example.
+///
+/// A request gets one `Cookie` header. The caller's own cookies come first in it, and hide the
+/// jar's of the same name; `req.without_header("Cookie")` sends none. Cookies are stored whatever the
+/// status, but not from a cached response or a proxy's 407.
+///
+/// A [`CookieJar`] or [`CookiePolicy`] among the extensions of a request or its opener replaces the
+/// processor's, so that one opener can serve many users.
+#[derive(Clone, Debug, Default)]
+pub struct HttpCookieProcessor {
+    jar: CookieJar,
+    policy: CookiePolicy,
+}
+
+impl HttpCookieProcessor {
+    /// A processor for this jar. Keep a clone of the jar to list or save its cookies.
+    pub fn new(jar: CookieJar) -> HttpCookieProcessor {
+        HttpCookieProcessor { jar, policy: CookiePolicy::new() }
+    }
+
+    /// Sets which hosts have cookies.
+    #[must_use]
+    pub fn with_policy(self, policy: CookiePolicy) -> HttpCookieProcessor {
+        HttpCookieProcessor { policy, ..self }
+    }
+
+    /// The jar.
+    pub fn jar(&self) -> &CookieJar {
+        &self.jar
+    }
+
+    /// The jar to use with `url`, unless the policy forbids cookies there.
+    fn jar_for<'a>(&'a self, url: &Url, req: &'a Request) -> Option<&'a CookieJar> {
+        let allowed = req.extension().unwrap_or(&self.policy).allows(host::of_http(url)?, req);
+        allowed.then(|| req.extension().unwrap_or(&self.jar))
+    }
+}
+
+impl Handler for HttpCookieProcessor {
+    fn order(&self) -> i32 {
+        order::COOKIES
+    }
+
+    fn applies_to(&self, req: &Request) -> bool {
+        matches!(req.scheme(), "http" | "https")
+    }
+
+    fn default_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        let url = req.url();
+        let header = self
+            .jar_for(url, req)
+            .and_then(|jar| merged(req, &jar.read().select(url, channel(url, req), SystemTime::now())));
+        if let Some(header) = header {
+            let mut value = HeaderValue::try_from(header)?;
+            value.set_sensitive(true);
+            if req.has_header(COOKIE) {
+                req.add_header(COOKIE, value)?;
+            } else {
+                req.add_default_header(COOKIE, value)?;
+            }
+        }
+        Ok(None)
+    }
+
+    fn response(&self, req: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Response> {
+        let from_proxy = resp.status() == StatusCode::PROXY_AUTHENTICATION_REQUIRED
+            && matches!(req.route(), Route::Forwarded(_));
+        // The response's URL, since a transport of the user's may have followed redirects itself.
+        let url = resp.url();
+        if resp.headers().contains_key(SET_COOKIE)
+            && !(resp.from_cache() || from_proxy)
+            && let Some(jar) = self.jar_for(url, req)
+        {
+            let (channel, now) = (channel(url, req), SystemTime::now());
+            for line in resp.headers().get_all(SET_COOKIE) {
+                let stored = set_cookie::parse(line.as_bytes(), url, channel, now)
+                    .and_then(|cookie| jar.write().insert(cookie, channel, now));
+                if let Err(error) = stored {
+                    log::debug!("ignored a cookie from {}: {error}", url.host_str().unwrap_or_default());
+                }
+            }
+        }
+        Ok(resp)
+    }
+}
+
+fn channel(url: &Url, req: &Request) -> Channel {
+    if req.route() == Route::Direct { Channel::direct(url) } else { Channel::proxied(url) }
+}
+
+/// The caller's cookies followed by the jar's, or `None` if the jar has none.
+fn merged(req: &Request, from_jar: &[&Cookie]) -> Option<Vec<u8>> {
+    if from_jar.is_empty() {
+        return None;
+    }
+    let lines = req.headers().get_all(COOKIE).into_iter();
+    let own = lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b';')).map(<[u8]>::trim_ascii);
+    let (mut header, mut taken) = (Vec::with_capacity(256), HashSet::new());
+    let mut append = |pieces: &[&[u8]]| {
+        if !header.is_empty() {
+            header.extend_from_slice(b"; ");
+        }
+        pieces.iter().for_each(|piece| header.extend_from_slice(piece));
+    };
+    for pair in own.filter(|pair| !pair.is_empty()) {
+        taken.insert(set_cookie::split_pair(pair).0);
+        append(&[pair]);
+    }
+    for cookie in from_jar.iter().filter(|cookie| !taken.contains(cookie.name_bytes())) {
+        append(&[cookie.name_bytes(), b"=", cookie.value_bytes()]);
+    }
+    Some(header)
+}
