@@ -1,0 +1,71 @@
+//! The hash functions of Digest (RFC 7616 §6.1).
+
+use std::io::{self, BufRead};
+
+use md5::Md5;
+use sha2::{Digest, Sha256, Sha512_256};
+use urlopener_core::{Body, Result};
+
+use crate::hex;
+
+#[derive(Clone, Copy)]
+enum Function {
+    Md5,
+    Sha256,
+    Sha512_256,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Algorithm {
+    function: Function,
+    /// A `-sess` form, whose secret depends on both nonces.
+    pub(super) is_session: bool,
+}
+
+impl Algorithm {
+    pub(super) fn named(name: &[u8]) -> Option<Algorithm> {
+        let name = name.to_ascii_lowercase();
+        let plain = name.strip_suffix(b"-sess");
+        let function = match plain.unwrap_or(&name) {
+            b"md5" => Function::Md5,
+            b"sha-256" => Function::Sha256,
+            b"sha-512-256" => Function::Sha512_256,
+            _ => return None,
+        };
+        Some(Algorithm { function, is_session: plain.is_some() })
+    }
+
+    /// The hash of the parts joined by colons.
+    pub(super) fn hash(self, parts: &[&[u8]]) -> String {
+        let joined = parts.join(&b':');
+        match self.function {
+            Function::Md5 => hex::encode(&Md5::digest(joined)),
+            Function::Sha256 => hex::encode(&Sha256::digest(joined)),
+            Function::Sha512_256 => hex::encode(&Sha512_256::digest(joined)),
+        }
+    }
+
+    pub(super) fn hash_body(self, body: &Body) -> Result<String> {
+        match self.function {
+            Function::Md5 => streamed::<Md5>(body),
+            Function::Sha256 => streamed::<Sha256>(body),
+            Function::Sha512_256 => streamed::<Sha512_256>(body),
+        }
+    }
+}
+
+fn streamed<D: Digest>(body: &Body) -> Result<String> {
+    let (mut hasher, mut reader) = (D::new(), body.open()?);
+    loop {
+        let length = match reader.fill_buf() {
+            Ok([]) => return Ok(hex::encode(&hasher.finalize())),
+            Ok(piece) => {
+                hasher.update(piece);
+                piece.len()
+            }
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => 0,
+            Err(error) => return Err(error.into()),
+        };
+        reader.consume(length);
+    }
+}

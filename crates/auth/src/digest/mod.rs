@@ -1,0 +1,188 @@
+//! The Digest scheme (RFC 7616, and RFC 2069 for servers that name no `qop`).
+
+mod algorithm;
+#[cfg(test)]
+mod tests;
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+use urlopener_core::{Body, Credentials, Error, ErrorKind, Result};
+
+use crate::challenge::push_quoted;
+use crate::{AuthChallenge, hex};
+use algorithm::Algorithm;
+
+/// What RFC 8187 escapes in an extended value, or a little more.
+const EXTENDED_VALUE: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
+/// A challenge that we can answer.
+#[derive(Clone)]
+pub(crate) struct DigestChallenge {
+    realm: Vec<u8>,
+    pub(crate) nonce: Vec<u8>,
+    opaque: Option<Vec<u8>>,
+    algorithm: Algorithm,
+    /// Echoed as it came, since some servers compare it by case and old ones expect none.
+    algorithm_name: Option<Vec<u8>>,
+    qop: Option<Qop>,
+    hashes_user: bool,
+    takes_utf8: bool,
+    /// The URIs that the nonce is good for, separated by spaces.
+    pub(crate) domain: String,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Qop {
+    Auth,
+    AuthInt,
+}
+
+/// Our use of one nonce, shared by every thread that sends it.
+#[derive(Default)]
+pub(crate) struct NonceUse {
+    count: AtomicU32,
+    /// A `-sess` secret is made from the first client nonce (§3.4.2), yet many servers use the one
+    /// in the request at hand. Never changing it suits both.
+    session_cnonce: OnceLock<String>,
+}
+
+#[derive(Clone)]
+pub(crate) struct DigestSession {
+    pub(crate) challenge: Arc<DigestChallenge>,
+    pub(crate) used: Arc<NonceUse>,
+}
+
+/// The request that an answer vouches for.
+pub(crate) struct Message<'a> {
+    pub(crate) method: &'a str,
+    pub(crate) uri: String,
+    pub(crate) body: Body,
+}
+
+impl DigestSession {
+    pub(crate) fn authorization(&self, credentials: &Credentials, message: &Message<'_>) -> Result<Vec<u8>> {
+        let fresh = hex::random()?;
+        let cnonce = match self.challenge.algorithm.is_session {
+            true => self.used.session_cnonce.get_or_init(|| fresh),
+            false => &fresh,
+        };
+        let count = self.used.count.fetch_add(1, Ordering::Relaxed).wrapping_add(1);
+        self.challenge.answer(credentials, message, count, cnonce)
+    }
+}
+
+impl DigestChallenge {
+    /// `None` if it has no nonce, or needs an algorithm or a `qop` that we lack.
+    pub(crate) fn of(challenge: &AuthChallenge) -> Option<DigestChallenge> {
+        let given = |name| challenge.param(name).map(<[u8]>::trim_ascii).filter(|value| !value.is_empty());
+        let qop = match given("qop") {
+            None => None,
+            Some(list) => Some([Qop::Auth, Qop::AuthInt].into_iter().find(|qop| {
+                list.split(|byte| b", \t".contains(byte)).any(|word| word.eq_ignore_ascii_case(qop.name()))
+            })?),
+        };
+        Some(DigestChallenge {
+            realm: challenge.param("realm").unwrap_or_default().to_vec(),
+            nonce: challenge.param("nonce")?.to_vec(),
+            opaque: challenge.param("opaque").map(<[u8]>::to_vec),
+            algorithm: Algorithm::named(given("algorithm").unwrap_or(b"MD5"))?,
+            algorithm_name: given("algorithm").map(<[u8]>::to_vec),
+            qop,
+            hashes_user: challenge.says("userhash", "true"),
+            takes_utf8: challenge.says("charset", "UTF-8"),
+            domain: String::from_utf8_lossy(given("domain").unwrap_or_default()).into_owned(),
+        })
+    }
+
+    /// How many of the server's bytes it holds.
+    pub(crate) fn size(&self) -> usize {
+        self.realm.len() + self.nonce.len() + self.opaque.as_ref().map_or(0, Vec::len) + self.domain.len()
+    }
+
+    /// `auth-int` reads the body once for the hash and once to send it.
+    pub(crate) fn can_cover(&self, body: &Body) -> bool {
+        self.qop != Some(Qop::AuthInt) || body.is_replayable()
+    }
+
+    fn answer(&self, who: &Credentials, message: &Message<'_>, count: u32, cnonce: &str) -> Result<Vec<u8>> {
+        let count = format!("{count:08x}");
+        let response = self.response(who, message, count.as_bytes(), cnonce.as_bytes())?;
+
+        let mut header = self.username(who.user());
+        let mut push = |name: &str, value: &[u8], quoted: bool| {
+            header.extend([b", ", name.as_bytes(), b"="].concat());
+            if quoted { push_quoted(&mut header, value) } else { header.extend(value) }
+        };
+        push("realm", &self.realm, true);
+        push("uri", message.uri.as_bytes(), true);
+        if let Some(name) = &self.algorithm_name {
+            push("algorithm", name, false);
+        }
+        push("nonce", &self.nonce, true);
+        if self.qop.is_some() {
+            push("nc", count.as_bytes(), false);
+        }
+        if self.qop.is_some() || self.algorithm.is_session {
+            push("cnonce", cnonce.as_bytes(), true);
+        }
+        if let Some(qop) = self.qop {
+            push("qop", qop.name(), false);
+        }
+        push("response", response.as_bytes(), true);
+        if let Some(opaque) = &self.opaque {
+            push("opaque", opaque, true);
+        }
+        if self.hashes_user {
+            push("userhash", b"true", false);
+        }
+        Ok(header)
+    }
+
+    /// §3.4.1 to §3.4.3.
+    fn response(&self, who: &Credentials, message: &Message<'_>, nc: &[u8], cnonce: &[u8]) -> Result<String> {
+        let hash = |parts: &[&[u8]]| self.algorithm.hash(parts);
+        let mut secret = hash(&[who.user(), &self.realm, who.password()]);
+        if self.algorithm.is_session {
+            secret = hash(&[secret.as_bytes(), &self.nonce, cnonce]);
+        }
+        if !self.can_cover(&message.body) {
+            let message =
+                "Digest with qop=auth-int reads the body twice, but it is a reader; use bytes or a file";
+            return Err(Error::new(ErrorKind::BodyNotReplayable, message));
+        }
+        let (method, uri) = (message.method.as_bytes(), message.uri.as_bytes());
+        let request = match self.qop {
+            Some(Qop::AuthInt) => hash(&[method, uri, self.algorithm.hash_body(&message.body)?.as_bytes()]),
+            _ => hash(&[method, uri]),
+        };
+        Ok(match self.qop {
+            Some(qop) => hash(&[secret.as_bytes(), &self.nonce, nc, cnonce, qop.name(), request.as_bytes()]),
+            None => hash(&[secret.as_bytes(), &self.nonce, request.as_bytes()]),
+        })
+    }
+
+    /// The scheme and the first parameter. Servers from before RFC 7616, Apache among them, know no
+    /// `username*` and take raw bytes; `charset` marks the newer ones.
+    fn username(&self, user: &[u8]) -> Vec<u8> {
+        let mut header = b"Digest username=".to_vec();
+        if self.hashes_user {
+            push_quoted(&mut header, self.algorithm.hash(&[user, &self.realm]).as_bytes());
+        } else if user.iter().any(u8::is_ascii_control) || (self.takes_utf8 && !user.is_ascii()) {
+            return format!("Digest username*=UTF-8''{}", percent_encode(user, EXTENDED_VALUE)).into_bytes();
+        } else {
+            push_quoted(&mut header, user);
+        }
+        header
+    }
+}
+
+impl Qop {
+    fn name(self) -> &'static [u8] {
+        match self {
+            Qop::Auth => b"auth",
+            Qop::AuthInt => b"auth-int",
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! The two parties that can ask for a login, and how each is answered.
+
+use std::sync::Arc;
+
+use urlopener_core::http::header::{
+    AUTHORIZATION, PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, WWW_AUTHENTICATE,
+};
+use urlopener_core::http::{HeaderValue, StatusCode};
+use urlopener_core::url::Position;
+use urlopener_core::{Body, Credentials, Hop, Origin, Proxy, Request, Response, Route, Url};
+
+use crate::digest::Message;
+use crate::{AuthChallenge, PasswordQuery};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Side {
+    Origin,
+    Proxy,
+}
+
+/// A request extension that holds one value for each side.
+struct PerSide<T>([Option<Arc<T>>; 2]);
+
+impl<T> Clone for PerSide<T> {
+    fn clone(&self) -> Self {
+        PerSide(self.0.clone())
+    }
+}
+
+impl Side {
+    pub(super) fn get<T: Send + Sync + 'static>(self, req: &Request) -> Option<&Arc<T>> {
+        req.extensions().get::<PerSide<T>>()?.0[self as usize].as_ref()
+    }
+
+    pub(super) fn put<T: Send + Sync + 'static>(self, req: &mut Request, value: T) {
+        req.extensions_mut().get_or_insert(PerSide([None, None])).0[self as usize] = Some(Arc::new(value));
+    }
+
+    /// Whether this side is who sent the status, and wants a login. Only a forwarding proxy can
+    /// send a 407 as a response: on any other route it is the origin, fishing.
+    #[inline]
+    pub(super) fn is_challenging(self, req: &Request, status: StatusCode) -> bool {
+        match self {
+            Side::Origin => status == StatusCode::UNAUTHORIZED,
+            Side::Proxy => {
+                status == StatusCode::PROXY_AUTHENTICATION_REQUIRED
+                    && matches!(req.route(), Route::Forwarded(_))
+            }
+        }
+    }
+
+    pub(super) fn challenges(self, resp: &Response) -> Vec<AuthChallenge> {
+        let name = if self == Side::Origin { WWW_AUTHENTICATE } else { PROXY_AUTHENTICATE };
+        AuthChallenge::from_headers(resp.headers(), name)
+    }
+
+    /// The `nextnonce` that this side put in a response. In a tunnel, the proxy writes none of it.
+    pub(super) fn next_nonce(self, req: &Request, resp: &Response) -> Option<Vec<u8>> {
+        let name = match (self, req.route()) {
+            (Side::Origin, _) => "authentication-info",
+            (Side::Proxy, Route::Forwarded(_)) => "proxy-authentication-info",
+            (Side::Proxy, _) => return None,
+        };
+        AuthChallenge::info(resp.headers(), name).param("nextnonce").map(<[u8]>::to_vec)
+    }
+
+    /// Whether the request brings credentials of its own for this side. It allocates nothing.
+    pub(super) fn has_own_credentials(self, req: &Request) -> bool {
+        match self {
+            Side::Origin => {
+                has_userinfo(req.url()) || req.history().iter().any(|hop| has_userinfo(hop.url()))
+            }
+            Side::Proxy => http_proxy(req).is_some_and(|proxy| proxy.credentials().is_some()),
+        }
+    }
+
+    /// Whether the request has an answer for this side already.
+    pub(super) fn is_answered(self, req: &Request) -> bool {
+        match self {
+            Side::Origin => req.has_header(AUTHORIZATION),
+            Side::Proxy => {
+                req.has_header(PROXY_AUTHORIZATION)
+                    || req.proxy().is_some_and(|proxy| proxy.authorization().is_some())
+            }
+        }
+    }
+
+    /// Whether the caller removed the header on purpose, to stay anonymous.
+    pub(crate) fn is_withheld(self, req: &Request) -> bool {
+        let name = if self == Side::Origin { AUTHORIZATION } else { PROXY_AUTHORIZATION };
+        !matches!(req.clone().add_default_header(name, HeaderValue::from_static("")), Ok(true))
+    }
+
+    /// The request as this side sees it.
+    pub(super) fn message(self, req: &Request) -> Message<'_> {
+        let (url, selector) = (req.url(), req.selector());
+        let uri = match (self, req.route(), Origin::of(url)) {
+            (Side::Proxy, Route::Tunnelled(_), Some(to)) => {
+                let uri = format!("{}:{}", to.host(), to.port().unwrap_or_default());
+                return Message { method: "CONNECT", uri, body: Body::none() };
+            }
+            (Side::Proxy, ..) if selector.starts_with('/') => {
+                // An FTP login is part of the target, since the proxy makes it.
+                let start =
+                    if url.scheme() == "ftp" { Position::BeforeUsername } else { Position::BeforeHost };
+                format!("{}://{}{selector}", url.scheme(), &url[start..Position::AfterPort])
+            }
+            _ => selector.into_owned(),
+        };
+        Message { method: req.method().as_str(), uri, body: req.body().clone() }
+    }
+}
+
+/// The server that a request would log in to.
+pub(super) struct Peer {
+    pub(super) origin: Origin,
+    /// The credentials from the request's URL, or from its proxy's.
+    pub(super) own: Option<Credentials>,
+    /// The proxy as it was before we put an answer on it, if it is the peer.
+    pub(super) proxy: Option<Proxy>,
+    pub(super) query: PasswordQuery,
+}
+
+impl Peer {
+    pub(super) fn of(side: Side, req: &Request) -> Option<Peer> {
+        let mut peer = match side {
+            Side::Origin => Peer::origin(req)?,
+            Side::Proxy => Peer::proxy(http_proxy(req)?)?,
+        };
+        peer.query.user = peer.own.as_ref().map(|own| own.user().to_vec());
+        peer.query.deadline = req.deadline();
+        Some(peer)
+    }
+
+    fn origin(req: &Request) -> Option<Peer> {
+        let origin = Origin::of(req.url())?;
+        let earlier = || req.history().iter().map(Hop::url);
+        // An absolute Location has no user name, yet it may well stay on the origin.
+        let at_home = earlier().rev().take_while(|url| origin.contains(url));
+        let own = [req.url()].into_iter().chain(at_home).find_map(Credentials::from_url);
+
+        let mut query = PasswordQuery::new(req.url());
+        query.is_redirected = match req.history() {
+            // A handler that keeps no history may have redirected from anywhere.
+            [] => req.unverifiable(),
+            _ => !earlier().all(|url| origin.contains(url)),
+        };
+        query.is_downgraded = origin.scheme() != "https" && earlier().any(|url| url.scheme() == "https");
+        Some(Peer { origin, own, proxy: None, query })
+    }
+
+    fn proxy(proxy: &Proxy) -> Option<Peer> {
+        let url = Url::parse(&proxy.to_string()).ok()?;
+        let mut query = PasswordQuery::new(&url);
+        query.is_proxy = true;
+        Some(Peer {
+            origin: Origin::of(&url)?,
+            own: proxy.credentials().cloned(),
+            proxy: Some(proxy.clone()),
+            query,
+        })
+    }
+
+    pub(super) fn is(&self, other: &Peer) -> bool {
+        self.origin == other.origin && self.own == other.own
+    }
+}
+
+fn has_userinfo(url: &Url) -> bool {
+    !url.username().is_empty() || url.password().is_some()
+}
+
+fn http_proxy(req: &Request) -> Option<&Proxy> {
+    match req.route() {
+        Route::Forwarded(proxy) | Route::Tunnelled(proxy) => Some(proxy),
+        _ => None,
+    }
+}
