@@ -1,1 +1,0 @@
-//! The urlopen command: a curl-like front end on urlopener.

@@ -1,0 +1,122 @@
+//! From flags to an opener.
+
+mod cookies;
+mod login;
+mod route;
+mod tls;
+
+use std::time::Duration;
+
+use urlopener::{
+    CacheFtpHandler, CookieJar, DecompressionHandler, DiskStore, FtpHandler, GopherHandler, Handler,
+    HttpBasicAuthHandler, HttpCacheHandler, HttpCookieProcessor, HttpDefaultErrorHandler,
+    HttpDigestAuthHandler, HttpRedirectHandler, Opener, OpenerBuilder, OpenerDirector, Outcome, Request,
+    Response, Result, RetryHandler, TlsBackend, Url, default_builder,
+};
+
+use crate::args::Args;
+use crate::failure::Failure;
+use crate::input::Inputs;
+use crate::report;
+use login::Logins;
+
+/// For the most redirects that `--max-redirs` allows, each with a login.
+pub(crate) const MAX_NESTED_OPENS: u32 = 4096;
+/// How long the cache's background refreshes may hold up the exit, without `-m`.
+const REFRESH_WAIT: Duration = Duration::from_secs(60);
+
+/// The opener, and the parts of it that have work left at the end.
+pub(crate) struct Setup {
+    pub(crate) opener: Opener,
+    jar: CookieJar,
+    cache: Option<HttpCacheHandler>,
+}
+
+impl Setup {
+    /// `urls` lose their own credentials if `-u` overrides them.
+    pub(crate) fn new(args: &Args, urls: &mut [Result<Url>], inputs: &mut Inputs) -> Result<Setup, Failure> {
+        let jar = cookies::load(args, inputs)?;
+        let logins = Logins::new(args, urls.iter_mut().flatten(), inputs)?;
+        let ftp = ftp(args, urls, logins.clone())?;
+        let cache = cache(args);
+        let passwords = logins.passwords;
+        let builder = default_builder()
+            .extension(tls::config(args, TlsBackend::Native)?)
+            .handler((HttpDigestAuthHandler::new(passwords.clone()), HttpBasicAuthHandler::new(passwords)))
+            .handler((HttpCookieProcessor::new(jar.clone()), cache.clone(), GopherHandler::new()))
+            .handler(args.retry.map(|count| RetryHandler::new().with_max_retries(count)));
+        // Keeping a login costs a command, which only a later URL repays.
+        let builder = match urls.len() {
+            1 => builder.handler(ftp),
+            _ => builder.handler(CacheFtpHandler::from(ftp)),
+        };
+        let builder = route::configure(builder, args, inputs)?;
+        Ok(Setup { opener: leave_out(limit(builder, args), args).build(), jar, cache })
+    }
+
+    pub(crate) fn finish(&self, args: &Args) -> Result<(), Failure> {
+        // First, since a refresh may set cookies.
+        if let Some(cache) = &self.cache
+            && !cache.wait_for_refreshes(args.time_limit().unwrap_or(REFRESH_WAIT))
+        {
+            report::line("warning: gave up waiting for the cache to be refreshed");
+        }
+        args.cookie_jar.as_deref().map_or(Ok(()), |path| cookies::save(&self.jar, path))
+    }
+}
+
+fn ftp(args: &Args, urls: &[Result<Url>], logins: Logins) -> Result<FtpHandler, Failure> {
+    let mut ftp = FtpHandler::new().with_credentials(move |url| logins.for_ftp(url));
+    if args.ssl_reqd {
+        ftp = ftp.with_explicit_tls();
+    }
+    // Servers demand that data connections resume the TLS session, which only rustls can.
+    if args.ssl_reqd || urls.iter().flatten().any(|url| url.scheme() == "ftps") {
+        ftp = ftp.with_tls_config(tls::config(args, TlsBackend::Rustls)?);
+    }
+    Ok(ftp)
+}
+
+/// A cache never fails a request, so neither does a folder that cannot be used.
+fn cache(args: &Args) -> Option<HttpCacheHandler> {
+    let store = DiskStore::open(args.cache_dir.as_ref()?);
+    let warn = |error| report::line(format_args!("warning: going on without a cache: {error}"));
+    store.map(HttpCacheHandler::new).map_err(warn).ok()
+}
+
+fn limit(mut builder: OpenerBuilder, args: &Args) -> OpenerBuilder {
+    if args.max_time.is_some() {
+        // Whoever allows ten minutes does not want a slow server dropped after one.
+        builder = builder.timeout(args.time_limit()).idle_timeout(None);
+    }
+    if let Some(timeout) = args.connect_timeout.filter(|timeout| !timeout.is_zero()) {
+        builder = builder.connect_timeout(timeout);
+    }
+    if let Some(count) = args.max_redirs {
+        let redirects = HttpRedirectHandler::new().with_max_redirects(count);
+        builder = builder.handler(redirects).max_nested_opens(MAX_NESTED_OPENS);
+    }
+    builder.max_body_size(args.max_filesize.filter(|&bytes| bytes > 0))
+}
+
+fn leave_out(mut builder: OpenerBuilder, args: &Args) -> OpenerBuilder {
+    if args.no_follow {
+        builder = builder.without::<HttpRedirectHandler>().handler(RedirectIsResult);
+    }
+    if args.no_fail {
+        builder = builder.without::<HttpDefaultErrorHandler>();
+    }
+    if args.no_compressed {
+        builder = builder.without::<DecompressionHandler>();
+    }
+    builder
+}
+
+/// Keeps a 3xx from becoming an error.
+struct RedirectIsResult;
+
+impl Handler for RedirectIsResult {
+    fn http_error_default(&self, _: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Outcome> {
+        Ok(if resp.status().is_redirection() { Outcome::Handled(resp) } else { Outcome::Pass(resp) })
+    }
+}
