@@ -1,0 +1,129 @@
+//! Spacing out the requests to each host.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use urlopener_core::url::Host;
+use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Origin, Request, Response, Result, order};
+
+use crate::schedule::{Rate, Schedule};
+
+/// Holds requests back so that no host gets them faster than a set rate.
+///
+/// A host is a name or address, whatever the scheme and port. Threads get their turns in the order
+/// they came, and never wait for another host's. Clones share their turns, so one rate can span
+/// several openers. Each redirect, login and retry takes a turn; a cache hit does not. A request
+/// whose turn would come after its deadline fails at once with [`ErrorKind::Timeout`], and leaves
+/// that turn to the next.
+///
+/// ```
+/// use std::time::Duration;
+/// use urlopener_retry::ThrottleHandler;
+///
+/// let polite = ThrottleHandler::new(Duration::from_secs(1))
+///     .with_burst(3)
+///     .with_host_interval("slow.example.org", Duration::from_secs(10))?;
+/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct ThrottleHandler {
+    rate: Rate,
+    host_intervals: HashMap<String, Duration>,
+    max_hosts: u64,
+    start: Instant,
+    schedule: Arc<Mutex<Schedule>>,
+}
+
+impl ThrottleHandler {
+    /// Lets one request go to each host in each `interval`.
+    pub fn new(interval: Duration) -> ThrottleHandler {
+        ThrottleHandler {
+            rate: Rate { interval, burst: 1 },
+            host_intervals: HashMap::new(),
+            max_hosts: 100_000,
+            start: Instant::now(),
+            schedule: Arc::default(),
+        }
+    }
+
+    /// Lets this many requests go at once to a host that has had a rest. The average rate stays the
+    /// same. The default is 1, which 0 means too.
+    #[must_use]
+    pub fn with_burst(mut self, count: u32) -> Self {
+        self.rate.burst = count;
+        self
+    }
+
+    /// Gives one host, without its subdomains, an interval of its own. Zero exempts it.
+    pub fn with_host_interval(mut self, host: &str, interval: Duration) -> Result<Self> {
+        let host = Host::parse(host).map_err(|error| {
+            Error::new(ErrorKind::InvalidConfig, "expected a host alone, as in example.org or [::1]")
+                .with_source(error)
+        })?;
+        self.host_intervals.insert(key(&host), interval);
+        Ok(self)
+    }
+
+    /// Limits the hosts that are remembered. Only those asked within their last interval or burst
+    /// count; beyond the limit, the one nearest to its next turn gets it early. The default is
+    /// 100,000.
+    #[must_use]
+    pub fn with_max_hosts(mut self, count: u64) -> Self {
+        self.max_hosts = count;
+        self
+    }
+
+    /// Takes a turn, and gives the time until it comes.
+    fn book(&self, host: &str, deadline: Option<Instant>) -> Result<Duration> {
+        let interval = self.host_intervals.get(host).copied().unwrap_or(self.rate.interval);
+        let rate = Rate { interval, ..self.rate };
+        let mut schedule = self.schedule.lock().unwrap_or_else(PoisonError::into_inner);
+        let now = self.start.elapsed();
+        let turn = schedule.next_turn(host, rate, now);
+        if deadline.is_some_and(|deadline| deadline.saturating_duration_since(self.start) <= turn) {
+            let message = format!(
+                "timed out: the throttle's next turn for {host} is in {:.1?}, after the deadline (timeout)",
+                turn - now
+            );
+            return Err(Error::new(ErrorKind::Timeout, message));
+        }
+        schedule.take_turn(host, rate, now);
+        schedule.prune(self.max_hosts, now);
+        Ok(turn - now)
+    }
+}
+
+/// A name is the same host with or without its last dot.
+fn key(host: &Host) -> String {
+    host.to_string().trim_end_matches('.').to_owned()
+}
+
+impl Handler for ThrottleHandler {
+    fn order(&self) -> i32 {
+        order::THROTTLE
+    }
+
+    fn applies_to(&self, req: &Request) -> bool {
+        req.scheme() != "file"
+    }
+
+    fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        if let Some(origin) = Origin::of(req.url()) {
+            std::thread::sleep(self.book(&key(origin.host()), req.deadline())?);
+        }
+        Ok(None)
+    }
+}
+
+impl fmt::Debug for ThrottleHandler {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ThrottleHandler")
+            .field("interval", &self.rate.interval)
+            .field("burst", &self.rate.burst)
+            .field("host_intervals", &self.host_intervals)
+            .field("max_hosts", &self.max_hosts)
+            .finish_non_exhaustive()
+    }
+}
