@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::error::{ContextKind, ErrorKind};
-use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser};
+use clap::{ArgGroup, ArgMatches, CommandFactory, FromArgMatches, Parser};
 use urlopener::http::StatusCode;
 
 use crate::failure::Failure;
@@ -27,6 +27,7 @@ const CHAIN: &str = "Handlers";
 /// challenges, keeps cookies for the run, and fails on a final status outside 2xx.
 #[derive(Parser)]
 #[command(name = "urlopen", version, args_override_self = true)]
+#[command(group = ArgGroup::new("posted").multiple(true))]
 pub(crate) struct Args {
     /// Opened in turn through one opener, going on after a failure
     #[arg(value_name = "URL", required = true)]
@@ -178,7 +179,7 @@ pub(crate) enum Invocation {
 impl Invocation {
     pub(crate) fn parse(words: impl IntoIterator<Item = OsString>) -> Result<Invocation, Failure> {
         // As in curl, the word after a flag is its value, whatever it starts with.
-        let command = Args::command().mut_group("posted", |group| group.multiple(true)).mut_args(|arg| {
+        let command = Args::command().mut_args(|arg| {
             let has_value = !arg.is_positional() && arg.get_action().takes_values();
             arg.allow_hyphen_values(has_value)
         });

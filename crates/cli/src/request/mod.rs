@@ -76,11 +76,10 @@ fn upload_url(mut url: Url, file: &Path) -> Url {
 
 /// A form cannot be read without its boundary, which someone who gives its type cannot know.
 fn keep_boundary(req: &mut Request) -> Result<()> {
-    let parameters = req.body().content_type().and_then(|own| split_once(own.as_bytes(), b';'));
-    match (req.header(CONTENT_TYPE), parameters) {
-        (Some(given), Some((_, boundary))) => {
-            req.add_header(CONTENT_TYPE, [given.as_bytes(), b";", boundary].concat())
-        }
-        _ => Ok(()),
-    }
+    let own = req.body().content_type().and_then(|own| split_once(own.as_bytes(), b';'));
+    let (Some(given), Some((_, boundary))) = (req.header(CONTENT_TYPE), own) else { return Ok(()) };
+    let is_boundary = |piece: &[u8]| piece.trim_ascii().to_ascii_lowercase().starts_with(b"boundary=");
+    let pieces = given.as_bytes().split(|&byte| byte == b';').filter(|piece| !is_boundary(piece));
+    let content_type = pieces.chain([boundary]).collect::<Vec<_>>().join(&b';');
+    req.add_header(CONTENT_TYPE, content_type)
 }
