@@ -29,7 +29,7 @@ pub(crate) fn token(credentials: &Credentials, nonce: &str, now: SystemTime) -> 
 /// RFC 3339, in UTC.
 fn timestamp(time: SystemTime) -> String {
     let seconds = time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
-    let leap_day = |year: u64| u64::from(year % 4 == 0 && (year % 100 != 0 || year % 400 == 0));
+    let leap_day = |year: u64| u64::from(year.is_multiple_of(if year.is_multiple_of(100) { 400 } else { 4 }));
     let (mut year, mut month, mut day) = (1970, 1, seconds / 86_400);
     while day >= 365 + leap_day(year) {
         day -= 365 + leap_day(year);

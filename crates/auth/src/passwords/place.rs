@@ -19,7 +19,8 @@ impl Place {
         let uri = uri.trim();
         let has_scheme = uri.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
         // The URL parser would make a host of the first word of `/private` or `https:/example.org`.
-        if !has_scheme && uri.split('/').next().is_some_and(|start| start.is_empty() || start.ends_with(':')) {
+        if !has_scheme && uri.split('/').next().is_some_and(|start| start.is_empty() || start.ends_with(':'))
+        {
             let shown = mask::malformed_url(uri);
             let message = format!("expected a URL or a host for the password, not \"{shown}\"");
             return Err(Error::new(ErrorKind::InvalidUrl, message));

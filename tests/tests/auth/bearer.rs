@@ -1,0 +1,128 @@
+//! Bearer tokens.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Barrier};
+use std::time::Duration;
+
+use urlopener::*;
+use urlopener_testkit::{Reply, Server, eventually};
+
+use crate::gate::unauthorized;
+use crate::{direct, seen, status};
+
+/// Hands out the token `new` at `/token`, and admits no other.
+fn api() -> Server {
+    Server::new(|req| match (req.path(), req.header("authorization")) {
+        ("/token", _) => Reply::ok("new\n"),
+        (_, Some("Bearer new")) => Reply::ok(&req.body),
+        _ => unauthorized("Bearer error=\"invalid_token\""),
+    })
+}
+
+fn expired(server: &Server) -> HttpBearerAuthHandler {
+    HttpBearerAuthHandler::new(server.url("/")).unwrap().with_token("old").unwrap()
+}
+
+#[test]
+fn a_token_stays_in_its_scope_and_yields_to_the_callers_header() {
+    let other = Server::new(|_| Reply::ok(""));
+    let server = Server::replying([Reply::redirect(302, other.url("/api")), Reply::ok(""), Reply::ok("")]);
+    let opener = direct(HttpBearerAuthHandler::new(server.url("/api")).unwrap().with_token("t").unwrap());
+    opener.open(server.url("/api/a")).unwrap();
+    opener.open(server.url("/web")).unwrap();
+    opener.open(Request::new(server.url("/api")).unwrap().with_header("Authorization", "Mine")).unwrap();
+    assert_eq!(seen(&server, "authorization"), ["Bearer t", "-", "Mine"]);
+    assert_eq!(seen(&other, "authorization"), ["-"]);
+}
+
+#[test]
+fn an_expired_token_is_refreshed_through_the_opener_and_the_body_is_sent_again() {
+    let server = api();
+    let endpoint = server.url("/token");
+    let bearer = expired(&server).with_refresh(move |opener| opener.open(&endpoint)?.text());
+    let opener = direct(bearer.clone());
+    assert_eq!(
+        opener.open(Request::new(server.url("/")).unwrap().with_body("b")).unwrap().text().unwrap(),
+        "b"
+    );
+    assert_eq!(seen(&server, "authorization"), ["Bearer old", "-", "Bearer new"]);
+
+    bearer.clear();
+    assert_eq!([(); 2].map(|()| status(&opener, server.url("/"))), [200; 2]);
+    assert_eq!(seen(&server, "authorization")[3..], ["-", "Bearer new", "Bearer new"]);
+}
+
+#[test]
+fn a_request_gets_one_refresh_and_none_if_the_token_is_not_to_blame() {
+    for (challenge, requests) in [("Bearer", 2), ("Bearer error=insufficient_scope", 1)] {
+        let server = Server::new(move |_| unauthorized(challenge));
+        let serial = AtomicUsize::new(0);
+        let bearer =
+            expired(&server).with_refresh(move |_| Ok(serial.fetch_add(1, Ordering::Relaxed).to_string()));
+        assert_eq!((status(&direct(bearer), server.url("/")), server.request_count()), (401, requests));
+    }
+}
+
+#[test]
+fn without_a_callback_the_401_stands_until_a_token_is_set() {
+    let server = api();
+    let bearer = expired(&server);
+    let opener = direct(bearer.clone());
+    assert_eq!((status(&opener, server.url("/")), server.request_count()), (401, 1));
+    bearer.set_token("new").unwrap();
+    assert_eq!(status(&opener, server.url("/")), 200);
+}
+
+#[test]
+fn threads_share_one_refresh() {
+    let (server, refreshes) = (Arc::new(api()), Arc::new(AtomicUsize::new(0)));
+    let (watched, count) = (server.clone(), refreshes.clone());
+    let opener = direct(expired(&server).with_refresh(move |_| {
+        count.fetch_add(1, Ordering::Relaxed);
+        assert!(eventually(|| watched.request_count() >= 8));
+        Ok("new".into())
+    }));
+    std::thread::scope(|scope| {
+        for _ in 0..8 {
+            scope.spawn(|| assert_eq!(status(&opener, server.url("/")), 200));
+        }
+    });
+    assert_eq!((refreshes.load(Ordering::Relaxed), server.request_count()), (1, 16));
+}
+
+#[test]
+fn waiting_for_another_threads_refresh_ends_at_the_deadline() {
+    let (server, meeting) = (api(), Arc::new(Barrier::new(2)));
+    let inside = meeting.clone();
+    let opener = direct(HttpBearerAuthHandler::new(server.url("/")).unwrap().with_refresh(move |_| {
+        inside.wait();
+        inside.wait();
+        Ok("new".into())
+    }));
+    std::thread::scope(|scope| {
+        scope.spawn(|| assert_eq!(status(&opener, server.url("/")), 200));
+        meeting.wait();
+        let result =
+            opener.open(Request::new(server.url("/")).unwrap().with_timeout(Duration::from_millis(50)));
+        meeting.wait();
+        assert_eq!(result.unwrap_err().kind(), ErrorKind::Timeout);
+    });
+}
+
+#[test]
+fn a_refresh_that_fails_or_panics_leaves_the_handler_usable() {
+    let (server, calls) = (api(), AtomicUsize::new(0));
+    let opener =
+        direct(expired(&server).with_refresh(move |_| match calls.fetch_add(1, Ordering::Relaxed) {
+            0 => Err(Error::other("no refresh token")),
+            1 => panic!("a bug in the callback"),
+            2 => Ok("s3cret\r\nX-Evil: 1".into()),
+            _ => Ok("new".into()),
+        }));
+    let url = server.url("/");
+    assert!(opener.open(&url).unwrap_err().to_string().starts_with("no refresh token"));
+    assert!(std::panic::catch_unwind(|| opener.open(&url)).is_err());
+    let error = opener.open(&url).unwrap_err();
+    assert!(error.kind() == ErrorKind::InvalidHeader && !error.to_string().contains("s3cret"), "{error}");
+    assert_eq!(status(&opener, &url), 200);
+}
