@@ -23,7 +23,7 @@ use crate::{MockRequest, MockRule, MockRuleBuilder, lock};
 /// | --- | --- |
 /// | `https://api.test/users` | that origin and path, with any query |
 /// | `/users` | that path at any origin |
-/// | `/users/*/posts` | `*` is any text, slashes too; `%2A` is a star |
+/// | `/users/*/posts` | in a path, `*` is any text, slashes too; `%2A` is a star |
 /// | `/users?page=2` | a query with that pair, among any others |
 /// | `*` | any URL |
 ///

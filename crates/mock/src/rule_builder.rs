@@ -5,7 +5,9 @@ use std::panic::Location;
 
 use urlopener_core::http::{HeaderName, HeaderValue};
 use urlopener_core::support::mask;
-use urlopener_core::{Error, ErrorKind, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Request, Result, Url};
+use urlopener_core::{
+    Error, ErrorKind, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Request, Result, Url,
+};
 
 use crate::condition::Condition;
 use crate::pattern::PathPattern;
