@@ -141,8 +141,9 @@ impl CookieJar {
 
     fn add_lines(&self, text: &[u8], source: &dyn fmt::Display) -> Result<()> {
         let (mut staged, now) = (Store::new(self.read().limits()), SystemTime::now());
+        let writer = netscape::Writer::of(text);
         for (line, number) in text.split(|&byte| byte == b'\n').zip(1u64..) {
-            let staging = netscape::read_line(line).and_then(|cookie| {
+            let staging = netscape::read_line(line, writer).and_then(|cookie| {
                 let Some(cookie) = cookie else { return Ok(()) };
                 if !cookie.is_expired(now) {
                     staged.check_room_for(&cookie)?;
