@@ -100,7 +100,8 @@ type Progress<'a> = dyn FnMut(u64, Option<u64>) + 'a;
 /// Which bytes on disk a [`Retriever`] builds on.
 ///
 /// Only a GET without a `Range` of the caller's is resumed. Whenever the server cannot or will not
-/// send exactly the rest, the whole is fetched instead.
+/// send exactly the rest, the whole is fetched instead. That may take a second open, which has a
+/// timeout of its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ResumeMode {

@@ -1,0 +1,70 @@
+//! `urlretrieve` and `Retriever`.
+
+mod basics;
+mod concurrent;
+#[cfg(unix)]
+mod destinations;
+mod resume;
+
+use std::fs;
+use std::path::PathBuf;
+
+use tempfile::TempDir;
+use urlopener::*;
+use urlopener_testkit::Reply;
+
+/// A directory to download into, as `out`.
+struct Folder {
+    directory: TempDir,
+    out: PathBuf,
+    opener: Opener,
+}
+
+impl Folder {
+    fn new() -> Folder {
+        let directory = tempfile::tempdir().unwrap();
+        Folder { out: directory.path().join("out"), directory, opener: build_opener(ProxyHandler::none()) }
+    }
+
+    fn holding(content: &str) -> Folder {
+        let folder = Folder::new();
+        fs::write(&folder.out, content).unwrap();
+        folder
+    }
+
+    fn retriever(&self) -> Retriever<'_> {
+        Retriever::new().with_opener(&self.opener)
+    }
+
+    fn fetch(&self, req: impl IntoRequest, resume: ResumeMode) -> Result<Retrieved> {
+        self.retriever().with_resume(resume).retrieve(req, &self.out)
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    fn names(&self) -> Vec<String> {
+        let entries = fs::read_dir(&self.directory).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// `out` has this content, and nothing is left beside it.
+    #[track_caller]
+    fn assert_done(&self, content: &str) {
+        assert_eq!(fs::read_to_string(&self.out).unwrap(), content);
+        assert_eq!(self.names(), ["out"]);
+    }
+}
+
+/// Announces ten bytes, and sends `0123`.
+fn start_of_ten(headers: &str) -> Reply {
+    Reply::raw(format!("HTTP/1.1 200 OK\r\nContent-Length: 10\r\n{headers}\r\n0123"))
+}
+
+fn part(range: &str, body: &str) -> Reply {
+    Reply::status(206).header("Content-Range", format!("bytes {range}")).body(body)
+}
