@@ -66,5 +66,5 @@ impl Codec for Deflate {
 
 /// RFC 1950 §2.2: method 8, a window of at most 32 KiB, and a multiple of 31.
 fn is_zlib_header(first: u8, second: u8) -> bool {
-    first & 0x8F == 0x08 && u16::from_be_bytes([first, second]) % 31 == 0
+    first & 0x8F == 0x08 && u16::from_be_bytes([first, second]).is_multiple_of(31)
 }
