@@ -131,7 +131,7 @@ impl ProxyHandler {
     /// request that no manual proxy or exception covers fails with [`ErrorKind::Proxy`].
     ///
     /// The interpretation of these settings is tested on Linux. The few lines that fetch them have
-    /// not been run on Windows or macOS.
+    /// not been compiled or run on Windows or macOS.
     #[cfg(feature = "system")]
     pub fn from_system() -> ProxyHandler {
         let (table, no_proxy) =
