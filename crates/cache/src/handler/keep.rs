@@ -1,0 +1,141 @@
+//! Putting a response into its resource's record.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use urlopener_core::http::StatusCode;
+use urlopener_core::http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
+use urlopener_core::{BodyReader, Request, Response};
+
+use super::refresh::Storing;
+use super::{Errand, HttpCacheHandler};
+use crate::capture::{Captured, Recording, Tee};
+use crate::entry::{Content, Entry, Head, Id};
+use crate::moment::Moment;
+use crate::rules::directives::Directives;
+use crate::rules::{range, storing, validators};
+use crate::selector::Scope;
+use crate::ticket::Ticket;
+
+/// A response that will be stored if its body comes whole.
+pub(super) struct Admitted {
+    head: Head,
+    scope: Scope,
+    /// For a 206: which bytes, of how many.
+    part: Option<(Range<u64>, u64)>,
+    size: Option<u64>,
+    /// The entry that this response has overtaken, whether or not it takes its place.
+    pub(super) overtakes: Option<Id>,
+}
+
+impl HttpCacheHandler {
+    pub(super) fn admit(&self, req: &Request, resp: &Response, head: &Head) -> Option<Admitted> {
+        let scope = Scope::of(req, head, self.settings.mode);
+        let head = storing::storable(req, head, scope, &self.settings)?;
+        let (part, size) = match head.status {
+            StatusCode::NO_CONTENT => (None, Some(0)),
+            StatusCode::PARTIAL_CONTENT => {
+                let (span, total) = range::delivered(&head.headers)?;
+                let size = span.end - span.start;
+                // There is no telling which of two lengths is wrong.
+                resp.content_length()
+                    .is_none_or(|length| length == size)
+                    .then_some((Some((span, total)), Some(size)))?
+            }
+            _ => (None, resp.content_length()),
+        };
+        Some(Admitted { head, scope, part, size, overtakes: None })
+    }
+
+    /// Wraps the body so that reading it to its end stores the response.
+    pub(super) fn keep(
+        &self,
+        req: &Request,
+        ticket: Arc<Ticket>,
+        admitted: Admitted,
+        mut resp: Response,
+    ) -> Response {
+        let storing = req.extension::<Errand>().map(|_| Storing::mark(&mut resp));
+        let (id, size) = (Id::random(), admitted.size);
+        let (cache, req) = (self.clone(), req.clone());
+        let recording = Recording::new(self.archive.clone(), id, size, move |captured| {
+            // After a transfer that failed, the old response is still the best there is.
+            let overtaken = admitted.overtakes.filter(|_| matches!(captured, Captured::Abandoned));
+            if let Some(entry) = cache.entry(&req, id, admitted, captured) {
+                cache.insert(&req, &ticket, entry);
+            } else if let Some(old) = overtaken {
+                cache.archive.outdate(&ticket, old);
+            }
+            drop(storing);
+        });
+        // A redirect is followed at once, however slow its body.
+        let may_be_empty = size.is_none() && !resp.status().is_redirection();
+        resp.map_body(|body| {
+            let mut tee = Tee::new(body, recording);
+            if may_be_empty {
+                tee.peek();
+            }
+            BodyReader::from_buf_read(tee)
+        })
+    }
+
+    fn entry(&self, req: &Request, id: Id, admitted: Admitted, captured: Captured) -> Option<Entry> {
+        let Admitted { mut head, scope, part, .. } = admitted;
+        let (size, inline) = match captured {
+            Captured::Inline(bytes) => (bytes.len() as u64, Some(bytes.into())),
+            Captured::Stored(size) => (size, None),
+            // Whoever follows a redirect reads little of its body, and needs none of it.
+            Captured::Abandoned | Captured::TimedOut if head.is_permanent_redirect() => {
+                head.headers.remove(CONTENT_LENGTH);
+                head.headers.remove(CONTENT_ENCODING);
+                (0, Some(Default::default()))
+            }
+            Captured::Abandoned | Captured::TimedOut | Captured::Broken => return None,
+        };
+        let (span, total) = part.unwrap_or((0..size, size));
+        let selector = self.asker(req).selector(id, scope, &head.headers);
+        Some(Entry { id, selector, head, content: Content { span, total, inline }, outdated: false })
+    }
+
+    fn insert(&self, req: &Request, ticket: &Ticket, new: Entry) {
+        let (asker, now) = (self.asker(req), Moment::now());
+        // A slow download must not replace what was asked for after it.
+        let is_later = |old: &Entry| new.head.requested < old.head.requested && old.head.requested <= now;
+        // Parts of one representation add to what is known of it.
+        let complements = |old: &Entry| {
+            !new.content.covers(&old.content.span)
+                && old.content.total == new.content.total
+                && validators::agree(&old.head.headers, &new.head.headers, &self.settings) == Some(true)
+        };
+        let kept = self.archive.edit(ticket, |entries| {
+            if !entries.iter().any(|old| is_later(old) && asker.selects(old) && !complements(old)) {
+                entries.retain(|old| !asker.selects(old) || complements(old));
+                entries.insert(0, new.clone());
+                entries.truncate(self.settings.max_variants as usize);
+            }
+        });
+        if !kept.contains(&new.id) {
+            self.archive.remove_body(&new);
+        }
+    }
+
+    /// Gives an entry the head that the origin has just confirmed, and keeps its body.
+    pub(super) fn freshen(&self, req: &Request, ticket: &Ticket, old: &Entry, head: &Head) {
+        if head.came_over_unverified_tls() {
+            return;
+        }
+        let (before, mut scope) = (old.selector.scope, Scope::of(req, head, self.settings.mode));
+        // A body that was fetched without cookies stays good for any.
+        scope.cookies &= before.cookies || Directives::of(&old.head.headers).public;
+        scope.handler |= before.handler;
+        let stored = storing::storable(req, head, scope, &self.settings);
+        self.archive.edit(ticket, |entries| {
+            let Some(at) = entries.iter().position(|entry| entry.id == old.id) else { return };
+            let content = entries.remove(at).content;
+            if let Some(head) = stored {
+                let selector = self.asker(req).selector(old.id, scope, &head.headers);
+                entries.insert(0, Entry { id: old.id, selector, head, content, outdated: false });
+            }
+        });
+    }
+}

@@ -1,0 +1,120 @@
+//! Before the network: answering from the store, or making the request conditional.
+
+use std::sync::Arc;
+
+use urlopener_core::http::header::{IF_MATCH, IF_UNMODIFIED_SINCE, UPGRADE, VARY};
+use urlopener_core::http::{HeaderName, HeaderValue, Method};
+use urlopener_core::{CacheStatus, OpenerDirector, Request, Response, Result};
+
+use super::{Errand, HttpCacheHandler, Pending, reply};
+use crate::entry::Entry;
+use crate::moment::Moment;
+use crate::rules::answer::Answer;
+use crate::rules::directives::Directives;
+use crate::rules::freshness::{Freshness, Reuse};
+use crate::rules::validators;
+use crate::{CacheKey, key};
+
+impl HttpCacheHandler {
+    pub(super) fn look_up(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+        let asked = Directives::of_request(req.headers());
+        // The key does not cover a body, and an upgrade is no representation.
+        let reads = matches!(*req.method(), Method::GET | Method::HEAD)
+            && (req.body().is_none() || req.body().size() == Some(0))
+            && !req.has_header(UPGRADE)
+            && !asked.no_store;
+        let (key, now) = (key::of_request(req, self.settings.mode), Moment::now());
+
+        let mut stored = None;
+        // Only the origin can judge these conditions (RFC 9111 §4.3.2).
+        if reads && !has_write_condition(req) && req.extension() != Some(&Errand::Refetch) {
+            stored = self.choose(req, &key, |entry| Answer::of(req, entry));
+        }
+        if let Some((entry, answer)) = &stored {
+            let freshness = Freshness::of(entry, &self.settings, now);
+            let reuse = match freshness.reuse(&asked) {
+                Reuse::WhileRefreshing if asked.only_if_cached => Reuse::Stale,
+                Reuse::Stale | Reuse::WhileRefreshing if req.extension() == Some(&Errand::Refresh) => {
+                    Reuse::AskOrigin
+                }
+                reuse => reuse,
+            };
+            if reuse != Reuse::AskOrigin {
+                match self.body(req, entry, answer) {
+                    None => {
+                        self.archive.forget(&self.archive.ticket(key), entry.id);
+                        stored = None;
+                    }
+                    Some(_)
+                        if reuse == Reuse::WhileRefreshing && !self.refreshes.start(req, entry, parent) => {}
+                    Some(body) => {
+                        let status =
+                            if reuse == Reuse::Fresh { CacheStatus::Hit } else { CacheStatus::Stale };
+                        let age = Some(freshness.age);
+                        return Ok(stored
+                            .map(|(entry, answer)| reply::stored(req, entry, &answer, body, status, age)));
+                    }
+                }
+            }
+        }
+        if asked.only_if_cached {
+            return Ok(Some(reply::gateway_timeout(req, "only-if-cached, and nothing usable is stored")));
+        }
+        if reads || !req.method().is_safe() {
+            let mut added = Vec::new();
+            for (name, value) in self.conditions(req, &key, stored.as_ref().map(|(entry, _)| entry)) {
+                if req.add_default_header(&name, value)? {
+                    added.push(name);
+                }
+            }
+            let ticket = Arc::new(self.archive.ticket(key));
+            self.set_pending(req, Pending { handler: self.id, ticket, requested: now, stored, added });
+        }
+        Ok(None)
+    }
+
+    /// Of the entries that match the request and have what it needs, the most recent. One with
+    /// `Vary` goes first, since servers forget it on their default response (RFC 9111 §4.1).
+    fn choose<T>(
+        &self,
+        req: &Request,
+        key: &CacheKey,
+        needed: impl Fn(&Entry) -> Option<T>,
+    ) -> Option<(Entry, T)> {
+        let matching = self.archive.entries(key).into_iter().filter(|entry| self.asker(req).selects(entry));
+        let rank = |entry: &Entry| (entry.head.headers.contains_key(VARY), entry.head.date());
+        matching
+            .filter_map(|entry| needed(&entry).map(|found| (entry, found)))
+            .reduce(|best, next| if rank(&next.0) > rank(&best.0) { next } else { best })
+    }
+
+    /// The conditions that the cache adds to a request. It never mixes them with the caller's, so
+    /// that a 304 or a 412 has one meaning.
+    fn conditions(
+        &self,
+        req: &Request,
+        key: &CacheKey,
+        stored: Option<&Entry>,
+    ) -> Vec<(HeaderName, HeaderValue)> {
+        if validators::is_conditional(req.headers()) || has_write_condition(req) {
+            return Vec::new();
+        }
+        match stored {
+            Some(entry) if req.method() == Method::GET => {
+                validators::conditions(&entry.head.headers, &self.settings)
+            }
+            None if self.settings.protected_methods.contains(req.method()) && !req.method().is_safe() => {
+                let tag = |entry: &Entry| {
+                    let tag = validators::strong_etag(&entry.head.headers, &self.settings)?;
+                    entry.head.status.is_success().then(|| tag.clone())
+                };
+                self.choose(req, key, tag).map(|(_, tag)| (IF_MATCH, tag)).into_iter().collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+}
+
+fn has_write_condition(req: &Request) -> bool {
+    req.has_header(IF_MATCH) || req.has_header(IF_UNMODIFIED_SINCE)
+}

@@ -1,0 +1,205 @@
+//! After the network: what a response or a failure means for the store.
+
+use std::sync::Arc;
+
+use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_LOCATION, LOCATION};
+use urlopener_core::http::{HeaderName, Method, StatusCode};
+use urlopener_core::{CacheStatus, Error, ErrorKind, OpenerDirector, Request, Response, Result, Url};
+
+use super::{Errand, HttpCacheHandler, Pending, reply};
+use crate::archive::logged;
+use crate::entry::{Entry, Head};
+use crate::moment::Moment;
+use crate::rules::answer::Answer;
+use crate::rules::directives::Directives;
+use crate::rules::freshness::{Fallback, Freshness, Outage};
+use crate::rules::{storing, validators};
+use crate::{LOG, key};
+
+impl HttpCacheHandler {
+    pub(super) fn receive(
+        &self,
+        req: &Request,
+        pending: &Pending,
+        resp: Response,
+        parent: &dyn OpenerDirector,
+    ) -> Result<Response> {
+        let status = resp.status();
+        if !req.method().is_safe() {
+            return Ok(self.after_write(req, pending, resp));
+        }
+        if let Some(stale) =
+            status.is_server_error().then(|| self.fall_back(req, pending, Outage::Other)).flatten()
+        {
+            log::debug!(target: LOG, "answering with a stale response in place of the status {status}");
+            resp.discard();
+            return Ok(stale);
+        }
+        let head = Head::of(&resp, pending.requested, Moment::now());
+        // A later handler may have sent the request elsewhere, or as someone else.
+        let as_looked_up = key::of_request(req, self.settings.mode) == *pending.ticket.key();
+        let stored =
+            pending.stored.as_ref().filter(|(entry, _)| as_looked_up && self.asker(req).selects(entry));
+
+        if status == StatusCode::NOT_MODIFIED && !pending.added.is_empty() {
+            return match stored
+                .and_then(|(entry, answer)| self.revalidated(req, pending, entry, answer, head))
+            {
+                Some(mut whole) => {
+                    *whole.extensions_mut() = resp.extensions().clone();
+                    Ok(whole)
+                }
+                None => self.refetch(req, pending, resp, parent),
+            };
+        }
+        let stored = stored.map(|(entry, _)| entry).filter(|_| !head.came_over_unverified_tls());
+        if status == StatusCode::NOT_MODIFIED || req.method() == Method::HEAD {
+            if let Some(entry) = stored {
+                self.compare(req, pending, entry, head);
+            }
+            return Ok(resp);
+        }
+        let overtaken = stored.filter(|_| describes_resource(status)).map(|entry| entry.id);
+        match as_looked_up.then(|| self.admit(req, &resp, &head)).flatten() {
+            Some(mut admitted) => {
+                admitted.overtakes = overtaken;
+                Ok(self.keep(req, pending.ticket.clone(), admitted, resp))
+            }
+            None => {
+                if let Some(id) = overtaken {
+                    self.archive.forget(&pending.ticket, id);
+                }
+                Ok(resp)
+            }
+        }
+    }
+
+    /// The stored response, if a 304 to the cache's own conditions confirms it and its body is there.
+    fn revalidated(
+        &self,
+        req: &Request,
+        pending: &Pending,
+        entry: &Entry,
+        answer: &Answer,
+        new: Head,
+    ) -> Option<Response> {
+        if validators::agree(&entry.head.headers, &new.headers, &self.settings) == Some(false) {
+            return None;
+        }
+        let body = self.body(req, entry, answer)?;
+        let head = storing::updated(&entry.head, new);
+        self.freshen(req, &pending.ticket, entry, &head);
+        let entry =
+            Entry { head, content: entry.content.clone(), selector: entry.selector.clone(), ..*entry };
+        Some(reply::stored(req, entry, answer, body, CacheStatus::Revalidated, None))
+    }
+
+    fn refetch(
+        &self,
+        req: &Request,
+        pending: &Pending,
+        resp: Response,
+        parent: &dyn OpenerDirector,
+    ) -> Result<Response> {
+        if let Some((entry, _)) = &pending.stored {
+            self.archive.forget(&pending.ticket, entry.id);
+        }
+        resp.discard();
+        parent.open(req.retry().with_extension(Errand::Refetch))
+    }
+
+    /// Learns from a head that came without a body: the caller's own 304, or the reply to a HEAD
+    /// (RFC 9111 §4.3.4, §4.3.5).
+    fn compare(&self, req: &Request, pending: &Pending, entry: &Entry, new: Head) {
+        let agree = validators::agree(&entry.head.headers, &new.headers, &self.settings);
+        let same = if new.status == StatusCode::NOT_MODIFIED {
+            agree
+        } else {
+            let length = new.headers.get(CONTENT_LENGTH);
+            let same_length = length.is_none_or(|length| *length == entry.content.total.to_string());
+            // A validator that the entry lacks cannot be taken to describe its body.
+            let same =
+                agree.unwrap_or_else(|| validators::conditions(&new.headers, &self.settings).is_empty());
+            describes_resource(new.status).then_some(same && same_length && new.status == entry.head.status)
+        };
+        match same {
+            Some(true) => self.freshen(req, &pending.ticket, entry, &storing::updated(&entry.head, new)),
+            Some(false) => self.archive.outdate(&pending.ticket, entry.id),
+            None => {}
+        }
+    }
+
+    /// RFC 9111 §4.4, and RFC 9110 §9.3.3 on storing the reply to a POST.
+    fn after_write(&self, req: &Request, pending: &Pending, resp: Response) -> Response {
+        let (status, mode, own) = (resp.status(), self.settings.mode, *pending.ticket.key());
+        if status == StatusCode::PRECONDITION_FAILED {
+            // The next GET must reach the origin, but a blind repeat of this request must fail again.
+            self.archive.outdate_all(&own);
+        }
+        if !status.is_success() && !status.is_redirection() {
+            return resp;
+        }
+        let named = |name| same_origin(req.url(), &resp, name).map(|url| key::of_neighbour(req, &url, mode));
+        let (location, content_location) = (named(LOCATION), named(CONTENT_LOCATION));
+        let sent = key::of_request(req, mode);
+        let mut keys: Vec<_> = [own, sent].into_iter().chain(location).chain(content_location).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        for key in &keys {
+            logged("remove", key, self.archive.invalidate(key));
+        }
+        let represents = req.method() == Method::POST
+            && status == StatusCode::OK
+            && content_location == Some(sent)
+            && !Directives::of_request(req.headers()).no_store;
+        let admit = || self.admit(req, &resp, &Head::of(&resp, pending.requested, Moment::now()));
+        match represents.then(admit).flatten() {
+            Some(admitted) => self.keep(req, Arc::new(self.archive.ticket(sent)), admitted, resp),
+            None => resp,
+        }
+    }
+
+    pub(super) fn recover(&self, req: &Request, pending: &Pending, error: Error) -> Result<Response> {
+        if !req.method().is_safe() && matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Timeout) {
+            // The origin may have acted on it.
+            self.archive.outdate_all(pending.ticket.key());
+        }
+        match Outage::of_error(error.kind()).and_then(|outage| self.fall_back(req, pending, outage)) {
+            Some(resp) => {
+                log::debug!(target: LOG, "answering from the cache in place of a failure: {error}");
+                Ok(resp)
+            }
+            None => Err(error),
+        }
+    }
+
+    fn fall_back(&self, req: &Request, pending: &Pending, outage: Outage) -> Option<Response> {
+        let (entry, answer) = pending.stored.as_ref()?;
+        if req.extension() == Some(&Errand::Refresh) || !pending.ticket.is_valid() {
+            return None;
+        }
+        let freshness = Freshness::of(entry, &self.settings, Moment::now());
+        match freshness.fallback(&Directives::of_request(req.headers()), outage, &self.settings) {
+            Fallback::Stale => {
+                let body = self.body(req, entry, answer)?;
+                Some(reply::stored(req, entry.clone(), answer, body, CacheStatus::Stale, Some(freshness.age)))
+            }
+            Fallback::GatewayTimeout => Some(reply::gateway_timeout(
+                req,
+                "the connection was lost, and the stored response must be revalidated",
+            )),
+            Fallback::None => None,
+        }
+    }
+}
+
+/// Whether a status tells what the resource now is, rather than what was wrong with one exchange.
+fn describes_resource(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 200..=205 | 300..=303 | 307 | 308 | 404 | 410)
+}
+
+/// The URL that a header names, unless it is another origin's, which a server has no say over.
+fn same_origin(base: &Url, resp: &Response, name: HeaderName) -> Option<Url> {
+    let url = base.join(str::from_utf8(resp.header(name)?.as_bytes()).ok()?).ok()?;
+    (url.origin() == base.origin()).then_some(url)
+}

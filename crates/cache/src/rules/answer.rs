@@ -1,0 +1,55 @@
+//! What an entry has to say to a request, freshness aside.
+
+use std::ops::Range;
+
+use urlopener_core::Request;
+use urlopener_core::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, RANGE};
+use urlopener_core::http::{HeaderMap, Method, StatusCode};
+use urlopener_core::support::header_list;
+
+use super::{range, validators};
+use crate::entry::Entry;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Answer {
+    Whole,
+    /// The caller's own copy is current.
+    NotModified,
+    Part(Range<u64>),
+    /// The range lies past the end.
+    Unsatisfiable,
+}
+
+impl Answer {
+    /// `None` if the entry does not hold what is asked for.
+    pub(crate) fn of(req: &Request, entry: &Entry) -> Option<Answer> {
+        let (request, Entry { head, content, .. }) = (req.headers(), entry);
+        let partial = head.status == StatusCode::PARTIAL_CONTENT;
+        // Conditions and ranges apply only where the answer would be a 200 (RFC 9110 §13.2.1, §14.2).
+        if head.status != StatusCode::OK && !partial {
+            return Some(Answer::Whole);
+        }
+        let ranged = req.method() == Method::GET && request.contains_key(RANGE);
+        let answer = if ranged && validators::range_applies(request, head) {
+            let span = range::requested(request, content.total)?;
+            if content.total == 0 || !accepts_coding(request, &head.headers) {
+                return None;
+            } else if span.is_empty() {
+                Answer::Unsatisfiable
+            } else {
+                content.covers(&span).then_some(Answer::Part(span))?
+            }
+        } else {
+            content.is_whole().then_some(Answer::Whole)?
+        };
+        Some(if validators::caller_has(request, head) { Answer::NotModified } else { answer })
+    }
+}
+
+/// Offsets count coded bytes, which are of no use to a caller who is resuming a plain download.
+fn accepts_coding(request: &HeaderMap, stored: &HeaderMap) -> bool {
+    header_list(stored, CONTENT_ENCODING).all(|coding| {
+        coding.eq_ignore_ascii_case(b"identity")
+            || header_list(request, ACCEPT_ENCODING).any(|accepted| accepted.eq_ignore_ascii_case(coding))
+    })
+}

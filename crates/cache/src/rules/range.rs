@@ -1,0 +1,73 @@
+//! `Range` and `Content-Range`, for one range of bytes (RFC 9110 §14).
+
+use std::ops::Range;
+
+use urlopener_core::http::header::{CONTENT_RANGE, RANGE};
+use urlopener_core::http::{HeaderMap, HeaderName};
+use urlopener_core::support::parse_decimal;
+
+/// The bytes that a request asks for, of a representation of `total` bytes; empty if it has none of
+/// them. `None` for several ranges, another unit or bad syntax, which are the origin's to judge.
+pub(crate) fn requested(headers: &HeaderMap, total: u64) -> Option<Range<u64>> {
+    let (first, last) = after_unit(headers, RANGE, '=')?.split_once('-')?;
+    match (first, last) {
+        ("", suffix) => Some(total.saturating_sub(number(suffix)?)..total),
+        (first, "") => Some(number(first)?.min(total)..total),
+        (first, last) => {
+            let (first, last) = (number(first)?, number(last)?);
+            (first <= last).then(|| first.min(total)..last.saturating_add(1).min(total))
+        }
+    }
+}
+
+/// The bytes that a 206 holds, and the size of the whole.
+pub(crate) fn delivered(headers: &HeaderMap) -> Option<(Range<u64>, u64)> {
+    let (span, total) = after_unit(headers, CONTENT_RANGE, ' ')?.split_once('/')?;
+    let (first, last) = span.split_once('-')?;
+    let (first, last, total) = (number(first)?, number(last)?, number(total)?);
+    (first <= last && last < total).then(|| (first..last + 1, total))
+}
+
+fn after_unit(headers: &HeaderMap, name: HeaderName, separator: char) -> Option<&str> {
+    let mut lines = headers.get_all(name).into_iter();
+    let (unit, rest) = lines.next()?.to_str().ok()?.split_once(separator)?;
+    (unit.eq_ignore_ascii_case("bytes") && lines.next().is_none()).then(|| rest.trim())
+}
+
+fn number(digits: &str) -> Option<u64> {
+    parse_decimal(digits.as_bytes())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::entry::samples::headers;
+
+    #[test]
+    fn one_range_is_cut_to_the_representation() {
+        for (range, expected) in [
+            ("bytes=2-4", Some(2..5)),
+            ("Bytes=2-", Some(2..10)),
+            ("bytes=2-18446744073709551615", Some(2..10)),
+            ("bytes=-3", Some(7..10)),
+            ("bytes=-30", Some(0..10)),
+            ("bytes=-0", Some(10..10)),
+            ("bytes=10-", Some(10..10)),
+            ("bytes=4-2", None),
+            ("bytes=-", None),
+            ("bytes=0-1,4-5", None),
+            ("items=0-1", None),
+        ] {
+            assert_eq!(requested(&headers(&format!("range: {range}")), 10), expected, "{range}");
+        }
+    }
+
+    #[test]
+    fn a_delivered_range_lies_within_a_known_size() {
+        let read = |value| delivered(&headers(&format!("content-range: {value}")));
+        assert_eq!(read("bytes 4-9/10"), Some((4..10, 10)));
+        for value in ["bytes 4-10/10", "bytes 5-4/10", "bytes 4-9/*", "bytes */10"] {
+            assert_eq!(read(value), None, "{value}");
+        }
+    }
+}

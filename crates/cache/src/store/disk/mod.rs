@@ -1,0 +1,115 @@
+//! A store in a folder, which several processes can use at once.
+//!
+//! No process ever waits for another. A value appears by an atomic rename, and its file's time of
+//! modification is its time of last use.
+
+mod folder;
+mod usage;
+
+use std::fs::{self, File};
+use std::io;
+use std::path::Path;
+use std::time::SystemTime;
+
+use folder::Folder;
+use tempfile::NamedTempFile;
+use urlopener_core::{Error, ErrorKind, Result};
+
+use super::{CacheKey, CacheReader, CacheStore, CacheWriter, Limited, largest_value};
+
+/// Keeps responses in a folder, up to 1 GiB, and evicts the least recently used.
+///
+/// Bodies stream in and out. Any number of threads and processes can use one folder at once, and
+/// one that is killed leaves nothing that is later served. The store keeps to a subfolder of its
+/// own, which on Unix only its owner can read, and deletes no file that it did not write.
+///
+/// ```
+/// use urlopener_cache::{DiskStore, HttpCacheHandler};
+/// # let temporary = tempfile::tempdir()?;
+/// # let folder = temporary.path();
+///
+/// let cache = HttpCacheHandler::new(DiskStore::open(folder)?.with_max_size(200 << 20));
+/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct DiskStore {
+    folder: Folder,
+    max_size: u64,
+}
+
+impl DiskStore {
+    /// Uses the folder `path`, and creates it if need be. The cost does not depend on what it holds.
+    pub fn open(path: impl AsRef<Path>) -> Result<DiskStore> {
+        let path = path.as_ref();
+        let folder = Folder::open(path).map_err(|error| {
+            Error::new(ErrorKind::Io, format!("cannot use {path:?} as a cache folder")).with_source(error)
+        })?;
+        folder.remove_abandoned_drafts();
+        Ok(DiskStore { folder, max_size: 1 << 30 })
+    }
+
+    /// Bounds the store, in bytes, from its next write on. Each file counts as a whole number of
+    /// 4 KiB blocks. A body larger than three quarters of the bound is not stored.
+    #[must_use]
+    pub fn with_max_size(self, bytes: u64) -> DiskStore {
+        DiskStore { max_size: bytes, ..self }
+    }
+}
+
+impl CacheStore for DiskStore {
+    fn get(&self, key: &CacheKey) -> io::Result<Option<Box<dyn CacheReader>>> {
+        // Windows sets a file's times only through a handle that may write.
+        let opened = File::options().read(true).write(cfg!(windows)).open(self.folder.value(key));
+        let Some(file) = if_found(opened)? else { return Ok(None) };
+        // A folder that has become read-only still gives hits.
+        let _ = file.set_modified(SystemTime::now());
+        Ok(Some(Box::new(file)))
+    }
+
+    fn put(&self, key: &CacheKey, size: Option<u64>) -> io::Result<Option<Box<dyn CacheWriter>>> {
+        let limit = largest_value(self.max_size);
+        if size.is_some_and(|size| size > limit) {
+            return Ok(None);
+        }
+        let file = Limited::new(self.folder.new_draft()?, limit, "max_size");
+        Ok(Some(Box::new(Draft { store: self.clone(), key: *key, file })))
+    }
+
+    fn remove(&self, key: &CacheKey) -> io::Result<()> {
+        if_found(fs::remove_file(self.folder.value(key))).map(drop)
+    }
+}
+
+struct Draft {
+    store: DiskStore,
+    key: CacheKey,
+    file: Limited<NamedTempFile>,
+}
+
+impl CacheWriter for Draft {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.file.append(bytes)
+    }
+
+    /// Nothing is synced: what a power failure tears fails its checksum, and is a miss.
+    fn commit(self: Box<Self>) -> io::Result<()> {
+        let DiskStore { folder, max_size } = &self.store;
+        let replaced = fs::metadata(folder.value(&self.key)).map_or(0, |old| usage::blocks(old.len()));
+        // The kernel's own stamp is coarser than that of a hit, and could sort before an earlier one.
+        let _ = self.file.sink.as_file().set_modified(SystemTime::now());
+        folder.publish(self.file.sink, &self.key)?;
+        let grown = usage::blocks(self.file.written).saturating_sub(replaced);
+        usage::charge(folder, grown, *max_size).inspect_err(|_| {
+            // A value that is not counted would be outside the bound.
+            let _ = self.store.remove(&self.key);
+        })
+    }
+}
+
+/// Another process may remove any file at any time.
+fn if_found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        result => result.map(Some),
+    }
+}
