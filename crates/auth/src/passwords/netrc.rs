@@ -24,7 +24,8 @@ use crate::sync::lock;
 ///
 /// The file may have comments, macros, any line endings, a byte-order mark, or be UTF-16. A value
 /// in double quotes may hold spaces, `\"`, `\\`, `\n`, `\r` and `\t`; outside quotes a backslash is
-/// itself. What is ambiguous is an [`ErrorKind::InvalidConfig`] that names the line.
+/// itself. Bytes that are not UTF-8 are sent as they are. What is ambiguous is an
+/// [`ErrorKind::InvalidConfig`] that names the line.
 ///
 /// FTP logs in with the credentials in its URL, so look them up yourself:
 ///

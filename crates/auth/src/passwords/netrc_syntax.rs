@@ -48,6 +48,7 @@ pub(super) fn parse(text: &[u8]) -> Result<Vec<Record>, SyntaxError> {
     let mut words = Words { rest: text, line: 1 };
     let mut records: Vec<Record> = Vec::new();
     while let Some(word) = words.next_outside_comments() {
+        words.check_bare(word)?;
         let (name, keyword) = keyword(word).ok_or_else(|| {
             words.error(
                 "expected machine, default, login, password, account or macdef; \
@@ -140,7 +141,19 @@ impl<'a> Words<'a> {
         if ["\u{201c}", "\u{201e}"].iter().any(|quote| word.starts_with(quote.as_bytes())) {
             return Err(self.error(format!("{name} starts with a curly quote; use straight double quotes")));
         }
+        self.check_bare(word)?;
         Ok(word.to_vec())
+    }
+
+    /// Text pasted from a web page brings these, and nobody can see them.
+    fn check_bare(&self, word: &[u8]) -> Result<(), SyntaxError> {
+        match String::from_utf8_lossy(word).chars().find(|&c| c.is_whitespace() || c == '\u{200b}') {
+            Some(space) => Err(self.error(format!(
+                "an unusual space (U+{:04X}); use a plain one, or double quotes if it is part of a value",
+                u32::from(space)
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// With the escapes that curl reads.

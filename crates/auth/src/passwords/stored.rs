@@ -60,6 +60,22 @@ pub struct HttpPasswordMgrWithDefaultRealm(Arc<Mutex<Table>>);
 #[derive(Clone, Default)]
 pub struct HttpPasswordMgrWithPriorAuth(Arc<Mutex<Table>>);
 
+macro_rules! adder {
+    ($(#[$doc:meta])* $name:ident, $prior:expr) => {
+        $(#[$doc])*
+        pub fn $name<'a>(
+            &self,
+            realm: impl Into<Option<&'a str>>,
+            uri: impl AsRef<str>,
+            user: impl Into<Vec<u8>>,
+            password: impl Into<Vec<u8>>,
+        ) -> Result<()> {
+            let entry = Entry { credentials: Credentials::new(user, password), prior: $prior };
+            lock(&self.0).insert(realm.into(), uri.as_ref(), entry)
+        }
+    };
+}
+
 macro_rules! entries {
     ($($manager:ident),*) => {$(
         impl $manager {
@@ -68,17 +84,10 @@ macro_rules! entries {
                 Self::default()
             }
 
-            /// Adds an entry, in place of any with this realm and URI. It fails if `uri` is neither
-            /// a URL with a host nor an authority.
-            pub fn add_password<'a>(
-                &self,
-                realm: impl Into<Option<&'a str>>,
-                uri: impl AsRef<str>,
-                user: impl Into<Vec<u8>>,
-                password: impl Into<Vec<u8>>,
-            ) -> Result<()> {
-                let entry = Entry { credentials: Credentials::new(user, password), prior: Prior::No };
-                lock(&self.0).insert(realm.into(), uri.as_ref(), entry)
+            adder! {
+                /// Adds an entry, in place of any with this realm and URI. It fails if `uri` is
+                /// neither a URL with a host nor an authority.
+                add_password, Prior::No
             }
 
             /// Removes the entry that was added with this realm and URI, and tells whether there
@@ -108,16 +117,9 @@ macro_rules! entries {
 entries!(HttpPasswordMgr, HttpPasswordMgrWithDefaultRealm, HttpPasswordMgrWithPriorAuth);
 
 impl HttpPasswordMgrWithPriorAuth {
-    /// As [`add_password`](Self::add_password), for an entry that is sent without a challenge.
-    pub fn add_prior_password<'a>(
-        &self,
-        realm: impl Into<Option<&'a str>>,
-        uri: impl AsRef<str>,
-        user: impl Into<Vec<u8>>,
-        password: impl Into<Vec<u8>>,
-    ) -> Result<()> {
-        let entry = Entry { credentials: Credentials::new(user, password), prior: Prior::Always };
-        lock(&self.0).insert(realm.into(), uri.as_ref(), entry)
+    adder! {
+        /// As [`add_password`](Self::add_password), for an entry that is sent without a challenge.
+        add_prior_password, Prior::Always
     }
 
     /// Sets whether the entries that were added with this URI are sent without a challenge, and

@@ -77,6 +77,8 @@ fn what_is_ambiguous_is_an_error_with_file_and_line_and_no_secret() {
         ("password \"s3cret\nmachine b.test\"", "not closed"),
         ("password \"s3cret\"x", "closing quote"),
         ("password \u{201c}s3cret\u{201d}", "curly quote"),
+        ("password s3cret\u{a0}", "U+00A0"),
+        ("password\u{a0}s3cret", "U+00A0"),
         ("password", "password has no value"),
         ("password # s3cret", "password has no value"),
         ("password\nmachine b.test", "password has no value"),
