@@ -245,6 +245,7 @@ fn misuse(error: &clap::Error) -> String {
         (ErrorKind::MissingRequiredArgument, _) if subject.is_none() => "no URL was given".to_owned(),
         (ErrorKind::MissingRequiredArgument, _) => format!("{name} must be given too"),
         (ErrorKind::UnknownArgument, _) => match flag(ContextKind::SuggestedArg) {
+            Some(similar) if similar == name => format!("{name} must be followed by a space or ="),
             Some(similar) => format!("{name} is not known, but {similar} is"),
             None => format!("{name} is not known"),
         },

@@ -62,11 +62,13 @@ impl<'a> Fetcher<'a> {
         let head = opener.head.into_inner().unwrap_or_else(PoisonError::into_inner);
         match result {
             Ok(done) => self.dump(&output::head(done.response())),
-            Err(error) if error.kind() == ErrorKind::Status => match error.response() {
-                // Such as a 304, which leaves the file as it is.
-                Some(resp) if self.args.accepts(resp.status()) => self.dump(&output::head(resp)),
+            Err(mut error) if error.kind() == ErrorKind::Status => match error.response_mut() {
+                // A 304, or the refusal of a range, cannot take the file's place.
+                Some(resp) if self.args.accepts(resp.status()) => self.deliver(resp, &self.stdout),
                 _ => Err(self.failed(error)),
             },
+            // The open itself failed, before anything was written.
+            Err(error) if head.is_empty() && error.url().is_some() => Err(error.into()),
             Err(error) => {
                 // The download's failure is the one to tell, whatever becomes of its head.
                 let _ = self.dump(&head);

@@ -1,0 +1,12 @@
+//! The `urlopen` command, run as a user runs it, against loopback servers.
+
+mod connections;
+mod cookies;
+mod download;
+mod failures;
+mod ftp;
+mod handlers;
+mod logins;
+mod output;
+mod requests;
+mod shell;
