@@ -60,7 +60,7 @@ impl Shell {
     pub(crate) fn sent(&self, flags: &[&str]) -> Received {
         let server = echo();
         self.run_with_input(&[flags, &[&server.url("/")]].concat(), "in\nput\n").succeeds();
-        let [request] = server.requests().try_into().ok().expect("one request");
+        let [request] = server.requests().try_into().expect("one request");
         request
     }
 }
