@@ -22,7 +22,7 @@ pub(crate) fn open<'a>(
     let mut idle = pool.take(dialer);
     loop {
         let mut conn = idle.take().map_or_else(|| connect(dialer), Ok)?;
-        let mut exchange = Exchange::new(&mut conn, &limits);
+        let mut exchange = Exchange::new(req, &mut conn, &limits);
         let outcome = exchange.run(&plan);
         let heard_nothing = exchange.heard_nothing();
         match outcome {

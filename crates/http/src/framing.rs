@@ -64,7 +64,12 @@ impl Framing {
 fn coded_end(headers: &HeaderMap) -> Result<Option<End>> {
     let mut end = None;
     for coding in header_list(headers, TRANSFER_ENCODING) {
-        let is = |name: &str| coding.eq_ignore_ascii_case(name.as_bytes());
+        let bare = coding.split(|&byte| byte == b';').next().unwrap_or(coding).trim_ascii_end();
+        let is = |name: &str| bare.eq_ignore_ascii_case(name.as_bytes());
+        if is("chunked") && bare != coding {
+            // RFC 9112 §7.1. Readers disagree on whether such a body is chunked.
+            return Err(Error::new(ErrorKind::MalformedReply, "the transfer coding chunked has parameters"));
+        }
         if is("identity") {
             continue;
         }

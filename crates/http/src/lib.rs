@@ -17,6 +17,9 @@
 //! If a reused connection dies before any reply, an idempotent request with a replayable body is
 //! sent once more; any other fails with [`ErrorKind::ConnectionLost`](urlopener_core::ErrorKind).
 //!
+//! A reply may come while the body is still being sent. A refusal ends the upload. After a success
+//! the upload goes on, and the reply is held in memory meanwhile, up to `max_buffered_size`.
+//!
 //! Heads are logged at debug level under [`urlopener_net::WIRE_LOG`], with secrets masked.
 
 mod body;

@@ -94,8 +94,10 @@ impl<'a> RequestHead<'a> {
             _ => None,
         };
         let selector = req.selector();
+        // RFC 9112 §3.2.4: a proxy is asked for `*` by a URL with an empty path.
+        let selector = if forwarder.is_some() && selector == "*" { "" } else { &selector };
         put(out, [req.method().as_str().as_bytes(), b" "]);
-        if forwarder.is_some() && selector.starts_with('/') {
+        if forwarder.is_some() && (selector.is_empty() || selector.starts_with('/')) {
             // A proxy can log in to an FTP server only with the credentials in the URL.
             let start = if url.scheme() == "ftp" { Position::BeforeUsername } else { Position::BeforeHost };
             put(out, [url.scheme().as_bytes(), b"://", url[start..Position::AfterPort].as_bytes()]);

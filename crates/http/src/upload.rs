@@ -4,9 +4,10 @@ use std::io::{self, Read, Write};
 use std::time::{Duration, Instant};
 
 use urlopener_core::http::StatusCode;
-use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_core::{Error, ErrorKind, Request, Result};
 use urlopener_net::{Connection, Head, Readiness, ReplyLimits};
 
+use crate::framing::{End, Framing};
 use crate::request_head::{Length, RequestHead};
 
 /// A body up to this size is copied, to leave in one write with the head.
@@ -17,8 +18,10 @@ const BLOCK: usize = 128 << 10;
 const STRIDE: usize = 1 << 20;
 /// Room before a block for its chunk-size line.
 const SIZE_LINE: usize = 10;
-/// How much of its reply a server may send while it is still taking the request.
-const MAX_EARLY_REPLY: usize = 8 << 20;
+/// How much of an early reply is taken in while the server still takes the request freely.
+const EARLY_REPLY: u64 = 1 << 20;
+/// Line ends that some servers put after a head, and that do not begin another.
+const STRAY_BYTES: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Sent {
@@ -49,16 +52,19 @@ impl From<io::Error> for Stop {
 }
 
 pub(crate) struct Exchange<'a> {
+    req: &'a Request,
     conn: &'a mut Connection,
     limits: &'a ReplyLimits,
     interim: u32,
     /// A final head that came before the request was all sent.
     early: Option<Head>,
+    /// The server has stopped reading at some point, perhaps until its reply is read.
+    has_stalled: bool,
 }
 
 impl<'a> Exchange<'a> {
-    pub(crate) fn new(conn: &'a mut Connection, limits: &'a ReplyLimits) -> Exchange<'a> {
-        Exchange { conn, limits, interim: 0, early: None }
+    pub(crate) fn new(req: &'a Request, conn: &'a mut Connection, limits: &'a ReplyLimits) -> Exchange<'a> {
+        Exchange { req, conn, limits, interim: 0, early: None, has_stalled: false }
     }
 
     pub(crate) fn heard_nothing(&self) -> bool {
@@ -108,7 +114,7 @@ impl<'a> Exchange<'a> {
             return Ok(());
         }
         if plan.expects_continue {
-            self.await_continue(plan.options.continue_timeout)?;
+            self.await_continue(plan)?;
         }
         match (in_memory, plan.length) {
             (Some(bytes), _) => self.write(bytes)?,
@@ -118,19 +124,36 @@ impl<'a> Exchange<'a> {
         Ok(self.conn.flush()?)
     }
 
-    fn await_continue(&mut self, timeout: Duration) -> Result<(), Stop> {
+    fn await_continue(&mut self, plan: &RequestHead<'_>) -> Result<(), Stop> {
         let started = Instant::now();
-        while !self.conn.buffered().is_empty() || self.poll(timeout.saturating_sub(started.elapsed()))? {
+        while self.head_has_begun(plan.options.continue_timeout.saturating_sub(started.elapsed()))? {
             let head = Head::read(self.conn, self.limits)?;
             if !head.count_if_interim(&mut self.interim, self.limits)? {
+                // A success that is not yet whole may be waiting for the body, as an echo's is.
+                let received = self.conn.buffered().len() as u64;
+                let is_whole = matches!(Framing::of(plan, &head)?.end, End::After(size) if size <= received);
+                let wants_body = head.status().is_success() && !is_whole;
                 self.early = Some(head);
-                return Err(Stop::Answered);
+                return if wants_body { Ok(()) } else { Err(Stop::Answered) };
             }
             if head.status() == StatusCode::CONTINUE {
                 break;
             }
         }
         Ok(())
+    }
+
+    /// Whether a head is on its way, so that reading it does not wait for a server that waits for us.
+    fn head_has_begun(&mut self, wait: Duration) -> Result<bool, Stop> {
+        loop {
+            let bytes = self.conn.buffered();
+            if bytes.len() > STRAY_BYTES || bytes.iter().any(|byte| !matches!(byte, b'\r' | b'\n')) {
+                return Ok(true);
+            }
+            if !self.poll(wait)? {
+                return Ok(false);
+            }
+        }
     }
 
     /// Whether more bytes came.
@@ -147,7 +170,7 @@ impl<'a> Exchange<'a> {
         let mut block = vec![0; size.min(BLOCK as u64) as usize];
         let mut left = size;
         loop {
-            let count = read_body(&mut (&mut body).take(left), &mut block)?;
+            let count = self.next_block(&mut (&mut body).take(left), &mut block)?;
             left -= count as u64;
             // Checked before the last block goes, so that the server never gets a cut body whole.
             if left == 0 && read_body(&mut body, &mut [0])? > 0 {
@@ -167,7 +190,7 @@ impl<'a> Exchange<'a> {
     fn stream_chunks(&mut self, mut body: impl Read) -> Result<(), Stop> {
         let mut block = vec![0; SIZE_LINE + BLOCK + 2];
         loop {
-            let count = read_body(&mut body, &mut block[SIZE_LINE..SIZE_LINE + BLOCK])?;
+            let count = self.next_block(&mut body, &mut block[SIZE_LINE..SIZE_LINE + BLOCK])?;
             let line = format!("{count:x}\r\n");
             let (start, end) = (SIZE_LINE - line.len(), SIZE_LINE + count + 2);
             block[start..SIZE_LINE].copy_from_slice(line.as_bytes());
@@ -180,12 +203,30 @@ impl<'a> Exchange<'a> {
         }
     }
 
+    /// The many small pieces of a multipart form leave together. What a caller's reader gives leaves
+    /// at once, since the next read may be long in coming.
+    fn next_block(&self, body: &mut impl Read, block: &mut [u8]) -> Result<usize> {
+        let mut filled = read_body(body, block)?;
+        if self.req.body().is_replayable() {
+            while (1..block.len()).contains(&filled) {
+                match read_body(body, &mut block[filled..])? {
+                    0 => break,
+                    count => filled += count,
+                }
+            }
+        }
+        Ok(filled)
+    }
+
     fn write(&mut self, mut bytes: &[u8]) -> Result<(), Stop> {
         let mut unheeded = 0;
         while !bytes.is_empty() {
             let count = self.conn.write_briefly(&bytes[..bytes.len().min(STRIDE)])?;
             bytes = &bytes[count..];
             unheeded += count;
+            if count == 0 {
+                self.note_stall()?;
+            }
             if count == 0 || (unheeded >= STRIDE && !bytes.is_empty()) {
                 self.listen()?;
                 unheeded = 0;
@@ -194,10 +235,32 @@ impl<'a> Exchange<'a> {
         Ok(())
     }
 
+    /// Fails if the server waits for its reply to be read, and no more of that may be held.
+    fn note_stall(&mut self) -> Result<()> {
+        self.has_stalled = true;
+        let (limit, setting) = self.early_reply_limit();
+        if self.conn.buffered().len() as u64 > limit {
+            let message = format!(
+                "the server sent more than {limit} bytes before it took the whole request ({setting})"
+            );
+            return Err(Error::new(ErrorKind::TooLarge, message));
+        }
+        Ok(())
+    }
+
+    /// How much of an early reply may be held, and the setting that says so.
+    fn early_reply_limit(&self) -> (u64, &'static str) {
+        let (limit, setting) = match (self.req.max_body_size(), self.req.max_buffered_size()) {
+            (Some(body), buffered) if body < buffered => (body, "max_body_size"),
+            (_, buffered) => (buffered, "max_buffered_size"),
+        };
+        (limit.max(EARLY_REPLY), setting)
+    }
+
     /// Takes in what the server has said so far. A refusal ends the upload. A success does not,
     /// since a server that streams its answer, as an echo does, still wants the rest.
     fn listen(&mut self) -> Result<(), Stop> {
-        while self.early.is_none() && (!self.conn.buffered().is_empty() || self.poll(Duration::ZERO)?) {
+        while self.early.is_none() && self.head_has_begun(Duration::ZERO)? {
             let head = Head::read(self.conn, self.limits)?;
             if !head.count_if_interim(&mut self.interim, self.limits)? {
                 self.early = Some(head);
@@ -207,7 +270,8 @@ impl<'a> Exchange<'a> {
             None => Ok(()),
             Some(head) if !head.status().is_success() => Err(Stop::Answered),
             Some(_) => {
-                while self.conn.buffered().len() < MAX_EARLY_REPLY && self.poll(Duration::ZERO)? {}
+                let room = if self.has_stalled { self.early_reply_limit().0 } else { EARLY_REPLY };
+                while self.conn.buffered().len() as u64 <= room && self.poll(Duration::ZERO)? {}
                 Ok(())
             }
         }
