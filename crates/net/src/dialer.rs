@@ -9,7 +9,7 @@ use urlopener_core::url::{Host, Position};
 use urlopener_core::{Error, ErrorKind, Origin, Proxy, ProxyKind, Request, Result, Route, UnixSocket};
 
 use crate::connector::open_unix;
-use crate::guard::{Guards, blocked};
+use crate::guard::{Guard, Guards, blocked};
 use crate::timer::Timer;
 use crate::tls::{Peer, TlsSession};
 use crate::wire::Wire;
@@ -29,6 +29,8 @@ pub struct Dialer<'a> {
     pub(crate) connector: Option<&'a Connector>,
     pub(crate) unix_socket: Option<&'a UnixSocket>,
     pub(crate) guard: Option<&'a Guards>,
+    /// A guard was given as an extension, and must not be ignored in silence.
+    pub(crate) guard_is_misplaced: bool,
 }
 
 impl<'a> Dialer<'a> {
@@ -45,6 +47,7 @@ impl<'a> Dialer<'a> {
             connector: req.extension(),
             unix_socket: req.extension(),
             guard: req.extension(),
+            guard_is_misplaced: req.extension::<Guard>().is_some(),
         }
     }
 
@@ -100,6 +103,10 @@ impl<'a> Dialer<'a> {
     }
 
     fn open(&self, host: &Host, port: u16, known: Option<IpAddr>, timer: &Timer) -> Result<Connection> {
+        if self.guard_is_misplaced {
+            let message = "a Guard must be added as a handler, not as an extension";
+            return Err(Error::new(ErrorKind::InvalidConfig, message));
+        }
         let connection =
             |stream| Connection::new(Box::new(Wire::new(stream, *timer)), ConnectionKey::of(self));
         if let Some(socket) = self.unix_socket {

@@ -44,6 +44,7 @@ impl ConnectionKey {
         parts.authority == dialer.authority()
             && parts.scheme == dialer.req.scheme()
             && parts.settings == settings(dialer)
+            && !dialer.guard_is_misplaced
             && parts.unix_socket.as_ref() == dialer.unix_socket
             && match (&parts.proxy, dialer.proxy()) {
                 (None, None) => true,

@@ -34,7 +34,7 @@ pub(crate) fn connect(
             match waiting.pop_front().map(|address| begin(address).map(|socket| (socket, address))) {
                 Some(Ok(attempt)) => attempts.push(attempt),
                 Some(Err(error)) => {
-                    last_error = error;
+                    last_error = more_telling(last_error, error);
                     continue;
                 }
                 None if attempts.is_empty() => return Err(failed(last_error)),
@@ -50,10 +50,17 @@ pub(crate) fn connect(
                     log::debug!(target: WIRE_LOG, "* connected to {name} at {address}");
                     return Ok((stream, address));
                 }
-                Err(error) => (last_error, next_start) = (error, Instant::now()),
+                Err(error) => (last_error, next_start) = (more_telling(last_error, error), Instant::now()),
             }
         }
     }
+}
+
+/// That this machine has no route for one family says less than what a server did on the other.
+fn more_telling(earlier: io::Error, later: io::Error) -> io::Error {
+    use io::ErrorKind::{AddrNotAvailable, NetworkUnreachable};
+    let unrouted = |error: &io::Error| matches!(error.kind(), AddrNotAvailable | NetworkUnreachable);
+    if unrouted(&later) && !unrouted(&earlier) { earlier } else { later }
 }
 
 /// Keeps the resolver's order within each family, and starts with the family that it put first.
@@ -105,6 +112,16 @@ fn finish(socket: Socket) -> io::Result<TcpStream> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_refusal_is_reported_rather_than_a_missing_route() {
+        use io::ErrorKind::{ConnectionRefused, NetworkUnreachable};
+        for [earlier, later] in
+            [[ConnectionRefused, NetworkUnreachable], [NetworkUnreachable, ConnectionRefused]]
+        {
+            assert_eq!(more_telling(earlier.into(), later.into()).kind(), ConnectionRefused);
+        }
+    }
 
     #[test]
     fn families_alternate_from_the_resolvers_first_choice() {

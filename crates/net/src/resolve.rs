@@ -70,17 +70,22 @@ impl HostMap {
     /// The host `*` stands for every host that has no entry of its own.
     #[must_use]
     pub fn with_host(mut self, host: &str, port: u16, address: impl Into<SocketAddr>) -> HostMap {
-        let host = Host::parse(host).map_or_else(|_| host.to_owned(), |host| host.to_string());
+        let host = parse_host(host).map_or_else(|| host.to_owned(), |host| host.to_string());
         self.entries.push((host, port, address.into()));
         HostMap { id: SettingId::default(), ..self }
     }
 
     fn get(&self, host: &Host, port: u16) -> Option<Vec<SocketAddr>> {
-        [&*host.to_string(), "*"].into_iter().find_map(|wanted| {
+        [host.to_string().trim_end_matches('.'), "*"].into_iter().find_map(|wanted| {
             let entries = self.entries.iter().filter(|entry| entry.0 == wanted && entry.1 == port);
             Some(entries.map(|entry| entry.2).collect::<Vec<_>>()).filter(|addresses| !addresses.is_empty())
         })
     }
+}
+
+/// A host as a setting names it: an IPv6 address needs no brackets, and a last dot means nothing.
+pub(crate) fn parse_host(text: &str) -> Option<Host> {
+    text.parse().map(Host::Ipv6).or_else(|_| Host::parse(text.trim_end_matches('.'))).ok()
 }
 
 /// The host's address, if it is a literal one.

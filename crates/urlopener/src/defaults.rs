@@ -70,7 +70,7 @@ pub fn default_builder() -> OpenerBuilder {
 /// use urlopener::{ErrorKind, build_guarded_opener};
 ///
 /// let opener = build_guarded_opener(());
-/// assert_eq!(opener.open("file:///etc/passwd").unwrap_err().kind(), ErrorKind::Blocked);
+/// assert_eq!(opener.open("file:///private/notes.txt").unwrap_err().kind(), ErrorKind::Blocked);
 /// ```
 #[cfg(feature = "http")]
 pub fn build_guarded_opener(handlers: impl IntoHandlers) -> Opener {

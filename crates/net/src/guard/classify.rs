@@ -31,10 +31,21 @@ impl AddressClass {
     /// The class of `ip`. An IPv6 address that carries an IPv4 one (mapped, NAT64 or 6to4) has the
     /// class of the address that it carries.
     pub fn of(ip: IpAddr) -> AddressClass {
-        match ip {
+        match unwrapped(ip) {
             IpAddr::V4(ip) => of_v4(ip),
             IpAddr::V6(ip) => of_v6(ip),
         }
+    }
+}
+
+/// The IPv4 address that a mapped, NAT64 or 6to4 address leads to; any other address as it is.
+pub(super) fn unwrapped(ip: IpAddr) -> IpAddr {
+    let IpAddr::V6(v6) = ip else { return ip };
+    match v6.segments() {
+        [0, 0, 0, 0, 0, 0xFFFF, high, low]
+        | [0x64, 0xFF9B, 0, 0, 0, 0, high, low]
+        | [0x2002, high, low, ..] => Ipv4Addr::from_bits(u32::from(high) << 16 | u32::from(low)).into(),
+        _ => ip,
     }
 }
 
@@ -55,9 +66,6 @@ fn of_v4(ip: Ipv4Addr) -> AddressClass {
 fn of_v6(ip: Ipv6Addr) -> AddressClass {
     match ip.segments() {
         [0, 0, 0, 0, 0, 0, 0, 0 | 1] => AddressClass::Loopback,
-        [0, 0, 0, 0, 0, 0xFFFF, high, low]
-        | [0x64, 0xFF9B, 0, 0, 0, 0, high, low]
-        | [0x2002, high, low, ..] => of_v4(Ipv4Addr::from_bits(u32::from(high) << 16 | u32::from(low))),
         [0xFC00..=0xFDFF | 0xFEC0..=0xFEFF, ..] | [0x64, 0xFF9B, 1, ..] => AddressClass::Private,
         [0xFE80..=0xFEBF, ..] => AddressClass::LinkLocal,
         [0xFF00..=0xFFFF, ..] => AddressClass::Multicast,

@@ -12,7 +12,7 @@ use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Origin, Request,
 pub use classify::AddressClass;
 
 use crate::key::SettingId;
-use crate::resolve::{is_localhost, literal};
+use crate::resolve::{is_localhost, literal, parse_host};
 
 /// A handler that refuses, with [`ErrorKind::Blocked`], what an untrusted URL must not reach.
 ///
@@ -26,9 +26,13 @@ use crate::resolve::{is_localhost, literal};
 ///
 /// let guard = Guard::new().with_allowed_hosts(["example.org", "*.example.org"])?;
 /// let opener = Opener::builder().handler(guard).build();
-/// assert_eq!(opener.open("file:///etc/passwd").unwrap_err().kind(), ErrorKind::Blocked);
+/// assert_eq!(opener.open("file:///private/notes.txt").unwrap_err().kind(), ErrorKind::Blocked);
 /// # Ok::<(), urlopener_core::Error>(())
 /// ```
+///
+/// Add it as a handler. As an extension it could not judge `file:` or any other scheme that dials
+/// nothing, so connecting fails with [`ErrorKind::InvalidConfig`] instead. A cache answers without
+/// dialling too: give a guarded opener a cache of its own.
 ///
 /// # Behind a proxy
 ///
@@ -139,13 +143,14 @@ impl Guard {
     }
 
     fn check_address(&self, host: &Host, ip: IpAddr) -> Result<()> {
-        let within = |networks: &[IpNet]| {
-            networks.iter().any(|network| network.contains(&ip) || network.contains(&ip.to_canonical()))
+        let within = |networks: &[IpNet], alias: IpAddr| {
+            networks.iter().any(|network| network.contains(&ip) || network.contains(&alias))
         };
         let why = match AddressClass::of(ip) {
-            _ if within(&self.rules.blocked_networks) => "blocked".to_owned(),
+            _ if within(&self.rules.blocked_networks, classify::unwrapped(ip)) => "blocked".to_owned(),
             AddressClass::Public => return Ok(()),
-            _ if within(&self.rules.allowed_networks) => return Ok(()),
+            // Through a gateway, an allowed private address would be another network's.
+            _ if within(&self.rules.allowed_networks, ip.to_canonical()) => return Ok(()),
             class => class.to_string(),
         };
         // The address of a name is left out: errors reach strangers, who could map a network so.
@@ -164,7 +169,7 @@ impl Guard {
     }
 }
 
-/// The extension by which a dialer meets a request's guards. It is private, so nothing can unset it.
+/// The extension by which a dialer meets a request's guards. It is private, so nothing can forge it.
 #[derive(Clone, Default)]
 pub(crate) struct Guards {
     all: Vec<Guard>,
@@ -215,8 +220,7 @@ impl HostPattern {
         let invalid =
             || Error::new(ErrorKind::InvalidConfig, format!("{text:?} is neither a host nor *.domain"));
         let canonical = |name: &str| {
-            let host = name.parse().map(Host::Ipv6).or_else(|_| Host::parse(name.trim_end_matches('.')));
-            host.ok().filter(|_| !name.contains('*')).map(|host| host.to_string()).ok_or_else(invalid)
+            parse_host(name).filter(|_| !name.contains('*')).map(|host| host.to_string()).ok_or_else(invalid)
         };
         Ok(match text.strip_prefix("*.") {
             Some(domain) => HostPattern::Suffix(format!(".{}", canonical(domain)?)),
@@ -241,4 +245,21 @@ fn parse_network(text: &str) -> Result<IpNet> {
 
 pub(crate) fn blocked(what: String) -> Error {
     Error::new(ErrorKind::Blocked, format!("the guard refuses {what}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gateways_address_leads_into_a_blocked_network_but_not_into_an_allowed_one() {
+        let allowing = Guard::new().with_allowed_network("127.0.0.1").unwrap();
+        let blocking = allowing.clone().with_blocked_network("127.0.0.1").unwrap();
+        for text in ["64:ff9b::7f00:1", "2002:7f00:1::"] {
+            let ip = text.parse().unwrap();
+            let verdict =
+                |guard: &Guard| guard.check_address(&Host::Ipv6(ip), ip.into()).unwrap_err().to_string();
+            assert!(verdict(&allowing).ends_with("loopback") && verdict(&blocking).ends_with("blocked"));
+        }
+    }
 }

@@ -2,6 +2,7 @@
 
 mod fields;
 
+use std::fmt;
 use std::io::{self, BufRead};
 
 use urlopener_core::http::{HeaderMap, StatusCode, Version};
@@ -14,7 +15,6 @@ use crate::connection::lost;
 use crate::{Connection, ReplyLimits, WIRE_LOG};
 
 /// The status line and headers of an HTTP/1 response.
-#[derive(Debug)]
 pub struct Head {
     version: Version,
     status: StatusCode,
@@ -92,6 +92,15 @@ impl Head {
         resp.set_version(self.version);
         *resp.headers_mut() = self.headers;
         resp
+    }
+}
+
+impl fmt::Debug for Head {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Head")
+            .field("status", &self.status)
+            .field("headers", &mask::headers(&self.headers))
+            .finish_non_exhaustive()
     }
 }
 

@@ -42,7 +42,7 @@ impl Below {
         }
         Err(io::Error::new(
             io::ErrorKind::UnexpectedEof,
-            "the peer closed the connection without TLS's closing alert",
+            "the peer closed the connection without TLS's closing alert (see danger_allow_unclean_close)",
         ))
     }
 }

@@ -9,6 +9,7 @@ use urlopener_core::{Error, ErrorKind, Result};
 
 use super::{ClientCertificate, Engines, pem};
 use crate::key::SettingId;
+use crate::resolve::parse_host;
 
 /// TLS settings: for a handler, or as an extension of an opener or a request.
 ///
@@ -227,16 +228,18 @@ impl TlsConfigBuilder {
             if settings.backend == TlsBackend::Native {
                 super::native::identity(&certificate)?;
             }
-            settings.certificates.push((host.as_deref().map(parse_host).transpose()?, certificate));
+            settings.certificates.push((host.as_deref().map(certificate_host).transpose()?, certificate));
         }
         settings.certificates.sort_by_key(|(host, _)| host.is_none());
         Ok(TlsConfig::with(settings))
     }
 }
 
-fn parse_host(text: &str) -> Result<Host> {
-    (text.parse().map(Host::Ipv6).or_else(|_| Host::parse(text.trim_end_matches('.'))))
-        .map_err(|_| Error::new(ErrorKind::InvalidConfig, format!("{text:?} is not a host name or address")))
+fn certificate_host(text: &str) -> Result<Host> {
+    // A pattern would parse, and then match nothing.
+    parse_host(text).filter(|_| !text.contains('*')).ok_or_else(|| {
+        Error::new(ErrorKind::InvalidConfig, format!("{text:?} is not a host name or address"))
+    })
 }
 
 impl fmt::Debug for TlsConfigBuilder {
