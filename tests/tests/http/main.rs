@@ -1,0 +1,9 @@
+//! The HTTP transports, over real sockets.
+
+mod bodies;
+mod keep_alive;
+#[cfg(target_os = "linux")]
+mod nginx;
+mod support;
+mod uploads;
+mod wire_log;

@@ -1,0 +1,83 @@
+//! PEM files as people save them.
+
+use urlopener::*;
+use urlopener_testkit::{Authority, Reply, Server, ServerTls};
+
+use crate::support::*;
+
+fn variants(pem: &str) -> Vec<Vec<u8>> {
+    let utf16 =
+        format!("\u{FEFF}{}", pem.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let texts = [
+        format!("\u{FEFF}{pem}"),
+        pem.replace('\n', "\r"),
+        pem.replace('\n', " \t\n\n    "),
+        pem.replace("-----\n-----", "----------").trim_end().to_owned(),
+        format!("Bag Attributes\n    friendlyName: café\n{pem}# the end\n"),
+    ];
+    texts.into_iter().map(String::into_bytes).chain([utf16]).collect()
+}
+
+#[test]
+fn one_file_with_key_and_chain_works_however_it_was_saved() {
+    let (authority, file) = (Authority::new(), tempfile::NamedTempFile::new().unwrap());
+    let client = authority.client();
+    let config = ServerTls::new(&authority.leaf()).require_client_cert(&authority).config();
+    let server = Server::builder().tls(config).serve(|_| Reply::ok("ok"));
+    for saved in variants(&[client.key_pem(), client.cert_pem(), authority.pem()].concat()) {
+        std::fs::write(&file, saved).unwrap();
+        for backend in BACKENDS {
+            let tls = TlsConfig::builder().backend(backend).ca_file(file.path());
+            let tls = tls.client_certificate(ClientCertificate::from_pem_files(&file, &file).unwrap());
+            assert_eq!(fetch(&direct().extension(tls.build().unwrap()).build(), to(&server)).unwrap(), "ok");
+        }
+    }
+}
+
+#[test]
+fn a_damaged_bundle_is_refused_with_the_line_of_the_fault() {
+    let authority = Authority::new();
+    let pem = authority.pem();
+    for (text, words) in [
+        (format!("\n{}", &pem[..200]).into_bytes(), "line 2: this block has no matching END"),
+        (format!("{}\n{pem}", &pem[..200]).into(), "line 1: this block has no matching END"),
+        (pem[1..].into(), "has no BEGIN line"),
+        (pem.replacen("MII", "M!I", 1).into(), "line 1: this block is not valid base64"),
+        (pem.replacen("MII", "AAA", 1).into(), "not a valid certificate"),
+        (authority.der().to_vec(), "openssl x509 -inform der"),
+        (Vec::new(), "holds no certificate"),
+    ] {
+        fails(TlsConfig::builder().ca_pem(text).build(), ErrorKind::InvalidConfig, words);
+    }
+}
+
+#[test]
+fn a_source_of_roots_that_is_missing_or_empty_is_named() {
+    let dir = tempfile::tempdir().unwrap();
+    let (builder, missing) = (TlsConfig::builder, dir.path().join("missing"));
+    for tls in [builder().ca_file(&missing), builder().ca_dir(&missing), builder().ca_dir(dir.path())] {
+        fails(tls.build(), ErrorKind::InvalidConfig, dir.path().to_str().unwrap());
+    }
+}
+
+#[test]
+fn a_key_that_cannot_be_used_says_why_and_is_not_shown() {
+    let client = Authority::new().client();
+    let key = client.key_pem();
+    let labelled = |label| key.replace("PRIVATE KEY", label);
+    for (text, words) in [
+        (labelled("ENCRYPTED PRIVATE KEY"), "encrypted; convert it with: openssl pkcs8"),
+        (labelled("RSA PRIVATE KEY").replacen('\n', "\nProc-Type: 4,ENCRYPTED\n", 1), "encrypted"),
+        (labelled("RSA PRIVATE KEY"), "PKCS#1 (RSA) format; convert it"),
+        (labelled("EC PRIVATE KEY"), "SEC1 (EC) format; convert it"),
+        (labelled("OPENSSH PRIVATE KEY"), "not in PKCS#8"),
+        (key.repeat(2), "a second private key"),
+        (client.cert_pem().into(), "holds no private key"),
+    ] {
+        let certificate = ClientCertificate::from_pem(client.cert_pem(), text);
+        let built =
+            certificate.and_then(|certificate| TlsConfig::builder().client_certificate(certificate).build());
+        assert!(!format!("{built:?}").contains(key.lines().nth(1).unwrap()));
+        fails(built, ErrorKind::InvalidConfig, words);
+    }
+}
