@@ -24,7 +24,7 @@ pub fn url(text: &str) -> String {
     masked(text, |rest| rest.find(['/', '?', '#']).unwrap_or(rest.len()))
 }
 
-/// As [`url`], for text that did not parse: an unescaped `/` or `#` may be part of its password.
+/// As [`url()`], for text that did not parse: an unescaped `/` or `#` may be part of its password.
 pub fn malformed_url(text: &str) -> String {
     masked(text, str::len)
 }
