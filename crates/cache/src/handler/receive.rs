@@ -42,15 +42,17 @@ impl HttpCacheHandler {
             pending.stored.as_ref().filter(|(entry, _)| as_looked_up && self.asker(req).selects(entry));
 
         if status == StatusCode::NOT_MODIFIED && !pending.added.is_empty() {
-            return match stored
-                .and_then(|(entry, answer)| self.revalidated(req, pending, entry, answer, head))
-            {
-                Some(mut whole) => {
-                    *whole.extensions_mut() = resp.extensions().clone();
-                    Ok(whole)
-                }
-                None => self.refetch(req, pending, resp, parent),
-            };
+            let whole =
+                stored.and_then(|(entry, answer)| self.revalidated(req, pending, entry, answer, head));
+            if let Some(mut whole) = whole {
+                *whole.extensions_mut() = resp.extensions().clone();
+                return Ok(whole);
+            }
+            if let Some((entry, _)) = &pending.stored {
+                self.archive.forget(&pending.ticket, entry.id);
+            }
+            resp.discard();
+            return parent.open(req.retry().with_extension(Errand::Refetch));
         }
         let stored = stored.map(|(entry, _)| entry).filter(|_| !head.came_over_unverified_tls());
         if status == StatusCode::NOT_MODIFIED || req.method() == Method::HEAD {
@@ -92,20 +94,6 @@ impl HttpCacheHandler {
         let entry =
             Entry { head, content: entry.content.clone(), selector: entry.selector.clone(), ..*entry };
         Some(reply::stored(req, entry, answer, body, CacheStatus::Revalidated, None))
-    }
-
-    fn refetch(
-        &self,
-        req: &Request,
-        pending: &Pending,
-        resp: Response,
-        parent: &dyn OpenerDirector,
-    ) -> Result<Response> {
-        if let Some((entry, _)) = &pending.stored {
-            self.archive.forget(&pending.ticket, entry.id);
-        }
-        resp.discard();
-        parent.open(req.retry().with_extension(Errand::Refetch))
     }
 
     /// Learns from a head that came without a body: the caller's own 304, or the reply to a HEAD

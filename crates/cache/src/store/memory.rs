@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 
-use super::{CacheKey, CacheReader, CacheStore, CacheWriter, Limited, largest_value};
+use super::{Buffered, CacheKey, CacheReader, CacheStore, CacheWriter, Limited, largest_value};
 use crate::lock;
 
 /// About what the two maps spend on a value.
@@ -95,31 +95,18 @@ impl CacheStore for MemoryStore {
         if size.is_some_and(|size| size > limit) {
             return Ok(None);
         }
-        let value = Limited::new(Vec::new(), limit, "max_size");
-        Ok(Some(Box::new(Draft { store: self.clone(), key: *key, value })))
+        let (store, key) = (self.clone(), *key);
+        let commit = move |value: Vec<u8>| {
+            // Spare capacity would be memory that the bound does not count.
+            let value = value.into_boxed_slice().into();
+            lock(&store.values).insert(key, value, store.max_size);
+            Ok(())
+        };
+        Ok(Some(Box::new(Buffered(Limited::new(Vec::new(), limit, "max_size"), commit))))
     }
 
     fn remove(&self, key: &CacheKey) -> io::Result<()> {
         lock(&self.values).remove(key);
-        Ok(())
-    }
-}
-
-struct Draft {
-    store: MemoryStore,
-    key: CacheKey,
-    value: Limited<Vec<u8>>,
-}
-
-impl CacheWriter for Draft {
-    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.value.append(bytes)
-    }
-
-    fn commit(self: Box<Self>) -> io::Result<()> {
-        // Spare capacity would be memory that the bound does not count.
-        let value = self.value.sink.into_boxed_slice().into();
-        lock(&self.store.values).insert(self.key, value, self.store.max_size);
         Ok(())
     }
 }

@@ -184,3 +184,17 @@ impl<W: Write> Limited<W> {
         self.sink.write_all(bytes)
     }
 }
+
+/// A writer for a store that takes a value in one piece.
+struct Buffered<F>(Limited<Vec<u8>>, F);
+
+impl<F: FnOnce(Vec<u8>) -> io::Result<()> + Send> CacheWriter for Buffered<F> {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.append(bytes)
+    }
+
+    fn commit(self: Box<Self>) -> io::Result<()> {
+        let Buffered(value, commit) = *self;
+        commit(value.sink)
+    }
+}

@@ -16,6 +16,7 @@ const ROOT: &str = "urlopener-v1";
 const DRAFTS: &str = "drafts";
 const DRAFT_PREFIX: &str = "draft-";
 const DRAFT_LETTERS: usize = 16;
+const DRAFT_ATTEMPTS: usize = 3;
 
 /// How long a draft may go unwritten where no lock tells whether its writer lives.
 const DRAFT_PATIENCE: Duration = Duration::from_secs(3600);
@@ -67,12 +68,17 @@ impl Folder {
         let drafts = self.0.join(DRAFTS);
         let create =
             || tempfile::Builder::new().prefix(DRAFT_PREFIX).rand_bytes(DRAFT_LETTERS).tempfile_in(&drafts);
-        let draft = match if_found(create())? {
-            Some(draft) => draft,
-            None => create_private(&drafts).and_then(|()| create())?,
-        };
-        try_lock(draft.as_file());
-        Ok(draft)
+        for _ in 0..DRAFT_ATTEMPTS {
+            let draft = match if_found(create())? {
+                Some(draft) => draft,
+                None => create_private(&drafts).and_then(|()| create())?,
+            };
+            // Until it is locked, another process may take it for a dead writer's.
+            if try_lock(draft.as_file()) != Lock::Busy && draft.path().exists() {
+                return Ok(draft);
+            }
+        }
+        Err(io::Error::other("another process keeps removing its draft"))
     }
 
     pub(super) fn publish(&self, draft: NamedTempFile, key: &CacheKey) -> io::Result<()> {
@@ -88,8 +94,8 @@ impl Folder {
     /// Removes what killed writers left. What cannot be removed now is tried again next time.
     pub(super) fn remove_abandoned_drafts(&self) {
         let Ok(drafts) = fs::read_dir(self.0.join(DRAFTS)) else { return };
-        for draft in drafts.flatten().filter(|draft| is_abandoned(draft).unwrap_or(false)) {
-            let _ = fs::remove_file(draft.path());
+        for draft in drafts.flatten() {
+            let _ = remove_if_abandoned(&draft);
         }
     }
 
@@ -111,21 +117,22 @@ impl Folder {
     }
 }
 
-fn is_abandoned(draft: &DirEntry) -> io::Result<bool> {
+fn remove_if_abandoned(draft: &DirEntry) -> io::Result<()> {
     let name = draft.file_name();
     let letters = name.to_str().and_then(|name| name.strip_prefix(DRAFT_PREFIX)).unwrap_or_default();
     let ours = letters.len() == DRAFT_LETTERS && letters.bytes().all(|byte| byte.is_ascii_alphanumeric());
     let metadata = draft.metadata()?;
     if !ours || !metadata.is_file() {
-        return Ok(false);
+        return Ok(());
     }
-    // A writer takes its lock before it writes, so an empty draft may be about to be locked.
-    let lock = if metadata.len() == 0 { Lock::Unknown } else { try_lock(&File::open(draft.path())?) };
-    Ok(match lock {
+    // The lock is held through the removal, so that a writer who is only starting notices.
+    let file = File::open(draft.path())?;
+    let abandoned = match try_lock(&file) {
         Lock::Taken => true,
         Lock::Busy => false,
         Lock::Unknown => metadata.modified()?.elapsed().is_ok_and(|idle| idle > DRAFT_PATIENCE),
-    })
+    };
+    if abandoned { fs::remove_file(draft.path()) } else { Ok(()) }
 }
 
 fn create_private(path: &Path) -> io::Result<()> {

@@ -81,7 +81,8 @@ impl Link {
         owed.iter().for_each(|name| drop(state.owed.take(name)));
         if slow {
             drop(state);
-            log::warn!(target: LOG, "{}", self.pause("it is slow (timeout)"));
+            let paused = self.pause("it is slow (timeout)");
+            log::warn!(target: LOG, "{paused}");
         } else {
             state.breaker.succeeded();
             if state.idle.len() < MAX_IDLE {

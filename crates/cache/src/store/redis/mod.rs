@@ -13,7 +13,7 @@ use redis::{Cmd, IntoConnectionInfo, Value};
 use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Result};
 
-use super::{CacheKey, CacheReader, CacheStore, CacheWriter, Limited};
+use super::{Buffered, CacheKey, CacheReader, CacheStore, CacheWriter, Limited};
 
 /// Keeps responses in Redis. Needs the `redis` feature.
 ///
@@ -120,8 +120,16 @@ impl CacheStore for RedisStore {
         if self.link.is_paused() || size.is_some_and(|size| size > self.max_value_size) {
             return Ok(None);
         }
-        let value = Limited::new(Vec::new(), self.max_value_size, "max_value_size");
-        Ok(Some(Box::new(Draft { store: self.clone(), key: *key, value })))
+        let (store, name) = (self.clone(), self.name(key));
+        let commit = move |value: Vec<u8>| {
+            let mut write = Cmd::new();
+            write.arg("SET").arg(name).arg(value).arg("PX").arg(store.ttl_millis());
+            match store.link.run(&[write], store.timeout)? {
+                Some(_) => Ok(()),
+                None => Err(io::Error::other("Redis is being left alone after a failure")),
+            }
+        };
+        Ok(Some(Box::new(Buffered(Limited::new(Vec::new(), self.max_value_size, "max_value_size"), commit))))
     }
 
     fn remove(&self, key: &CacheKey) -> io::Result<()> {
@@ -130,28 +138,6 @@ impl CacheStore for RedisStore {
 
     fn is_shared(&self) -> bool {
         true
-    }
-}
-
-struct Draft {
-    store: RedisStore,
-    key: CacheKey,
-    value: Limited<Vec<u8>>,
-}
-
-impl CacheWriter for Draft {
-    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.value.append(bytes)
-    }
-
-    fn commit(self: Box<Self>) -> io::Result<()> {
-        let Draft { store, key, value } = *self;
-        let mut write = Cmd::new();
-        write.arg("SET").arg(store.name(&key)).arg(value.sink).arg("PX").arg(store.ttl_millis());
-        match store.link.run(&[write], store.timeout)? {
-            Some(_) => Ok(()),
-            None => Err(io::Error::other("Redis is being left alone after a failure")),
-        }
     }
 }
 
