@@ -1,0 +1,54 @@
+//! The system's libcurl, with large buffers and one handle for each thread, set up once.
+
+use bench_client::{BUFFER, Client, Job, run};
+use curl::easy::{Easy2, Handler, List, WriteError};
+
+struct Counter(u64);
+
+impl Handler for Counter {
+    fn write(&mut self, data: &[u8]) -> Result<usize, WriteError> {
+        self.0 += data.len() as u64;
+        Ok(data.len())
+    }
+}
+
+struct Curl(Easy2<Counter>);
+
+fn set_up(job: &Job) -> Result<Easy2<Counter>, curl::Error> {
+    let mut easy = Easy2::new(Counter(0));
+    easy.url(&job.url)?;
+    easy.fail_on_error(true)?;
+    easy.accept_encoding("gzip")?;
+    easy.buffer_size(BUFFER)?;
+    easy.upload_buffer_size(1 << 20)?;
+    easy.cainfo(std::env::var_os("SSL_CERT_FILE").expect("SSL_CERT_FILE"))?;
+    let mut headers = List::new();
+    headers.append("Expect:")?;
+    if job.close {
+        headers.append("Connection: close")?;
+    }
+    easy.http_headers(headers)?;
+    if let Some(bytes) = job.upload {
+        easy.post_fields_copy(bytes)?;
+    }
+    Ok(easy)
+}
+
+impl Client for Curl {
+    fn new(job: &Job) -> Self {
+        Curl(set_up(job).expect("a handle"))
+    }
+
+    fn fork(&self, job: &Job) -> Self {
+        Curl::new(job)
+    }
+
+    fn fetch(&mut self, _: &Job, _: &mut [u8]) -> u64 {
+        self.0.perform().expect("a response");
+        std::mem::take(&mut self.0.get_mut().0)
+    }
+}
+
+fn main() {
+    run::<Curl>();
+}

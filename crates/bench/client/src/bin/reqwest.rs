@@ -1,0 +1,28 @@
+//! reqwest's blocking client, with native-tls and no timer.
+
+use bench_client::{Client, Job, count, run};
+
+struct Reqwest(reqwest::blocking::Client);
+
+impl Client for Reqwest {
+    fn new(_: &Job) -> Self {
+        Reqwest(reqwest::blocking::Client::builder().timeout(None).build().expect("a client"))
+    }
+
+    fn fork(&self, _: &Job) -> Self {
+        Reqwest(self.0.clone())
+    }
+
+    fn fetch(&mut self, job: &Job, buffer: &mut [u8]) -> u64 {
+        let request = match job.upload {
+            Some(bytes) => self.0.post(&job.url).body(bytes),
+            None if job.close => self.0.get(&job.url).header("connection", "close"),
+            None => self.0.get(&job.url),
+        };
+        count(request.send().and_then(|response| response.error_for_status()).expect("a response"), buffer)
+    }
+}
+
+fn main() {
+    run::<Reqwest>();
+}

@@ -1,0 +1,115 @@
+//! Runs one workload on one client, and prints what it cost.
+//!
+//! A program takes `name=value` arguments and prints its CPU time in nanoseconds, its peak resident
+//! memory in KiB, and its resident memory after the warm-up and at the end.
+
+use std::collections::HashMap;
+use std::io::Read;
+use std::sync::Barrier;
+use std::time::Duration;
+
+use rustix::time::{ClockId, clock_gettime};
+
+/// What every client reads bodies into.
+pub const BUFFER: usize = 128 << 10;
+
+/// What to fetch, and how.
+pub struct Job {
+    pub url: String,
+    /// The body to POST.
+    pub upload: Option<&'static [u8]>,
+    /// Ask the server to close each connection.
+    pub close: bool,
+    /// The size of the decoded body.
+    pub size: u64,
+    pub threads: usize,
+    arguments: HashMap<String, String>,
+}
+
+impl Job {
+    /// An argument that only some clients know.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.arguments.get(name).map(String::as_str)
+    }
+
+    pub fn number(&self, name: &str) -> Option<u64> {
+        self.get(name).map(|text| text.parse().expect("a number"))
+    }
+}
+
+/// A client under test.
+pub trait Client: Send + Sized {
+    fn new(job: &Job) -> Self;
+
+    /// The same client for another thread, sharing all that the client can share.
+    fn fork(&self, job: &Job) -> Self;
+
+    /// Makes one request, and gives the size of the body that it read.
+    fn fetch(&mut self, job: &Job, buffer: &mut [u8]) -> u64;
+}
+
+/// Reads to the end and counts.
+pub fn count(mut body: impl Read, buffer: &mut [u8]) -> u64 {
+    let mut total = 0;
+    loop {
+        match body.read(buffer).expect("a whole body") {
+            0 => return total,
+            read => total += read as u64,
+        }
+    }
+}
+
+/// User and system time of all this process's threads.
+pub fn cpu_time() -> Duration {
+    clock_gettime(ClockId::ProcessCPUTime).try_into().expect("a positive time")
+}
+
+fn memory(field: &str) -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").expect("Linux");
+    let line = status.lines().find_map(|line| line.strip_prefix(field)).expect("the field");
+    line.trim_end_matches("kB").trim().parse().expect("a number")
+}
+
+pub fn run<C: Client>() {
+    let pair =
+        |argument: String| argument.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned()));
+    let arguments: HashMap<_, _> = std::env::args().filter_map(pair).collect();
+    let number = |name: &str| arguments.get(name).map(|text| text.parse::<u64>().expect("a number"));
+    let (warm_up, requests) = (number("warm").unwrap_or(0), number("requests").expect("requests="));
+    let job = Job {
+        url: arguments["url"].clone(),
+        upload: number("upload").map(|size| &*vec![b'x'; size as usize].leak()),
+        close: arguments.contains_key("close"),
+        size: number("size").expect("size="),
+        threads: number("threads").unwrap_or(1) as usize,
+        arguments,
+    };
+
+    let barrier = Barrier::new(job.threads);
+    let work = |mut client: C| {
+        let mut buffer = vec![0; BUFFER];
+        let mut repeat =
+            |times| (0..times).for_each(|_| assert_eq!(client.fetch(&job, &mut buffer), job.size));
+        repeat(warm_up);
+        let resident = if warm_up > 0 { memory("VmRSS:") } else { 0 };
+        barrier.wait();
+        // With no warm-up, the clock runs from the start of the process.
+        let started = if warm_up > 0 { cpu_time() } else { Duration::ZERO };
+        barrier.wait();
+        repeat(requests / job.threads as u64);
+        barrier.wait();
+        (cpu_time() - started, resident, memory("VmRSS:"))
+    };
+    let client = C::new(&job);
+    let (cpu, before, after) = std::thread::scope(|scope| {
+        for _ in 1..job.threads {
+            let (client, work) = (client.fork(&job), &work);
+            // A failed thread would leave the others waiting at the barrier.
+            let run = std::panic::AssertUnwindSafe(move || work(client));
+            scope.spawn(|| std::panic::catch_unwind(run).unwrap_or_else(|_| std::process::exit(1)));
+        }
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(client)))
+            .unwrap_or_else(|_| std::process::exit(1))
+    });
+    println!("{} {} {before} {after}", cpu.as_nanos(), memory("VmHWM:"));
+}

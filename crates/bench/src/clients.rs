@@ -1,0 +1,123 @@
+//! Building and running the clients' programs.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::site::Site;
+
+pub struct Clients<'a> {
+    site: &'a Site,
+    rounds: usize,
+    built: RefCell<HashSet<String>>,
+}
+
+/// What one run of a program reports. Memory is in KiB.
+#[derive(Clone, Copy)]
+pub struct Sample {
+    pub cpu_ns: f64,
+    pub peak: f64,
+    pub resident_before: f64,
+    pub resident_after: f64,
+}
+
+/// One client's samples, a round each.
+pub struct Series(pub Vec<Sample>);
+
+impl Series {
+    pub fn median(&self, of: impl Fn(&Sample) -> f64) -> f64 {
+        sorted(self.0.iter().map(of))[self.0.len() / 2]
+    }
+
+    pub fn cpu_ns(&self) -> f64 {
+        self.median(|sample| sample.cpu_ns)
+    }
+
+    /// The median of the rounds' ratios of CPU time, with the quartiles.
+    pub fn ratio_to(&self, other: &Series) -> String {
+        let ratios = sorted(self.0.iter().zip(&other.0).map(|(ours, theirs)| ours.cpu_ns / theirs.cpu_ns));
+        let [low, median, high] = [1, 2, 3].map(|quarter| ratios[ratios.len() * quarter / 4]);
+        format!("{median:.2} ({low:.2}-{high:.2})")
+    }
+}
+
+fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values
+}
+
+impl<'a> Clients<'a> {
+    pub fn new(site: &'a Site, rounds: usize) -> Self {
+        Clients { site, rounds, built: RefCell::default() }
+    }
+
+    /// Runs each (client, arguments) once a round, in an order that rotates.
+    pub fn compare(&self, runs: &[(&str, String)]) -> Vec<Series> {
+        runs.iter().for_each(|(client, _)| drop(self.program(client)));
+        let mut series: Vec<_> = runs.iter().map(|_| Series(Vec::new())).collect();
+        for round in 0..self.rounds {
+            for at in (0..runs.len()).map(|turn| (turn + round) % runs.len()) {
+                series[at].0.push(self.sample(runs[at].0, &runs[at].1));
+            }
+        }
+        series
+    }
+
+    pub fn sample(&self, client: &str, arguments: &str) -> Sample {
+        let (printed, _) = self.output(self.command(client, &[], arguments));
+        let numbers: Vec<f64> =
+            printed.split_whitespace().map(|word| word.parse().expect("a number")).collect();
+        Sample {
+            cpu_ns: numbers[0],
+            peak: numbers[1],
+            resident_before: numbers[2],
+            resident_after: numbers[3],
+        }
+    }
+
+    /// The command for a client, under a tool such as strace if one is given.
+    pub fn command(&self, client: &str, tool: &[&str], arguments: &str) -> Command {
+        let program = self.program(client);
+        let mut words = tool.iter().map(Path::new).chain([&*program]);
+        let mut command = Command::new(words.next().expect("a program"));
+        command.args(words).args(arguments.split_whitespace());
+        command.env_clear().env("PATH", std::env::var_os("PATH").unwrap_or_default());
+        command.env("SSL_CERT_FILE", &self.site.roots);
+        command
+    }
+
+    /// Standard output and standard error of a command that must succeed.
+    pub fn output(&self, mut command: Command) -> (String, String) {
+        let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        assert!(output.status.success(), "{command:?} failed: {err}");
+        (out, err)
+    }
+
+    /// Builds a client with its own feature alone, the first time that it is wanted.
+    fn program(&self, client: &str) -> PathBuf {
+        let workspace = Path::new(env!("CARGO_MANIFEST_DIR"));
+        let (target, copy) =
+            (workspace.join("target"), workspace.join("target").join(format!("client-{client}")));
+        if self.built.borrow_mut().insert(client.to_owned()) {
+            let binary = client.split('-').next().expect("a name");
+            let feature = if client == "scaling" { "ours" } else { client };
+            let mut cargo = Command::new(env!("CARGO"));
+            cargo.current_dir(workspace).args([
+                "build",
+                "-q",
+                "--release",
+                "-p",
+                "bench-client",
+                "--target-dir",
+            ]);
+            cargo.arg(&target).args(["--bin", binary, "--features", feature]);
+            self.output(cargo);
+            std::fs::copy(target.join("release").join(binary), &copy).expect("a copy of the program");
+        }
+        copy
+    }
+}

@@ -1,0 +1,150 @@
+//! The workloads, and the tables of their times and memory.
+
+use crate::clients::{Clients, Series};
+use crate::site::{HUGE, LARGE, SMALL, Site, TEXT, UPLOAD};
+
+const PEERS: [&str; 3] = ["ureq", "reqwest", "curl"];
+
+#[derive(Clone)]
+pub struct Workload {
+    name: &'static str,
+    arguments: String,
+    requests: u64,
+}
+
+impl Workload {
+    fn new(name: &'static str, url: String, size: u64, requests: u64, more: &str) -> Workload {
+        Workload { name, arguments: format!("url={url} size={size} requests={requests} {more}"), requests }
+    }
+
+    fn on<'a>(&self, clients: &[&'a str]) -> Vec<(&'a str, String)> {
+        clients.iter().map(|client| (*client, self.arguments.clone())).collect()
+    }
+
+    /// CPU time for each request.
+    fn time(&self, series: &Series) -> String {
+        match series.cpu_ns() / self.requests as f64 / 1e3 {
+            micros if micros < 1000.0 => format!("{micros:.1} µs"),
+            micros => format!("{:.2} ms", micros / 1e3),
+        }
+    }
+}
+
+fn keep_alive(site: &Site) -> Workload {
+    Workload::new("Keep-alive GET, 100 B", site.nginx.url("/small"), SMALL, 20_000, "warm=200")
+}
+
+fn new_tls(site: &Site) -> Workload {
+    Workload::new(
+        "A new TLS connection each time",
+        site.nginx.https_url("/small"),
+        SMALL,
+        300,
+        "warm=5 close=1",
+    )
+}
+
+fn cold_tls(site: &Site) -> Workload {
+    Workload::new("Process start to first body, TLS", site.nginx.https_url("/small"), SMALL, 1, "")
+}
+
+/// Each with the most that our time may be of the best peer's.
+fn workloads(site: &Site) -> Vec<(Workload, f64)> {
+    let (http, https) = (|path| site.nginx.url(path), |path| site.nginx.https_url(path));
+    let upload = format!("warm=5 upload={UPLOAD}");
+    vec![
+        (keep_alive(site), 0.80),
+        (Workload::new("The same over TLS", https("/small"), SMALL, 15_000, "warm=200"), 0.85),
+        (
+            Workload::new("32 threads on one client", http("/small"), SMALL, 32_000, "warm=50 threads=32"),
+            0.75,
+        ),
+        (Workload::new("50 MB of gzip text", http("/text.gz"), TEXT, 2, "warm=1 gzip=1"), 0.70),
+        (Workload::new("POST of 1 MiB", http("/upload"), SMALL, 500, &upload), 0.90),
+        (Workload::new("128 MiB over TLS", https("/large"), LARGE, 3, "warm=1"), 0.95),
+        (Workload::new("1 GiB plain", http("/huge"), HUGE, 1, "warm=1"), 1.05),
+        (Workload::new("128 MiB in 1 KiB chunks", http("/chunked"), LARGE, 1, "warm=1 chunked=1"), 1.05),
+        (new_tls(site), 1.10),
+        (Workload::new("Process start to first body", http("/small"), SMALL, 1, ""), 1.10),
+        (cold_tls(site), 1.10),
+    ]
+}
+
+pub fn header(columns: &[&str]) {
+    println!("| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
+}
+
+pub fn peers(clients: &Clients, site: &Site, word: &str) {
+    header(&["Workload", "Floor", "urlopener", "ureq", "reqwest", "curl", "Ours ÷ best peer", "Target"]);
+    let mut footnote = String::new();
+    for (workload, target) in workloads(site).into_iter().filter(|(workload, _)| workload.name.contains(word))
+    {
+        let gzip = workload.name.contains("gzip").then_some("ureq-zlib-rs");
+        let names: Vec<_> = ["floor", "ours"].into_iter().chain(PEERS).chain(gzip).collect();
+        let series = clients.compare(&workload.on(&names));
+        let best = series[2..5].iter().min_by(|a, b| a.cpu_ns().total_cmp(&b.cpu_ns())).expect("a peer");
+        let times: Vec<_> = series[..5].iter().map(|series| workload.time(series)).collect();
+        println!(
+            "| {} | {} | {} | {target:.2} |",
+            workload.name,
+            times.join(" | "),
+            series[1].ratio_to(best)
+        );
+        if let Some(tuned) = series.get(5) {
+            footnote =
+                format!("\ngzip, ours ÷ ureq with zlib-rs switched on: {}\n", series[1].ratio_to(tuned));
+        }
+    }
+    print!("{footnote}");
+}
+
+pub fn memory(clients: &Clients, site: &Site) {
+    header(&["Peak resident memory", "urlopener", "ureq", "reqwest", "curl"]);
+    for (workload, _) in
+        workloads(site).into_iter().take(3).chain(workloads(site).into_iter().skip(6).take(1))
+    {
+        let series = clients.compare(&workload.on(&["ours", "ureq", "reqwest", "curl"]));
+        let peaks: Vec<_> = series
+            .iter()
+            .map(|series| format!("{:.1} MiB", series.median(|run| run.peak) / 1024.0))
+            .collect();
+        println!("| {} | {} |", workload.name, peaks.join(" | "));
+    }
+    let long = clients.sample("ours", &format!("{} warm=1000 requests=1000000", keep_alive(site).arguments));
+    println!(
+        "\nResident after 1,000 requests: {} KiB; after a million more: {} KiB",
+        long.resident_before, long.resident_after
+    );
+}
+
+pub fn rustls(clients: &Clients, site: &Site) {
+    header(&["Workload", "native-tls", "rustls", "curl", "rustls ÷ native-tls"]);
+    let url = site.resuming.https_url("/small");
+    let resumed =
+        Workload::new("The same, where the server allows resumption", url, SMALL, 300, "warm=5 close=1");
+    for workload in [new_tls(site), resumed, cold_tls(site)] {
+        let series = clients.compare(&workload.on(&["ours", "ours-rustls", "curl"]));
+        let times: Vec<_> = series.iter().map(|series| workload.time(series)).collect();
+        println!("| {} | {} | {} |", workload.name, times.join(" | "), series[1].ratio_to(&series[0]));
+    }
+}
+
+pub fn cache(clients: &Clients, site: &Site) {
+    let (network, directory) = (keep_alive(site), tempfile::tempdir().expect("a directory"));
+    let disk = |entries: u64| {
+        let arguments =
+            format!("{} cache={}/{entries} entries={entries}", network.arguments, directory.path().display());
+        clients.sample("ours", &format!("{arguments} fill=1 warm=0 requests={entries}"));
+        ("ours", arguments)
+    };
+    let memory = format!("{} cache=memory entries=1000 fill=1 warm=1000", network.arguments);
+    let series =
+        clients.compare(&[("ours", network.arguments.clone()), ("ours", memory), disk(1000), disk(100_000)]);
+    header(&["100 B from", "CPU time", "÷ keep-alive GET on loopback"]);
+    for (name, hits) in
+        ["Memory, 1,000 entries", "Disk, 1,000 entries", "Disk, 100,000 entries"].iter().zip(&series[1..])
+    {
+        println!("| {name} | {} | {} |", network.time(hits), hits.ratio_to(&series[0]));
+    }
+    println!("\nA disk hit among 100,000 ÷ among 1,000: {}", series[3].ratio_to(&series[2]));
+}
