@@ -19,7 +19,7 @@ type Refresh = dyn Fn(&dyn OpenerDirector) -> Result<String> + Send + Sync;
 ///
 /// With a [refresh callback](Self::with_refresh), a 401 gets a new token and one more try. Threads
 /// that find the same token expired share one refresh. A request with an `Authorization` header of
-/// its own is left alone. Clones share the token.
+/// its own is left alone. Clones share the token, until a `with_*` method sets one apart.
 ///
 /// ```
 /// use urlopener_auth::HttpBearerAuthHandler;
@@ -61,9 +61,10 @@ impl HttpBearerAuthHandler {
         Ok(HttpBearerAuthHandler { scope: scope.as_ref().parse()?, refresh: None, shared: Arc::default() })
     }
 
-    /// As [`set_token`](Self::set_token).
+    /// Starts with this token, which must be one that [`set_token`](Self::set_token) takes.
     pub fn with_token(self, token: impl AsRef<str>) -> Result<Self> {
-        self.set_token(token).map(|()| self)
+        let handler = self.apart();
+        handler.set_token(token).map(|()| handler)
     }
 
     /// Gets tokens from `refresh`, whose error ends the open.
@@ -76,7 +77,7 @@ impl HttpBearerAuthHandler {
         self,
         refresh: impl Fn(&dyn OpenerDirector) -> Result<String> + Send + Sync + 'static,
     ) -> Self {
-        HttpBearerAuthHandler { refresh: Some(Arc::new(refresh)), ..self }
+        HttpBearerAuthHandler { refresh: Some(Arc::new(refresh)), ..self.apart() }
     }
 
     /// Sends this token from now on, without any white space around it. It fails if the token is
@@ -96,6 +97,12 @@ impl HttpBearerAuthHandler {
     /// Forgets the token.
     pub fn clear(&self) {
         *lock(&self.shared.header) = None;
+    }
+
+    /// Handlers that are made from clones of one may well be for different users.
+    fn apart(self) -> Self {
+        let shared = Shared { header: Mutex::new(self.header()), turns: Turns::default() };
+        HttpBearerAuthHandler { shared: Arc::new(shared), ..self }
     }
 
     fn header(&self) -> Option<HeaderValue> {
@@ -138,7 +145,8 @@ impl Handler for HttpBearerAuthHandler {
     }
 
     fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        if req.has_header(AUTHORIZATION) || Side::Origin.is_withheld(req) || self.shared.turns.is_mine() {
+        // A handler that wraps this one may not have asked `applies_to`.
+        if !self.applies_to(req) || !Side::Origin.is_vacant(req) || self.shared.turns.is_mine() {
             return Ok(None);
         }
         if self.header().is_none() {

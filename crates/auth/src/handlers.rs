@@ -18,10 +18,10 @@ pub struct HttpBasicAuthHandler(Arc<Login>);
 
 /// Answers a 401 with Digest (RFC 7616 and RFC 2069).
 ///
-/// It knows MD5, SHA-256 and SHA-512-256 with their `-sess` forms, `userhash`, `stale` and
-/// `nextnonce`, and takes the first challenge that it can answer. It uses `qop=auth-int` where
-/// `auth` is not offered, which needs a body that can be read twice. The server's `rspauth` is not
-/// checked.
+/// It knows MD5, SHA-256, SHA-512-256 and urllib's SHA (SHA-1) with their `-sess` forms, `userhash`,
+/// `stale` and `nextnonce`, and takes the first challenge that it can answer. It uses `qop=auth-int`
+/// where `auth` is not offered, which needs a body that can be read twice. The server's `rspauth` is
+/// not checked.
 ///
 /// An accepted nonce is used again, with a count that rises across threads, for the challenge's
 /// `domain` on the same origin, or without one for the whole origin.

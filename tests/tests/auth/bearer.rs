@@ -126,3 +126,31 @@ fn a_refresh_that_fails_or_panics_leaves_the_handler_usable() {
     assert!(error.kind() == ErrorKind::InvalidHeader && !error.to_string().contains("s3cret"), "{error}");
     assert_eq!(status(&opener, &url), 200);
 }
+
+#[test]
+fn handlers_made_from_one_template_keep_their_own_tokens() {
+    let server = Server::new(|_| Reply::ok(""));
+    let template = HttpBearerAuthHandler::new(server.url("/")).unwrap();
+    let fetched = ["a", "b"].map(|token| template.clone().with_refresh(move |_| Ok(token.into())));
+    let given = ["c", "d"].map(|token| template.clone().with_token(token).unwrap());
+    for bearer in fetched.into_iter().chain(given) {
+        direct(bearer).open(server.url("/")).unwrap();
+    }
+    assert_eq!(seen(&server, "authorization"), ["Bearer a", "Bearer b", "Bearer c", "Bearer d"]);
+}
+
+#[test]
+fn a_token_stays_in_its_scope_under_a_wrapper_that_applies_to_everything() {
+    struct Wrapper(HttpBearerAuthHandler);
+
+    impl Handler for Wrapper {
+        fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+            self.0.default_open(req, parent)
+        }
+    }
+
+    let other = Server::new(|_| Reply::ok(""));
+    let server = Server::replying([Reply::redirect(302, other.url("/"))]);
+    direct(Wrapper(expired(&server))).open(server.url("/")).unwrap();
+    assert_eq!([&server, &other].map(|server| seen(server, "authorization")), [["Bearer old"], ["-"]]);
+}

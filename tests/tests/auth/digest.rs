@@ -165,3 +165,12 @@ fn threads_share_a_nonce_and_never_repeat_a_count() {
     assert_eq!(counts, (1..=200).map(|count| format!("{count:08x}")).collect::<Vec<_>>());
     assert!(server.request_count() <= 208, "{} requests", server.request_count());
 }
+
+#[test]
+fn basic_does_not_follow_digest_by_way_of_a_retry() {
+    let busy = Reply::status(503).header("Retry-After", "0");
+    let server = Server::replying([unauthorized(DIGEST), busy, unauthorized(BASIC), Reply::ok("")]);
+    let opener = direct((crate::logins(passwords(&server.url("/"), "secret")), RetryHandler::new()));
+    assert_eq!(status(&opener, server.url("/")), 401);
+    assert_eq!(schemes(&server, "authorization"), "- Digest Digest");
+}

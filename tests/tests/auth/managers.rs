@@ -163,3 +163,14 @@ fn an_entry_without_a_scheme_does_not_follow_a_redirect_from_https_to_http() {
     assert_eq!(status(&opener, secure.url("/")), 401);
     assert_eq!(seen(&plain, "authorization"), ["-"]);
 }
+
+#[test]
+fn a_manager_is_told_when_a_redirect_has_left_https() {
+    let mock = MockHandler::new();
+    mock.get("https://a.test/").reply(MockReply::redirect(302, "http://a.test/"));
+    mock.get("http://a.test/").reply(MockReply::new(401).with_header("WWW-Authenticate", BASIC));
+    let (prompt, queries) = typing(&[]);
+    let opener = direct((mock, logins(prompt)));
+    assert_eq!(["https://a.test/", "http://a.test/"].map(|url| status(&opener, url)), [401; 2]);
+    assert_eq!(Vec::from_iter(queries().iter().map(PasswordQuery::is_downgraded)), [true, false]);
+}

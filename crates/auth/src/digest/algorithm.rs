@@ -3,6 +3,7 @@
 use std::io::{self, BufRead};
 
 use md5::Md5;
+use sha1::Sha1;
 use sha2::{Digest, Sha256, Sha512_256};
 use urlopener_core::{Body, Result};
 
@@ -11,6 +12,7 @@ use crate::hex;
 #[derive(Clone, Copy)]
 enum Function {
     Md5,
+    Sha1,
     Sha256,
     Sha512_256,
 }
@@ -28,6 +30,8 @@ impl Algorithm {
         let plain = name.strip_suffix(b"-sess");
         let function = match plain.unwrap_or(&name) {
             b"md5" => Function::Md5,
+            // In no RFC, but urllib answers it.
+            b"sha" => Function::Sha1,
             b"sha-256" => Function::Sha256,
             b"sha-512-256" => Function::Sha512_256,
             _ => return None,
@@ -40,6 +44,7 @@ impl Algorithm {
         let joined = parts.join(&b':');
         match self.function {
             Function::Md5 => hex::encode(&Md5::digest(joined)),
+            Function::Sha1 => hex::encode(&Sha1::digest(joined)),
             Function::Sha256 => hex::encode(&Sha256::digest(joined)),
             Function::Sha512_256 => hex::encode(&Sha512_256::digest(joined)),
         }
@@ -48,6 +53,7 @@ impl Algorithm {
     pub(super) fn hash_body(self, body: &Body) -> Result<String> {
         match self.function {
             Function::Md5 => streamed::<Md5>(body),
+            Function::Sha1 => streamed::<Sha1>(body),
             Function::Sha256 => streamed::<Sha256>(body),
             Function::Sha512_256 => streamed::<Sha512_256>(body),
         }

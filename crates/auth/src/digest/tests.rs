@@ -63,6 +63,12 @@ fn rfc_2069_section_2_4_is_answered_without_a_count_or_client_nonce() {
 }
 
 #[test]
+fn the_algorithm_that_urllib_calls_sha_is_sha_1() {
+    let header = answer("Digest realm=r, nonce=n, algorithm=SHA", ("ann", "secret"), "/", "");
+    assert!(header.ends_with("response=\"029565149563883b9fb0e8a1adcdacd0cb0b882b\""), "{header}");
+}
+
+#[test]
 fn a_user_name_cannot_break_out_of_its_parameter() {
     let start = |user| {
         answer("Digest realm=r, nonce=n", (user, ""), "/", "").split(", realm=").next().map(String::from)

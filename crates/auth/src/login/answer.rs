@@ -26,22 +26,24 @@ impl Login {
         let sent = side.get::<Sent>(req);
         let peer = match sent {
             Some(sent) => Some(sent.answer.peer.clone()),
-            None if side.is_answered(req) || side.is_withheld(req) => None,
+            None if side.is_answered(req) || !side.is_vacant(req) => None,
             None => Peer::of(side, req).map(Arc::new),
         };
         let Some(peer) = peer else { return Ok(None) };
         let challenges = side.challenges(resp);
 
-        let earlier = side.get::<Attempt>(req).filter(|attempt| attempt.is_pending());
+        let last = side.get::<Attempt>(req);
+        let earlier = last.filter(|attempt| attempt.is_pending());
         let count = earlier.map_or(0, |attempt| attempt.count);
         let earlier = earlier.filter(|attempt| attempt.answer.peer.is(&peer));
         let mut refused = earlier.map(|attempt| attempt.refused.clone()).unwrap_or_default();
         if let Some(sent) = sent.filter(|sent| sent.settle(&challenges)) {
             refused.push((sent.answer.scheme(), sent.answer.credentials.clone()));
         }
-        // Whoever refused the hash of a password must not get the password by asking for Basic.
+        // Whoever refused the hash of a password must not get the password by asking for Basic,
+        // even after a 503 that passed for acceptance.
         let is_downgrade = self.settings.scheme == Scheme::Basic
-            && earlier.is_some_and(|attempt| attempt.answer.scheme() != Scheme::Basic);
+            && last.is_some_and(|last| last.answer.peer.is(&peer) && last.answer.scheme() != Scheme::Basic);
         if is_downgrade || count >= self.settings.max_attempts {
             return Ok(None);
         }

@@ -36,7 +36,7 @@ impl Login {
                 known => known.filter(|(answer, _)| answer.grant.terms.can_sign(side, req)),
             },
         };
-        let Some((answer, basis)) = chosen.filter(|_| !side.is_withheld(req)) else { return Ok(()) };
+        let Some((answer, basis)) = chosen.filter(|_| side.is_vacant(req)) else { return Ok(()) };
 
         let value = answer.grant.terms.sign(side, &answer.credentials, req)?;
         match peer.proxy.clone() {

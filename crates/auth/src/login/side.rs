@@ -85,10 +85,10 @@ impl Side {
         }
     }
 
-    /// Whether the caller removed the header on purpose, to stay anonymous.
-    pub(crate) fn is_withheld(self, req: &Request) -> bool {
+    /// Whether the header is neither set nor removed on purpose, as a caller does to stay anonymous.
+    pub(crate) fn is_vacant(self, req: &Request) -> bool {
         let name = if self == Side::Origin { AUTHORIZATION } else { PROXY_AUTHORIZATION };
-        !matches!(req.clone().add_default_header(name, HeaderValue::from_static("")), Ok(true))
+        matches!(req.clone().add_default_header(name, HeaderValue::from_static("")), Ok(true))
     }
 
     /// The request as this side sees it.

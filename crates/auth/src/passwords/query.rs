@@ -17,7 +17,6 @@ pub struct PasswordQuery {
     pub(crate) auth_scheme: Option<&'static str>,
     pub(crate) is_proxy: bool,
     pub(crate) is_redirected: bool,
-    /// A redirect led from `https` to this plain `http` URL.
     pub(crate) is_downgraded: bool,
     pub(crate) may_prompt: bool,
     pub(crate) refusals: u32,
@@ -84,6 +83,12 @@ impl PasswordQuery {
         self.is_redirected
     }
 
+    /// Whether redirects led here from `https`, and this URL is not `https`. A manager that goes by
+    /// host alone should then give nothing.
+    pub fn is_downgraded(&self) -> bool {
+        self.is_downgraded
+    }
+
     /// Whether it is worth asking a person. It is not when a handler only prepares to send again
     /// what was accepted before.
     pub fn may_prompt(&self) -> bool {
@@ -108,6 +113,7 @@ impl fmt::Debug for PasswordQuery {
             .field("auth_scheme", &self.auth_scheme)
             .field("is_proxy", &self.is_proxy)
             .field("is_redirected", &self.is_redirected)
+            .field("is_downgraded", &self.is_downgraded)
             .finish_non_exhaustive()
     }
 }
