@@ -5,10 +5,18 @@ use std::net::Ipv6Addr;
 use urlopener_core::Url;
 use urlopener_core::url::Host;
 
+/// No name in the DNS is longer (RFC 1035 §2.3.4), but a redirect can name a host of any length.
+const LONGEST: usize = 255;
+
 /// Lower case, ASCII, and an IPv6 address in brackets. `None` if `text` is no host.
 pub(crate) fn canonical(text: &str) -> Option<String> {
     let host = text.parse::<Ipv6Addr>().map(Host::Ipv6).or_else(|_| Host::parse(text)).ok()?.to_string();
-    (!host.starts_with('.')).then_some(host)
+    is_valid(&host).then_some(host)
+}
+
+/// Whether a host that the URL parser has accepted can have cookies of its own.
+pub(crate) fn is_valid(host: &str) -> bool {
+    !host.starts_with('.') && host.len() <= LONGEST
 }
 
 /// As [`canonical`], for a host that may be followed by a port.
@@ -33,10 +41,12 @@ pub(crate) fn site(host: &str) -> &str {
     registrable(host).unwrap_or(host)
 }
 
-/// The host, then each domain above it.
+/// The host, then each domain above it, without those too long to have cookies: looking up every one
+/// would take quadratic time.
 pub(crate) fn and_parents(host: &str) -> impl Iterator<Item = &str> {
     let has_parents = !is_address(host);
     std::iter::successors(Some(host), move |name| Some(name.split_once('.').filter(|_| has_parents)?.1))
+        .skip_while(|name| name.len() > LONGEST)
 }
 
 fn is_address(host: &str) -> bool {

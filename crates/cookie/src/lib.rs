@@ -30,6 +30,7 @@
 //!
 //! - It has a name, and holds no control character other than a tab. Names and values are bytes,
 //!   and go back exactly as they came.
+//! - Its host has at most 255 bytes, and a path that it takes from its URL at most 4,096.
 //! - `Domain` covers the host and lies within the host's *site*: the registrable domain, by the
 //!   Public Suffix List that is compiled in. If it names the host itself, and that is a public
 //!   suffix or an address, the cookie is for that host alone.

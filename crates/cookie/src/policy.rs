@@ -16,7 +16,7 @@ use crate::host;
 /// let policy = CookiePolicy::new()
 ///     .with_allowed_domains(["example.org"])?
 ///     .with_blocked_domains(["ads.example.org"])?
-///     .with_third_party_blocked(true);
+///     .without_third_parties();
 /// let cookies = HttpCookieProcessor::new(CookieJar::new()).with_policy(policy);
 /// # Ok::<(), urlopener_core::Error>(())
 /// ```
@@ -48,12 +48,12 @@ impl CookiePolicy {
         Ok(CookiePolicy { blocked: Some(Domains::parse(domains)?), ..self })
     }
 
-    /// Whether to block third parties: requests that are [`unverifiable`](Request::unverifiable),
+    /// Blocks third parties: requests that are [`unverifiable`](Request::unverifiable),
     /// as redirects are, and that leave the site of their
     /// [`origin_req_host`](Request::origin_req_host).
     #[must_use]
-    pub fn with_third_party_blocked(self, blocked: bool) -> CookiePolicy {
-        CookiePolicy { third_party_blocked: blocked, ..self }
+    pub fn without_third_parties(self) -> CookiePolicy {
+        CookiePolicy { third_party_blocked: true, ..self }
     }
 
     /// Whether `host`, reached by `req`, has cookies.

@@ -11,9 +11,11 @@ use crate::{Cookie, date};
 
 /// The revision of RFC 6265 ignores an attribute with a longer value.
 const LONGEST_ATTRIBUTE: usize = 1024;
+/// A redirect chooses the URL, and each cookie that it sets would hold a copy of the path.
+const LONGEST_DEFAULT_PATH: usize = 4096;
 
 pub(crate) fn parse(line: &[u8], url: &Url, channel: Channel, now: SystemTime) -> Result<Cookie> {
-    let host = host::of_http(url).filter(|host| !host.starts_with('.'));
+    let host = host::of_http(url).filter(|host| host::is_valid(host));
     let host = host.ok_or_else(|| invalid("its URL is not http or https with a valid host"))?;
     if has_control(line) {
         return Err(invalid("it holds a control character"));
@@ -28,13 +30,24 @@ pub(crate) fn parse(line: &[u8], url: &Url, channel: Channel, now: SystemTime) -
     }
     attributes.check_prefix(name)?;
     let domain = attributes.domain.map(|domain| checked_domain(domain, host, url)).transpose()?;
-    let default_path = CookiePath::default_path(url);
+    let path = match attributes.path {
+        Some(path) => path,
+        None => &default_path(url)?,
+    };
     Ok(Cookie::new(name, value, domain.as_deref().unwrap_or(host))?
         .with_subdomains(domain.is_some())
-        .with_path(attributes.path.unwrap_or(default_path.as_bytes()))
+        .with_path(path)
         .with_expires(attributes.max_age.or(attributes.expires))
         .with_secure(attributes.secure)
         .with_http_only(attributes.http_only))
+}
+
+fn default_path(url: &Url) -> Result<Vec<u8>> {
+    let path = CookiePath::default_path(url);
+    if path.len() > LONGEST_DEFAULT_PATH {
+        return Err(invalid(&format!("it has no Path, and its URL's is over {LONGEST_DEFAULT_PATH} bytes")));
+    }
+    Ok(path.as_bytes().to_vec())
 }
 
 /// Splits at the first `=`, and trims both sides.

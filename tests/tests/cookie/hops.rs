@@ -34,7 +34,7 @@ fn another_host_gets_neither_the_jars_cookies_nor_the_callers() {
 fn a_blocked_third_party_gets_cookies_only_when_visited_itself() {
     let tracker = Server::new(|req| Reply::ok("").header("Set-Cookie", format!("from={}", req.path())));
     let page = Server::replying([Reply::redirect(302, tracker.url_at("tracker.test", "/redirect"))]);
-    let policy = CookiePolicy::new().with_third_party_blocked(true);
+    let policy = CookiePolicy::new().without_third_parties();
     let opener = builder(&CookieJar::new(), &[&page, &tracker]).extension(policy).build();
     for url in [
         tracker.url_at("tracker.test", "/visit"),

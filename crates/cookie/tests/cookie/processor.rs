@@ -154,7 +154,7 @@ fn a_list_entry_that_could_never_match_is_an_error() {
 
 #[test]
 fn a_third_party_is_an_unverifiable_request_to_another_site() {
-    let policy = CookiePolicy::new().with_third_party_blocked(true);
+    let policy = CookiePolicy::new().without_third_parties();
     let embedded =
         |page: &str| to("http://img.shop.co.uk/").with_origin_req_host(page).with_unverifiable(true);
     assert!(has_cookies(&policy, embedded("WWW.shop.co.uk:8080")));

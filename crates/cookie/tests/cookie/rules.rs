@@ -141,3 +141,16 @@ fn prefixes_promise_their_attributes_in_any_case() {
         refused(line, "https://a.test/", "prefix");
     }
 }
+
+#[test]
+fn a_url_cannot_make_a_cookie_large_through_its_host_or_path() {
+    let host = |labels| format!("http://{}a.test/", "a.".repeat(labels));
+    check("a=1", &host(124), &[&host(124)], &[]);
+    refused("a=1", &host(125), "valid host");
+    assert!(Cookie::new("a", "1", &"a.".repeat(128)).is_err());
+    check("a=1; Domain=a.test", &host(0), &[&host(1000)], &[]);
+
+    let deep = format!("http://a.test/{}/page", "d".repeat(4096));
+    refused("a=1", &deep, "4096 bytes");
+    check("a=1; Path=/", &deep, &[&deep], &[]);
+}
