@@ -46,6 +46,10 @@ impl Handler for DataHandler {
     }
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        // A handler that wraps this one may not have asked.
+        if !self.applies_to(req) {
+            return Ok(None);
+        }
         let url = DataUrl::process(req.url().as_str())
             .map_err(|_| Error::new(ErrorKind::InvalidUrl, "a data: URL needs a comma before its content"))?;
         let (content, _fragment) = url.decode_to_vec().map_err(|error| {

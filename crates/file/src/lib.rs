@@ -71,6 +71,10 @@ impl Handler for FileHandler {
     }
 
     fn open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+        // A handler that wraps this one may not have asked, and `http://127.0.0.1/etc` names no file.
+        if !self.applies_to(req) {
+            return Ok(None);
+        }
         if !matches!(*req.method(), Method::GET | Method::HEAD) || !req.body().is_none() {
             let message = "a file: URL can only be read, with GET or HEAD and no body";
             return Err(Error::new(ErrorKind::InvalidRequest, message));

@@ -48,3 +48,21 @@ fn the_ftp_fallback_passes_the_guard() {
     assert_eq!(guarded.open("file://files.test/a").unwrap_err().kind(), ErrorKind::Blocked);
     assert_eq!(mock.requests().len(), 1);
 }
+
+#[test]
+fn a_wrapper_that_applies_to_everything_gets_no_local_answer_for_another_scheme() {
+    struct Wrapper<H>(H);
+
+    impl<H: Handler> Handler for Wrapper<H> {
+        fn open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+            self.0.open(req, parent)
+        }
+    }
+
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let url = format!("http://127.0.0.1{}", Url::from_file_path(file.path()).unwrap().path());
+    let mock = MockHandler::new();
+    mock.any("*").reply("from the server");
+    let opener = Opener::builder().handler((Wrapper(FileHandler::new()), Wrapper(DataHandler::new()), mock));
+    assert_eq!(opener.build().open(url).unwrap().text().unwrap(), "from the server");
+}
