@@ -44,6 +44,9 @@ use decoder::Decoder;
 /// - the caller set `Range`, or set or removed `Accept-Encoding`;
 /// - it is part of a body (206), or stands for one (the reply to HEAD, 204, 205, 304);
 /// - one of its codings is unknown.
+///
+/// A later handler that adds `Range` should remove `Accept-Encoding`, or it may get a slice of a
+/// compressed stream.
 #[derive(Clone, Debug)]
 pub struct DecompressionHandler {
     max_encodings: u32,

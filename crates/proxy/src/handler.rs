@@ -56,6 +56,9 @@ impl ProxyHandler {
     }
 
     /// No proxies, whatever the environment says.
+    ///
+    /// It takes the default's place and then does nothing, so it overrules no other `ProxyHandler`,
+    /// scoped or not. To exempt some hosts from one, use a [`NoProxy`] list.
     pub fn none() -> ProxyHandler {
         ProxyHandler { source: Source::Nowhere, no_proxy: NoProxy::default(), credentials: None }
     }
