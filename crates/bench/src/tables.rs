@@ -134,12 +134,16 @@ pub fn cache(clients: &Clients, site: &Site) {
     let disk = |entries: u64| {
         let arguments =
             format!("{} cache={}/{entries} entries={entries}", network.arguments, directory.path().display());
-        clients.sample("ours", &format!("{arguments} fill=1 warm=0 requests={entries}"));
-        ("ours", arguments)
+        clients.sample("ours-cache", &format!("{arguments} fill=1 warm=0 requests={entries}"));
+        ("ours-cache", arguments)
     };
     let memory = format!("{} cache=memory entries=1000 fill=1 warm=1000", network.arguments);
-    let series =
-        clients.compare(&[("ours", network.arguments.clone()), ("ours", memory), disk(1000), disk(100_000)]);
+    let series = clients.compare(&[
+        ("ours-cache", network.arguments.clone()),
+        ("ours-cache", memory),
+        disk(1000),
+        disk(100_000),
+    ]);
     header(&["100 B from", "CPU time", "÷ keep-alive GET on loopback"]);
     for (name, hits) in
         ["Memory, 1,000 entries", "Disk, 1,000 entries", "Disk, 100,000 entries"].iter().zip(&series[1..])

@@ -27,9 +27,16 @@ impl Framing {
         let (status, headers, method) = (head.status(), head.headers(), request.req.method());
         let old = head.version() == Version::HTTP_10;
         let (mut closes, mut persists) = (false, !old && !request.options.http_1_0);
-        for option in header_list(headers, CONNECTION) {
-            closes |= option.eq_ignore_ascii_case(b"close");
-            persists |= option.eq_ignore_ascii_case(b"keep-alive");
+        for value in headers.get_all(CONNECTION) {
+            match value.as_bytes() {
+                b"keep-alive" => persists = true,
+                options => {
+                    for option in options.split(|&byte| byte == b',').map(<[u8]>::trim_ascii) {
+                        closes |= option.eq_ignore_ascii_case(b"close");
+                        persists |= option.eq_ignore_ascii_case(b"keep-alive");
+                    }
+                }
+            }
         }
         let mut framing =
             Framing { end: End::After(0), keeps_alive: persists && !closes, has_false_length: false };

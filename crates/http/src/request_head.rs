@@ -3,10 +3,11 @@
 use std::io::Write;
 
 use urlopener_core::http::header::{
-    CONNECTION, CONTENT_LENGTH, EXPECT, HOST, PROXY_AUTHORIZATION, TRANSFER_ENCODING,
+    ACCEPT, ACCEPT_ENCODING, CONNECTION, CONTENT_LENGTH, EXPECT, HOST, PROXY_AUTHORIZATION,
+    TRANSFER_ENCODING, USER_AGENT,
 };
 use urlopener_core::http::{HeaderName, HeaderValue, Method};
-use urlopener_core::support::{header_list, mask, parse_decimal};
+use urlopener_core::support::{header_list, make_title_case, mask, parse_decimal};
 use urlopener_core::url::Position;
 use urlopener_core::{Error, ErrorKind, Request, Result, Route};
 use urlopener_net::WIRE_LOG;
@@ -150,9 +151,16 @@ impl<'a> RequestHead<'a> {
         if let Some(spelling) = self.req.header_spelling(name) {
             return out.extend_from_slice(spelling.as_bytes());
         }
-        let start = out.len();
-        out.extend_from_slice(name.as_str().as_bytes());
-        urlopener_core::support::make_title_case(&mut out[start..]);
+        match *name {
+            ACCEPT => out.extend_from_slice(b"Accept"),
+            ACCEPT_ENCODING => out.extend_from_slice(b"Accept-Encoding"),
+            USER_AGENT => out.extend_from_slice(b"User-Agent"),
+            _ => {
+                let start = out.len();
+                out.extend_from_slice(name.as_str().as_bytes());
+                make_title_case(&mut out[start..]);
+            }
+        }
     }
 
     /// Logs the lines as they were written, with each value masked by the rules for its header.

@@ -4,6 +4,7 @@ mod bodies;
 mod keep_alive;
 #[cfg(target_os = "linux")]
 mod nginx;
+mod repeated_heads;
 mod support;
 mod uploads;
 mod wire_log;

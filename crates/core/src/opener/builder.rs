@@ -27,6 +27,7 @@ impl OpenerBuilder {
             chain: Vec::new(),
             headers: Arc::default(),
             bad_header: None,
+            usual_headers: Default::default(),
             settings: Settings::DEFAULT,
             extensions: Extensions::new(),
         };
@@ -55,16 +56,16 @@ impl OpenerBuilder {
         let mut links = Vec::new();
         handlers.collect_into(&mut links);
         for link in links {
-            let (chain, role) = (&mut self.0.chain, link.role());
-            let holder = chain.iter().position(|entry| entry.link.role() == role && !role.is_narrowed());
+            let (chain, role) = (&mut self.0.chain, link.handler().role());
+            let holder = chain.iter().position(|entry| entry.handler.role() == role && !role.is_narrowed());
             match (holder.map(|at| (at, chain[at].standing)), standing) {
-                (Some((at, Standing::Default)), Standing::Default) => chain[at].link = link,
+                (Some((at, Standing::Default)), Standing::Default) => chain[at] = Entry::new(link, standing),
                 (Some((at, Standing::Default)), _) => {
                     chain.remove(at);
-                    chain.push(Entry { link, standing: Standing::Successor });
+                    chain.push(Entry::new(link, Standing::Successor));
                 }
                 (Some((at, _)), Standing::Default) => chain[at].standing = Standing::Successor,
-                _ => chain.push(Entry { link, standing }),
+                _ => chain.push(Entry::new(link, standing)),
             }
         }
         self
@@ -72,7 +73,7 @@ impl OpenerBuilder {
 
     /// Removes the handlers added so far that have the role of `H`, those narrowed to a scope too.
     pub fn without<H: Handler>(mut self) -> Self {
-        self.0.chain.retain(|entry| entry.link.role().narrowed() != Role::of::<H>().narrowed());
+        self.0.chain.retain(|entry| entry.handler.role().narrowed() != Role::of::<H>().narrowed());
         self
     }
 
@@ -156,16 +157,17 @@ impl OpenerBuilder {
     /// Builds the opener.
     pub fn build(mut self) -> Opener {
         let chain = &mut self.0.chain;
-        chain.sort_by_cached_key(|entry| (entry.link.order(), entry.standing != Standing::Default));
+        chain.sort_by_cached_key(|entry| (entry.handler.order(), entry.standing != Standing::Default));
         for at in 0..chain.len() {
-            let scoped = &chain[at].link;
+            let scoped = &chain[at].handler;
             let narrowed = chain[..at].iter().position(|other| {
                 other.standing != Standing::Added
-                    && scoped.role().narrows(other.link.role())
-                    && scoped.order() == other.link.order()
+                    && scoped.role().narrows(other.handler.role())
+                    && scoped.order() == other.handler.order()
             });
             chain[narrowed.unwrap_or(at)..=at].rotate_right(1);
         }
+        self.0.usual_headers = Default::default();
         Opener(Arc::new(self.0))
     }
 }

@@ -149,7 +149,7 @@ impl<'a> Call<'a> {
     /// be a transport.
     #[cold]
     fn show_to_guards(&self, req: &mut Request, watch: &impl Watch) -> Result<()> {
-        for entry in self.chain().iter().filter(|entry| entry.link.order() == order::GUARD) {
+        for entry in self.chain().iter().filter(|entry| entry.handler.order() == order::GUARD) {
             let stage = Stage::DefaultOpen;
             watch.before(stage, entry.handler(), req, |req| entry.link.run_default_open(req, self))?;
         }

@@ -6,7 +6,25 @@ use crate::{Handler, OpenerDirector, Request, Response, Result};
 
 /// The hooks that every open calls, each joined with `applies_to`. That makes one virtual call for
 /// each, and next to no work for a handler that leaves the hook alone.
-pub trait Link: Handler {
+pub trait Link: Send + Sync {
+    fn run_request(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()>;
+    fn run_default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
+    fn run_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
+    fn run_unknown_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
+    fn run_response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response>;
+    fn handler(&self) -> Arc<dyn Handler>;
+    fn duplicate(&self) -> Box<dyn Link>;
+}
+
+impl<H: Handler> Link for Arc<H> {
+    fn handler(&self) -> Arc<dyn Handler> {
+        self.clone()
+    }
+
+    fn duplicate(&self) -> Box<dyn Link> {
+        Box::new(self.clone())
+    }
+
     fn run_request(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()> {
         if self.applies_to(req) { self.request(req, parent) } else { Ok(()) }
     }
@@ -28,12 +46,17 @@ pub trait Link: Handler {
     }
 }
 
-impl<H: Handler> Link for H {}
-
-#[derive(Clone)]
 pub(super) struct Entry {
-    pub(super) link: Arc<dyn Link>,
+    pub(super) handler: Arc<dyn Handler>,
+    /// The same handler. Calling through a `Box` spares working out where an `Arc` keeps its value.
+    pub(super) link: Box<dyn Link>,
     pub(super) standing: Standing,
+}
+
+impl Clone for Entry {
+    fn clone(&self) -> Entry {
+        Entry::new(self.link.duplicate(), self.standing)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,8 +69,12 @@ pub(super) enum Standing {
 }
 
 impl Entry {
+    pub(super) fn new(link: Box<dyn Link>, standing: Standing) -> Entry {
+        Entry { handler: link.handler(), link, standing }
+    }
+
     pub(super) fn handler(&self) -> &dyn Handler {
-        &*self.link
+        &*self.handler
     }
 }
 
@@ -58,29 +85,29 @@ pub trait IntoHandlers: Collect {}
 impl<T: Collect> IntoHandlers for T {}
 
 pub trait Collect {
-    fn collect_into(self, links: &mut Vec<Arc<dyn Link>>);
+    fn collect_into(self, links: &mut Vec<Box<dyn Link>>);
 }
 
 impl<H: Handler> Collect for H {
-    fn collect_into(self, links: &mut Vec<Arc<dyn Link>>) {
-        links.push(Arc::new(self));
+    fn collect_into(self, links: &mut Vec<Box<dyn Link>>) {
+        links.push(Box::new(Arc::new(self)));
     }
 }
 
 impl<T: Collect> Collect for Option<T> {
-    fn collect_into(self, links: &mut Vec<Arc<dyn Link>>) {
+    fn collect_into(self, links: &mut Vec<Box<dyn Link>>) {
         Vec::from_iter(self).collect_into(links);
     }
 }
 
 impl<T: Collect> Collect for Vec<T> {
-    fn collect_into(self, links: &mut Vec<Arc<dyn Link>>) {
+    fn collect_into(self, links: &mut Vec<Box<dyn Link>>) {
         self.into_iter().for_each(|handlers| handlers.collect_into(links));
     }
 }
 
 impl Collect for () {
-    fn collect_into(self, _: &mut Vec<Arc<dyn Link>>) {}
+    fn collect_into(self, _: &mut Vec<Box<dyn Link>>) {}
 }
 
 macro_rules! tuples {
@@ -88,7 +115,7 @@ macro_rules! tuples {
     ($first:ident $($rest:ident)*) => {
         impl<$first: Collect, $($rest: Collect),*> Collect for ($first, $($rest,)*) {
             #[allow(non_snake_case)]
-            fn collect_into(self, links: &mut Vec<Arc<dyn Link>>) {
+            fn collect_into(self, links: &mut Vec<Box<dyn Link>>) {
                 let ($first, $($rest,)*) = self;
                 $first.collect_into(links);
                 $($rest.collect_into(links);)*

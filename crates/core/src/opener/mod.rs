@@ -5,9 +5,9 @@ mod call;
 mod link;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use http::Extensions;
+use http::{Extensions, HeaderName, HeaderValue};
 
 pub use builder::OpenerBuilder;
 use call::Call;
@@ -29,6 +29,8 @@ pub struct Opener(Arc<Shared>);
 pub(crate) struct Shared {
     chain: Vec<Entry>,
     pub(crate) headers: Arc<Fields>,
+    /// `headers` with the one that a handler adds to nearly every request, such as `Accept-Encoding`.
+    pub(crate) usual_headers: OnceLock<(HeaderName, HeaderValue, Arc<Fields>)>,
     /// Why a default header was refused, since building cannot fail.
     bad_header: Option<String>,
     pub(crate) settings: Settings,

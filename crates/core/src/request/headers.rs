@@ -207,10 +207,35 @@ impl Request {
         value: impl IntoHeaderValue,
     ) -> Result<bool> {
         let wanted = self.now.fields().accepts_default(&name.to_name()?);
-        if wanted {
+        if !wanted {
+            return Ok(false);
+        }
+        let (key, value) = checked_header(&name, value)?;
+        if name.spelling().is_some() || !self.share_usual_headers(&key, &value) {
             self.add_header(name, value)?;
         }
-        Ok(wanted)
+        Ok(true)
+    }
+
+    /// Requests that have only their opener's headers, and get the very same value added, can all
+    /// share one result. Tells whether this request does.
+    fn share_usual_headers(&mut self, name: &HeaderName, value: &HeaderValue) -> bool {
+        let (Some(flight), Some(fields)) = (&self.flight, &mut self.now.fields) else { return false };
+        if !Arc::ptr_eq(fields, &flight.opener.headers) || value.is_sensitive() {
+            return false;
+        }
+        let (usual_name, usual_value, usual) = flight.opener.usual_headers.get_or_init(|| {
+            let mut usual = Fields::clone(fields);
+            let _ = usual.set(name, value, Reach::EveryHop);
+            (name.clone(), value.clone(), Arc::new(usual))
+        });
+        let same = usual_name == name
+            && std::ptr::eq(usual_value.as_bytes(), value.as_bytes())
+            && usual.map.len() > fields.map.len();
+        if same {
+            *fields = usual.clone();
+        }
+        same
     }
 
     /// Removes a header and gives its first value. No default, such as the opener's `User-Agent`,

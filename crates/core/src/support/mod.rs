@@ -29,6 +29,7 @@ pub fn header_list(headers: &HeaderMap, name: impl AsHeaderName) -> impl DoubleE
 }
 
 /// Reads a number made of decimal digits alone, as HTTP and FTP write them: no sign, no spaces.
+#[inline]
 pub fn parse_decimal(digits: &[u8]) -> Option<u64> {
     if digits.is_empty() {
         return None;

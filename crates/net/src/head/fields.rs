@@ -20,13 +20,15 @@ pub(crate) struct HeadCache {
     values: BytesMut,
     /// The last head's names by position, as spelled and as parsed: a server repeats itself.
     names: Vec<(Vec<u8>, HeaderName)>,
+    /// A map of those names with empty values, once they have come twice. Copying it spares hashing.
+    blank: Option<HeaderMap>,
 }
 
 impl HeadCache {
     /// Parses lines that end in a blank one.
     pub(super) fn parse(&mut self, lines: &[u8], limits: &ReplyLimits) -> Result<HeaderMap> {
-        if let Ok(Status::Complete((_, fields))) = parse_headers(lines, &mut [EMPTY_HEADER; USUAL_FIELDS]) {
-            return self.collect(lines, fields, limits);
+        if let Some((_, headers)) = self.parse_usual(lines, limits) {
+            return headers;
         }
         let (lines, count) = repair(lines, limits)?;
         match parse_headers(&lines, &mut vec![EMPTY_HEADER; count]) {
@@ -35,25 +37,60 @@ impl HeadCache {
         }
     }
 
+    /// Parses the fields that `bytes` begin with and gives their length, if they are few, strict
+    /// and complete.
+    pub(super) fn parse_usual(
+        &mut self,
+        bytes: &[u8],
+        limits: &ReplyLimits,
+    ) -> Option<(usize, Result<HeaderMap>)> {
+        match parse_headers(bytes, &mut [EMPTY_HEADER; USUAL_FIELDS]) {
+            Ok(Status::Complete((length, fields))) => {
+                Some((length, self.collect(&bytes[..length], fields, limits)))
+            }
+            _ => None,
+        }
+    }
+
     fn collect(&mut self, lines: &[u8], fields: &[Header<'_>], limits: &ReplyLimits) -> Result<HeaderMap> {
         check_count(fields.len(), limits)?;
         let too_many =
             |_| Error::new(ErrorKind::TooLarge, "the response has more header fields than can be held");
-        let mut map = HeaderMap::try_with_capacity(fields.len()).map_err(too_many)?;
         self.values.extend_from_slice(lines);
         let values = self.values.split().freeze();
+        let value_of = |field: &Header<'_>, sensitive| {
+            let offset =
+                if field.value.is_empty() { 0 } else { field.value.as_ptr().addr() - lines.as_ptr().addr() };
+            let mut value = HeaderValue::from_maybe_shared(values.slice(offset..offset + field.value.len()))
+                .map_err(|_| malformed("hold an invalid value"))?;
+            value.set_sensitive(sensitive);
+            Ok::<_, Error>(value)
+        };
+
+        let repeats = fields.len() == self.names.len()
+            && fields.iter().zip(&self.names).all(|(field, (spelled, _))| field.name.as_bytes() == spelled);
+        if let Some(mut map) = self.blank.as_ref().filter(|_| repeats).cloned() {
+            for (slot, field) in map.values_mut().zip(fields) {
+                *slot = value_of(field, slot.is_sensitive())?;
+            }
+            return Ok(map);
+        }
+
+        self.blank = None;
+        self.names.truncate(fields.len());
+        let mut map = HeaderMap::try_with_capacity(fields.len()).map_err(too_many)?;
         for (position, field) in fields.iter().enumerate() {
             let name = self.name(position, field.name.as_bytes())?;
-            let offset = field.value.as_ptr().addr().wrapping_sub(lines.as_ptr().addr());
-            let bytes = if field.value.is_empty() {
-                values.slice(..0)
-            } else {
-                values.slice(offset..offset + field.value.len())
-            };
-            let mut value =
-                HeaderValue::from_maybe_shared(bytes).map_err(|_| malformed("hold an invalid value"))?;
-            value.set_sensitive(name == SET_COOKIE);
+            let value = value_of(field, name == SET_COOKIE)?;
             map.try_append(name, value).map_err(too_many)?;
+        }
+        // The map's order is not promised, and is not the fields' own if a name comes twice.
+        if repeats && map.iter().map(|(name, _)| name).eq(self.names.iter().map(|(_, name)| name)) {
+            for slot in self.blank.insert(map.clone()).values_mut() {
+                let sensitive = slot.is_sensitive();
+                *slot = HeaderValue::from_static("");
+                slot.set_sensitive(sensitive);
+            }
         }
         Ok(map)
     }

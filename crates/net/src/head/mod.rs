@@ -29,12 +29,23 @@ impl Head {
     /// The error is [`ErrorKind::ConnectionLost`] only if not one byte came.
     pub fn read(conn: &mut Connection, limits: &ReplyLimits) -> Result<Head> {
         let start = find_status_line(conn, limits)?;
-        let end = find_blank_line(conn, start, limits, "head", ErrorKind::MalformedReply)?;
         let (bytes, cache) = conn.head_parts();
-        let bytes = &bytes[start..end];
-        let (line, fields) = bytes.split_at(memchr::memchr(b'\n', bytes).map_or(0, |at| at + 1));
+        let mut fields = end_of_line(bytes, start);
+        // Nearly every head is short, strict and all there, so that is tried first, and only once.
+        let (end, headers) = match cache.parse_usual(&bytes[fields..], limits) {
+            Some((length, headers)) => {
+                check_size(fields + length, limits, "head").map(|()| (fields + length, headers))?
+            }
+            None => {
+                let end = find_blank_line(conn, start, limits, "head", ErrorKind::MalformedReply)?;
+                let (bytes, cache) = conn.head_parts();
+                fields = end_of_line(bytes, start);
+                (end, cache.parse(&bytes[fields..end], limits))
+            }
+        };
+        let line = &conn.buffered()[start..fields];
         let (version, status, reason) = parse_status_line(line).ok_or_else(|| not_http(line))?;
-        let head = Head { version, status, reason, headers: cache.parse(fields, limits)? };
+        let head = Head { version, status, reason, headers: headers? };
         if log::log_enabled!(target: WIRE_LOG, log::Level::Debug) {
             log::debug!(target: WIRE_LOG, "< {}", mask::printable(line.trim_ascii_end()));
             log_fields(&head.headers);
@@ -102,6 +113,10 @@ impl fmt::Debug for Head {
             .field("headers", &mask::headers(&self.headers))
             .finish_non_exhaustive()
     }
+}
+
+fn end_of_line(bytes: &[u8], start: usize) -> usize {
+    memchr::memchr(b'\n', &bytes[start..]).map_or(bytes.len(), |at| start + at + 1)
 }
 
 fn log_fields(fields: &HeaderMap) {

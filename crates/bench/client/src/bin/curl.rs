@@ -22,6 +22,10 @@ fn set_up(job: &Job) -> Result<Easy2<Counter>, curl::Error> {
     easy.buffer_size(BUFFER)?;
     easy.upload_buffer_size(1 << 20)?;
     easy.cainfo(std::env::var_os("SSL_CERT_FILE").expect("SSL_CERT_FILE"))?;
+    // With a CA directory set, libcurl parses the CA file again for each connection: 39 ms against
+    // 6 ms. The crate has no safe way to unset it.
+    // SAFETY: the handle is live, and this option takes a string or a null pointer.
+    unsafe { curl_sys::curl_easy_setopt(easy.raw(), curl_sys::CURLOPT_CAPATH, std::ptr::null::<u8>()) };
     let mut headers = List::new();
     headers.append("Expect:")?;
     if job.close {

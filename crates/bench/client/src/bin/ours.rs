@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bench_client::{Client, Job, count, run};
-use urlopener::{Body, DiskStore, Handler, HttpCacheHandler, MemoryStore, Opener, Request, default_builder};
+use urlopener::{Body, Handler, Opener, Request, default_builder};
 
 struct Idle;
 
@@ -19,11 +19,15 @@ impl Client for Ours {
     fn new(job: &Job) -> Self {
         let builder = default_builder()
             .timeout(job.number("deadline").map(Duration::from_secs))
-            .handler((0..job.number("idle").unwrap_or(0)).map(|_| Idle).collect::<Vec<_>>())
-            .handler(job.get("cache").map(|place| match place {
+            .handler((0..job.number("idle").unwrap_or(0)).map(|_| Idle).collect::<Vec<_>>());
+        #[cfg(feature = "ours-cache")]
+        let builder = builder.handler(job.get("cache").map(|place| {
+            use urlopener::{DiskStore, HttpCacheHandler, MemoryStore};
+            match place {
                 "memory" => HttpCacheHandler::new(MemoryStore::new()),
                 directory => HttpCacheHandler::new(DiskStore::open(directory).expect("a store")),
-            }));
+            }
+        }));
         #[cfg(feature = "ours-rustls")]
         let builder = builder.extension(
             urlopener::TlsConfig::builder()

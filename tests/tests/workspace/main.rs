@@ -1,0 +1,66 @@
+//! The rules for what may depend on what.
+
+use std::collections::BTreeSet;
+use std::process::Command;
+
+use serde_json::Value;
+
+const TRANSPORTS: [&str; 3] = ["http", "ftp", "gopher"];
+
+fn cargo(arguments: &str) -> String {
+    let output = Command::new(env!("CARGO")).args(arguments.split(' ')).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap()
+}
+
+/// The published packages.
+fn packages() -> Vec<Value> {
+    let metadata: Value =
+        serde_json::from_str(&cargo("metadata --no-deps --offline --format-version 1")).unwrap();
+    let packages = metadata["packages"].as_array().unwrap().iter();
+    let published: Vec<_> = packages.filter(|package| package["publish"].is_null()).cloned().collect();
+    assert!(published.len() > 10);
+    published
+}
+
+fn dependencies(package: &Value) -> impl Iterator<Item = &str> {
+    package["dependencies"].as_array().unwrap().iter().map(|dependency| text(&dependency["name"]))
+}
+
+#[test]
+fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
+    for package in packages() {
+        let ours = |name: &&str| name.starts_with("urlopener") && *name != "urlopener-testkit";
+        let found: BTreeSet<_> = dependencies(&package).filter(ours).collect();
+        let allowed: &[&str] = match text(&package["name"]).strip_prefix("urlopener-") {
+            None => continue,
+            Some("core") => &[],
+            Some("cli") => &["urlopener"],
+            Some(name) if TRANSPORTS.contains(&name) => &["urlopener-core", "urlopener-net"],
+            Some(_) => &["urlopener-core"],
+        };
+        assert_eq!(Vec::from_iter(found), allowed, "{}", package["name"]);
+    }
+}
+
+#[test]
+fn only_net_knows_of_sockets_and_tls_libraries() {
+    for package in packages().iter().filter(|package| package["name"] != "urlopener-net") {
+        let found =
+            dependencies(package).find(|name| ["socket2", "native-tls", "rustls", "openssl"].contains(name));
+        assert_eq!(found, None, "{}", package["name"]);
+    }
+}
+
+#[test]
+fn http_and_tls_alone_take_fewer_than_90_crates() {
+    let tree =
+        cargo("tree --offline -p urlopener --no-default-features -F http -e normal,build --prefix none");
+    let crates: BTreeSet<Vec<_>> = tree.lines().map(|line| line.split(' ').take(2).collect()).collect();
+    assert!(crates.iter().any(|words| words[0] == "native-tls"));
+    assert!(crates.len() < 90, "{} crates", crates.len());
+}
