@@ -99,6 +99,9 @@ pub(crate) struct Content {
 }
 
 impl Content {
+    /// Of a permanent redirect whose body nobody read: no bytes, of an unknown number.
+    pub(crate) const UNREAD: Content = Content { span: 0..0, total: u64::MAX, inline: Some(Bytes::new()) };
+
     pub(crate) fn size(&self) -> u64 {
         self.span.end - self.span.start
     }

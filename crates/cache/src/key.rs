@@ -7,7 +7,7 @@ use urlopener_core::{Request, UnixSocket, Url};
 
 use crate::CacheKey;
 use crate::entry::Id;
-use crate::settings::Mode;
+use crate::settings::CacheMode;
 
 /// A hash of fields, each after its length, so that no two lists of fields run together alike.
 pub(crate) struct Fingerprint(Sha256);
@@ -31,18 +31,18 @@ impl Fingerprint {
 }
 
 /// The key of the record of the resource that `req` asks for.
-pub(crate) fn of_request(req: &Request, mode: Mode) -> CacheKey {
+pub(crate) fn of_request(req: &Request, mode: CacheMode) -> CacheKey {
     of_resource(req, req.url(), &req.selector(), mode)
 }
 
 /// The key of another resource on the server that `req` goes to.
-pub(crate) fn of_neighbour(req: &Request, url: &Url, mode: Mode) -> CacheKey {
+pub(crate) fn of_neighbour(req: &Request, url: &Url, mode: CacheMode) -> CacheKey {
     of_resource(req, url, &url[Position::BeforePath..Position::AfterQuery], mode)
 }
 
-fn of_resource(req: &Request, url: &Url, target: &str, mode: Mode) -> CacheKey {
+fn of_resource(req: &Request, url: &Url, target: &str, mode: CacheMode) -> CacheKey {
     // The mode is in the key, so that a shared cache never finds what a private one stored.
-    let mut key = Fingerprint::new(if mode == Mode::Shared { "shared" } else { "private" });
+    let mut key = Fingerprint::new(if mode == CacheMode::Shared { "shared" } else { "private" });
     let authority = &url[Position::BeforeHost..Position::AfterPort];
     let socket = req.extension::<UnixSocket>().map(|socket| {
         std::path::absolute(socket.path()).unwrap_or_else(|_| socket.path().to_owned()).into_os_string()

@@ -51,6 +51,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 #[doc(hidden)]
 pub use fuzz::{fuzz_cache_control, fuzz_cache_entry};
 pub use handler::HttpCacheHandler;
+pub use settings::CacheMode;
 #[cfg(feature = "redis")]
 pub use store::RedisStore;
 pub use store::{CacheKey, CacheReader, CacheStore, CacheWriter, DiskStore, MemoryStore};

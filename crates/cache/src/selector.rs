@@ -9,7 +9,7 @@ use urlopener_core::{Request, Url};
 use crate::entry::{Entry, Head, Id};
 use crate::key::Fingerprint;
 use crate::rules::directives::{Directives, members};
-use crate::settings::Mode;
+use crate::settings::CacheMode;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Selector {
@@ -29,9 +29,9 @@ pub(crate) struct Scope {
 }
 
 impl Scope {
-    pub(crate) fn of(req: &Request, head: &Head, mode: Mode) -> Scope {
+    pub(crate) fn of(req: &Request, head: &Head, mode: CacheMode) -> Scope {
         let public = Directives::of(&head.headers).public;
-        if public && mode == Mode::Shared {
+        if public && mode == CacheMode::Shared {
             return Scope::default();
         }
         Scope {
@@ -82,6 +82,12 @@ impl Asker<'_> {
     pub(crate) fn selects(self, entry: &Entry) -> bool {
         self.selector(entry.id, entry.selector.scope, &entry.head.headers) == entry.selector
     }
+
+    /// Whether the entry is one user's, and only the origin can tell that the request has their password.
+    pub(crate) fn has_unproven_login(self, entry: &Entry) -> bool {
+        let is_one_time = |(name, value)| user_and_realm(name, value).is_some();
+        self.req.headers().iter().any(is_one_time) && !Directives::of(&entry.head.headers).public
+    }
 }
 
 /// Whether anything in the request tells the server who is asking.
@@ -101,6 +107,10 @@ pub(crate) fn varies_on_anything(response: &HeaderMap) -> bool {
 fn varied(response: &HeaderMap) -> Vec<HeaderName> {
     let mut names: Vec<_> =
         header_list(response, VARY).filter_map(|name| HeaderName::from_bytes(name).ok()).collect();
+    // Servers forget to say so, and a caller who asked for no coding would not decode this one.
+    if response.contains_key(header::CONTENT_ENCODING) {
+        names.push(header::ACCEPT_ENCODING);
+    }
     names.sort_unstable_by(|a, b| a.as_str().cmp(b.as_str()));
     names.dedup();
     names
@@ -120,26 +130,25 @@ fn is_secret(name: &HeaderName, value: &HeaderValue) -> bool {
     value.is_sensitive() || (!everyday && !mask::header(name, &HeaderValue::from_static("")).is_empty())
 }
 
-/// A Digest or WSSE header is new for each request, and only its user and realm say whose it is.
 fn lasting_part(name: &HeaderName, value: &HeaderValue) -> Vec<u8> {
-    let value = value.as_bytes();
+    user_and_realm(name, value).unwrap_or_else(|| value.as_bytes().to_vec())
+}
+
+/// A Digest or WSSE header is new for each request, and only these say whose it is.
+fn user_and_realm(name: &HeaderName, value: &HeaderValue) -> Option<Vec<u8>> {
     let starts = |text: &[u8], start: &str| {
         text.get(..start.len()).is_some_and(|text| text.eq_ignore_ascii_case(start.as_bytes()))
     };
     let scheme = match name.as_str() {
         "authorization" => "digest ",
         "x-wsse" => "usernametoken ",
-        _ => return value.to_vec(),
+        _ => return None,
     };
-    if starts(value, scheme) {
-        let lasting: Vec<_> = members(&value[scheme.len()..])
-            .filter(|parameter| starts(parameter, "username") || starts(parameter, "realm"))
-            .collect();
-        if lasting.iter().any(|parameter| starts(parameter, "username")) {
-            return lasting.join(&b'\n');
-        }
-    }
-    value.to_vec()
+    let parameters = starts(value.as_bytes(), scheme).then(|| &value.as_bytes()[scheme.len()..])?;
+    let lasting: Vec<_> = members(parameters)
+        .filter(|parameter| starts(parameter, "username") || starts(parameter, "realm"))
+        .collect();
+    lasting.iter().any(|parameter| starts(parameter, "username")).then(|| lasting.join(&b'\n'))
 }
 
 /// A request header, less the differences that carry no meaning.

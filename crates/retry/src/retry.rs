@@ -25,7 +25,8 @@ use crate::delay::{self, Backoff};
 /// Every attempt passes the whole chain, so it is signed and throttled anew. However many there
 /// are, they count as one nested open. Statuses reach this handler through `HttpErrorProcessor`. An
 /// `open_error` hook with a later order may be asked about earlier attempts too, but only its answer
-/// to the last one is used.
+/// to the last one is used. One with an earlier order, such as the cache's, can make its answer a
+/// last resort by putting the failure's [`ErrorKind`] among the response's extensions.
 #[derive(Clone, Debug)]
 pub struct RetryHandler {
     max_retries: u32,
@@ -177,6 +178,18 @@ impl Handler for RetryHandler {
     fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
         attempts::cancel_booking(req);
         Ok(())
+    }
+
+    fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
+        let Some(&kind) = resp.extensions().get::<ErrorKind>() else { return Ok(resp) };
+        let failure = Error::new(kind, "the open failed, and only a stand-in is at hand");
+        match self.is_transient(&failure).then(|| self.next_attempt(req, None)).flatten() {
+            Some(at) => {
+                drop(resp);
+                attempts::again(req, failure, at, parent)
+            }
+            None => Ok(resp),
+        }
     }
 
     fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {

@@ -35,9 +35,9 @@ impl Schedule {
     }
 
     /// Forgets the hosts that need no wait, and beyond `max_hosts` those that need the shortest.
-    pub(crate) fn prune(&mut self, max_hosts: u64, now: Duration) {
+    pub(crate) fn prune(&mut self, max_hosts: usize, now: Duration) {
         while let Some((paid_at, host)) = self.by_time.first()
-            && (*paid_at <= now || self.by_time.len() as u64 > max_hosts)
+            && (*paid_at <= now || self.by_time.len() > max_hosts)
         {
             self.paid_at.remove(host);
             self.by_time.pop_first();
@@ -93,7 +93,7 @@ mod tests {
 
     #[test]
     fn memory_is_bounded_over_many_hosts() {
-        for (max_hosts, remembered) in [(u64::MAX, 1000), (50, 50)] {
+        for (max_hosts, remembered) in [(usize::MAX, 1000), (50, 50)] {
             let mut schedule = Schedule::default();
             for number in 0..20_000 {
                 let now = Duration::from_millis(number * 10);

@@ -31,7 +31,7 @@ use crate::schedule::{Rate, Schedule};
 pub struct ThrottleHandler {
     rate: Rate,
     host_intervals: HashMap<String, Duration>,
-    max_hosts: u64,
+    max_hosts: usize,
     start: Instant,
     schedule: Arc<Mutex<Schedule>>,
 }
@@ -57,8 +57,8 @@ impl ThrottleHandler {
     }
 
     /// Gives one host, without its subdomains, an interval of its own. Zero exempts it.
-    pub fn with_host_interval(mut self, host: &str, interval: Duration) -> Result<Self> {
-        let host = Host::parse(host).map_err(|error| {
+    pub fn with_host_interval(mut self, host: impl AsRef<str>, interval: Duration) -> Result<Self> {
+        let host = Host::parse(host.as_ref()).map_err(|error| {
             Error::new(ErrorKind::InvalidConfig, "expected a host alone, as in example.org or [::1]")
                 .with_source(error)
         })?;
@@ -70,7 +70,7 @@ impl ThrottleHandler {
     /// count; beyond the limit, the one nearest to its next turn gets it early. The default is
     /// 100,000.
     #[must_use]
-    pub fn with_max_hosts(mut self, count: u64) -> Self {
+    pub fn with_max_hosts(mut self, count: usize) -> Self {
         self.max_hosts = count;
         self
     }

@@ -1,12 +1,19 @@
-//! The cache beside redirects, decompression, cookies and logins.
+//! The cache beside redirects, decompression, cookies, logins, retries and downloads.
 
 use std::io::Write;
+use std::time::Duration;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use urlopener_testkit::{Server, noise};
 
 use super::*;
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
 
 #[test]
 fn a_permanent_redirect_costs_one_request_whatever_its_body() {
@@ -37,9 +44,7 @@ fn a_temporary_redirect_is_asked_for_again_and_its_target_is_not() {
 
 #[test]
 fn a_compressed_body_is_stored_as_sent_and_decoded_on_each_hit() {
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
-    encoder.write_all(&noise(100_000)).unwrap();
-    let packed = encoder.finish().unwrap();
+    let packed = gzip(&noise(100_000));
     for reply in [Reply::ok(&packed), Reply::chunked(packed.chunks(7000))] {
         let server = Server::replying([fresh(reply)
             .header("Content-Encoding", "gzip")
@@ -115,4 +120,96 @@ fn a_limit_on_the_body_holds_for_a_hit() {
     fetch(&opener, server.url("/"));
     let hit = opener.open(Request::new(server.url("/")).unwrap().with_max_body_size(5)).unwrap();
     assert_eq!(hit.bytes().unwrap_err().kind(), ErrorKind::TooLarge);
+}
+
+#[test]
+fn a_redirect_that_was_stored_unread_fetches_its_body_for_a_caller_who_reads_it() {
+    let server = Server::new(|req| match req.path() {
+        "/old" => Reply::redirect(301, "/new").body(noise(200_000)),
+        _ => Reply::ok("new"),
+    });
+    let following = opener(HttpCacheHandler::default());
+    fetch(&following, server.url("/old"));
+    let staying = following.to_builder().without::<HttpRedirectHandler>().build();
+    for _ in 0..2 {
+        let resp = staying.open(server.url("/old")).or_else(Error::into_response).unwrap();
+        assert!(resp.from_cache() && resp.bytes().unwrap() == noise(200_000));
+    }
+    assert!(server.requests().iter().map(|req| req.path()).eq(["/old", "/new", "/old"]));
+}
+
+#[test]
+fn a_redirect_whose_unread_body_is_no_longer_to_be_had_is_incomplete() {
+    let moved = Reply::redirect(301, "/new").body(noise(200_000));
+    let server = Server::replying([moved, Reply::ok("new"), Reply::ok("back again")]);
+    let following = opener(HttpCacheHandler::default());
+    fetch(&following, server.url("/old"));
+    let staying = following.to_builder().without::<HttpRedirectHandler>().build();
+    let mut resp = staying.open(server.url("/old")).or_else(Error::into_response).unwrap();
+    for _ in 0..2 {
+        assert_eq!(resp.buffer().unwrap_err().kind(), ErrorKind::IncompleteBody);
+    }
+}
+
+#[test]
+fn a_permanent_redirect_that_was_reversed_is_no_endless_loop() {
+    let server = Server::replying([
+        Reply::redirect(301, "/b"),
+        Reply::ok("at b"),
+        Reply::redirect(301, "/a"),
+        Reply::ok("at a"),
+        Reply::ok("still at a"),
+    ]);
+    let opener = opener(HttpCacheHandler::default());
+    for text in ["at b", "at a", "still at a"] {
+        assert_eq!(fetch(&opener, server.url("/a")).1, text);
+    }
+    assert!(server.requests().iter().map(|req| req.path()).eq(["/a", "/b", "/b", "/a", "/a"]));
+}
+
+#[test]
+fn a_download_is_not_given_a_compressed_body_though_the_server_forgot_vary() {
+    let server = Server::new(|req| match req.header("accept-encoding") {
+        Some("identity") => fresh(Reply::ok("plain")),
+        _ => fresh(Reply::ok(gzip(b"plain"))).header("Content-Encoding", "gzip"),
+    });
+    let (opener, folder) = (opener(HttpCacheHandler::default()), tempfile::tempdir().unwrap());
+    assert_eq!(fetch(&opener, server.url("/")).1, "plain");
+    let done = Retriever::new().with_opener(&opener).retrieve(server.url("/"), folder.path().join("out"));
+    assert_eq!(std::fs::read(done.unwrap().path()).unwrap(), b"plain");
+}
+
+#[test]
+fn a_dropped_connection_is_retried_before_a_stale_response_covers_for_it() {
+    let expired = || fresh(Reply::ok("old")).header("Age", "601").header("Connection", "close");
+    let dropped = || Reply::raw("").close();
+    for (last, expected) in
+        [(Reply::ok("new"), (None, "new")), (dropped(), (Some(CacheStatus::Stale), "old"))]
+    {
+        let server = Server::replying([expired(), dropped(), dropped(), last]);
+        let retries = RetryHandler::new().with_max_retries(2).with_backoff(Duration::ZERO, Duration::ZERO);
+        let opener = opener((HttpCacheHandler::default(), retries));
+        fetch(&opener, server.url("/"));
+        let (how, text) = fetch(&opener, server.url("/"));
+        assert_eq!(((how, &*text), server.request_count()), (expected, 4));
+    }
+}
+
+#[test]
+fn stale_if_error_answers_without_waiting_for_retries() {
+    let expired = Reply::ok("old").header("Cache-Control", "max-age=0, stale-if-error=600");
+    let server = Server::replying([expired.header("Connection", "close"), Reply::raw("").close()]);
+    let opener = opener((HttpCacheHandler::default(), RetryHandler::new()));
+    fetch(&opener, server.url("/"));
+    assert_eq!((fetch(&opener, server.url("/")).0, server.request_count()), (Some(CacheStatus::Stale), 2));
+}
+
+#[test]
+fn a_compressed_body_that_only_a_close_ends_is_not_stored() {
+    let packed = gzip(&noise(10_000));
+    let coded = |bytes: &[u8]| fresh(Reply::ok(bytes)).header("Content-Encoding", "gzip");
+    let server = Server::replying([coded(&packed[..5000]).unframed().close(), coded(&packed)]);
+    let opener = opener(HttpCacheHandler::default());
+    assert_eq!(opener.open(server.url("/")).unwrap().bytes().unwrap_err().kind(), ErrorKind::BadEncoding);
+    assert!(opener.open(server.url("/")).unwrap().bytes().unwrap() == noise(10_000));
 }

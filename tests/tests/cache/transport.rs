@@ -84,10 +84,10 @@ fn only_a_private_cache_stores_a_reply_to_a_client_certificate() {
     let demanding = ServerTls::new(&authority.leaf()).require_client_cert(&authority).config();
     let server = Server::builder().tls(demanding).serve(|_| fresh(Reply::ok("own")));
     let client = authority.client();
-    for (shared, second) in [(true, None), (false, HIT)] {
+    for (mode, second) in [(CacheMode::Shared, None), (CacheMode::Private, HIT)] {
         let certificate = ClientCertificate::from_pem(client.cert_pem(), client.key_pem()).unwrap();
         let tls = TlsConfig::builder().ca_pem(authority.pem()).client_certificate(certificate);
-        let opener = over_tls(&HttpCacheHandler::default().with_shared(shared), tls);
+        let opener = over_tls(&HttpCacheHandler::default().with_mode(mode), tls);
         fetch(&opener, server.url("/"));
         assert_eq!(fetch(&opener, server.url("/")).0, second);
     }

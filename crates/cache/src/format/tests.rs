@@ -12,7 +12,7 @@ use crate::entry::samples::{self, RECEIVED};
 use crate::entry::{Content, Entry, Head, Id};
 use crate::moment::Moment;
 use crate::selector::{Asker, Scope, Selector};
-use crate::settings::Mode;
+use crate::settings::CacheMode;
 use crate::{CacheKey, CacheStore, MemoryStore, key};
 
 pub(crate) fn seeded() -> ProptestConfig {
@@ -59,7 +59,7 @@ fn request() -> Request {
 }
 
 fn record_key() -> CacheKey {
-    key::of_request(&request(), Mode::Private)
+    key::of_request(&request(), CacheMode::Private)
 }
 
 fn pinned_entries() -> Vec<Entry> {
@@ -103,6 +103,14 @@ fn keys_are_as_pinned() {
 fn a_record_is_written_and_read_as_pinned() {
     assert_eq!(record::encode(&record_key(), &pinned_entries()), (unhex(RECORD), 2));
     assert_eq!(record::decode(&record_key(), unhex(RECORD).into()).unwrap(), pinned_entries());
+}
+
+#[test]
+fn an_unread_body_is_written_as_pinned() {
+    let entry = Entry { content: Content::UNREAD, ..samples::entry(301, "") };
+    let (bytes, _) = record::encode(&record_key(), &[entry]);
+    let span_and_total = unhex(&["0000000000000000", "0000000000000000", "ffffffffffffffff"]);
+    assert_eq!((bytes[21], &bytes[70..94]), (16, &span_and_total[..]));
 }
 
 #[test]

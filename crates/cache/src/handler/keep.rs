@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use urlopener_core::http::StatusCode;
-use urlopener_core::http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
+use urlopener_core::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, TRANSFER_ENCODING};
+use urlopener_core::http::{StatusCode, Version};
 use urlopener_core::{BodyReader, Request, Response};
 
 use super::refresh::Storing;
@@ -44,6 +44,13 @@ impl HttpCacheHandler {
             }
             _ => (None, resp.content_length()),
         };
+        // If only a close ends a coded body, it may be cut short. That would show too late, in the
+        // decoder, and each later 304 would renew an entry that cannot be read.
+        let unframed =
+            size.is_none() && resp.version() <= Version::HTTP_11 && resp.header(TRANSFER_ENCODING).is_none();
+        if unframed && head.headers.contains_key(CONTENT_ENCODING) {
+            return None;
+        }
         Some(Admitted { head, scope, part, size, overtakes: None })
     }
 
@@ -81,20 +88,23 @@ impl HttpCacheHandler {
 
     fn entry(&self, req: &Request, id: Id, admitted: Admitted, captured: Captured) -> Option<Entry> {
         let Admitted { mut head, scope, part, .. } = admitted;
-        let (size, inline) = match captured {
-            Captured::Inline(bytes) => (bytes.len() as u64, Some(bytes.into())),
-            Captured::Stored(size) => (size, None),
+        let whole = |size, inline| {
+            let (span, total) = part.unwrap_or((0..size, size));
+            Content { span, total, inline }
+        };
+        let content = match captured {
+            Captured::Inline(bytes) => whole(bytes.len() as u64, Some(bytes.into())),
+            Captured::Stored(size) => whole(size, None),
             // Whoever follows a redirect reads little of its body, and needs none of it.
             Captured::Abandoned | Captured::TimedOut if head.is_permanent_redirect() => {
                 head.headers.remove(CONTENT_LENGTH);
                 head.headers.remove(CONTENT_ENCODING);
-                (0, Some(Default::default()))
+                Content::UNREAD
             }
             Captured::Abandoned | Captured::TimedOut | Captured::Broken => return None,
         };
-        let (span, total) = part.unwrap_or((0..size, size));
         let selector = self.asker(req).selector(id, scope, &head.headers);
-        Some(Entry { id, selector, head, content: Content { span, total, inline }, outdated: false })
+        Some(Entry { id, selector, head, content, outdated: false })
     }
 
     fn insert(&self, req: &Request, ticket: &Ticket, new: Entry) {
@@ -111,7 +121,7 @@ impl HttpCacheHandler {
             if !entries.iter().any(|old| is_later(old) && asker.selects(old) && !complements(old)) {
                 entries.retain(|old| !asker.selects(old) || complements(old));
                 entries.insert(0, new.clone());
-                entries.truncate(self.settings.max_variants as usize);
+                entries.truncate(self.settings.max_variants);
             }
         });
         if !kept.contains(&new.id) {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use urlopener_core::http::header::{IF_MATCH, IF_UNMODIFIED_SINCE, UPGRADE, VARY};
 use urlopener_core::http::{HeaderName, HeaderValue, Method};
+use urlopener_core::url::Position;
 use urlopener_core::{CacheStatus, OpenerDirector, Request, Response, Result};
 
 use super::{Errand, HttpCacheHandler, Pending, reply};
@@ -31,7 +32,7 @@ impl HttpCacheHandler {
             stored = self.choose(req, &key, |entry| Answer::of(req, entry));
         }
         if let Some((entry, answer)) = &stored {
-            let freshness = Freshness::of(entry, &self.settings, now);
+            let freshness = self.freshness(req, entry, now);
             let reuse = match freshness.reuse(&asked) {
                 Reuse::WhileRefreshing if asked.only_if_cached => Reuse::Stale,
                 Reuse::Stale | Reuse::WhileRefreshing if req.extension() == Some(&Errand::Refresh) => {
@@ -71,6 +72,17 @@ impl HttpCacheHandler {
             self.set_pending(req, Pending { handler: self.id, ticket, requested: now, stored, added });
         }
         Ok(None)
+    }
+
+    pub(super) fn freshness(&self, req: &Request, entry: &Entry, now: Moment) -> Freshness {
+        // A site that has reversed a permanent redirect would otherwise loop for good.
+        let loops = entry.head.status.is_redirection()
+            && req
+                .history()
+                .iter()
+                .any(|hop| hop.url()[..Position::AfterQuery] == req.url()[..Position::AfterQuery]);
+        let freshness = Freshness::of(entry, &self.settings, now);
+        if loops || self.asker(req).has_unproven_login(entry) { freshness.in_doubt() } else { freshness }
     }
 
     /// Of the entries that match the request and have what it needs, the most recent. One with

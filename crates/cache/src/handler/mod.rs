@@ -5,6 +5,7 @@ mod lookup;
 mod receive;
 mod refresh;
 mod reply;
+mod unread;
 
 use std::fmt;
 use std::sync::Arc;
@@ -19,7 +20,7 @@ use crate::entry::{Entry, Id};
 use crate::moment::Moment;
 use crate::rules::answer::Answer;
 use crate::selector::Asker;
-use crate::settings::{Mode, Settings};
+use crate::settings::{CacheMode, Settings};
 use crate::ticket::Ticket;
 use crate::{CacheStore, MemoryStore, key};
 
@@ -30,7 +31,8 @@ use crate::{CacheStore, MemoryStore, key};
 /// `Cache-Control` header: `no-cache`, `no-store`, `max-age`, `max-stale`, `min-fresh`,
 /// `stale-if-error` or `only-if-cached`. A body is stored only if it is read to its end.
 ///
-/// A private cache gives a response only to the login that fetched it. Replies to a client
+/// A private cache gives a response only to the login that fetched it. It cannot check the password
+/// behind a Digest or WSSE header, so it revalidates for those each time. Replies to a client
 /// certificate are kept apart by handler, so give each certificate a handler of its own.
 ///
 /// Clones share the store and the background refreshes, so keep one to
@@ -44,24 +46,20 @@ pub struct HttpCacheHandler {
 }
 
 impl HttpCacheHandler {
-    /// A cache on `store`: a private one, unless the store [is shared](CacheStore::is_shared).
+    /// A cache on `store`: a private one, unless [the store's default](CacheStore::default_mode) is shared.
     pub fn new(store: impl CacheStore) -> HttpCacheHandler {
         HttpCacheHandler {
-            settings: Arc::new(Settings::new(Mode::shared_if(store.is_shared()))),
+            settings: Arc::new(Settings::new(store.default_mode())),
             archive: Archive::new(store),
             refreshes: Refreshes::default(),
             id: Id::random(),
         }
     }
 
-    /// Makes it a shared cache or a private one. Neither kind sees the other's entries.
-    ///
-    /// A shared cache heeds `s-maxage`, `proxy-revalidate` and `private`, and stores no `Set-Cookie`.
-    /// Unless a reply is marked `public`, it stores none to a request that carried credentials,
-    /// cookies, a sensitive header or a client certificate.
+    /// Makes it a shared cache or a private one, whatever its store's default.
     #[must_use]
-    pub fn with_shared(self, shared: bool) -> Self {
-        self.with(|settings| settings.mode = Mode::shared_if(shared))
+    pub fn with_mode(self, mode: CacheMode) -> Self {
+        self.with(|settings| settings.mode = mode)
     }
 
     /// Sets the methods that carry `If-Match` with the stored strong `ETag`, so that the server
@@ -73,9 +71,10 @@ impl HttpCacheHandler {
     }
 
     /// Sends no stored `ETag`, in `If-None-Match` or `If-Match`, for servers whose tags are unreliable.
+    #[doc(alias = "ignore_etag")]
     #[must_use]
-    pub fn with_ignore_etag(self, ignore: bool) -> Self {
-        self.with(|settings| settings.ignore_etag = ignore)
+    pub fn without_etags(self) -> Self {
+        self.with(|settings| settings.ignore_etag = true)
     }
 
     /// Caps the lifetime that is guessed for a response with `Last-Modified` and none of its own: a
@@ -89,7 +88,7 @@ impl HttpCacheHandler {
     /// Caps the responses kept for one URL, which differ by `Vary`, login or range: 32 by default.
     /// The one stored or revalidated longest ago makes way.
     #[must_use]
-    pub fn with_max_variants(self, count: u32) -> Self {
+    pub fn with_max_variants(self, count: usize) -> Self {
         self.with(|settings| settings.max_variants = count)
     }
 
@@ -98,6 +97,8 @@ impl HttpCacheHandler {
     ///
     /// By default it does so only when the server drops the connection without a reply, and for
     /// at most a minute; if the response forbids that, the result is a 504. Zero turns this off.
+    /// That stale response has the failure's [`ErrorKind`](urlopener_core::ErrorKind) among its
+    /// extensions, by which a `RetryHandler` knows to try again first.
     #[must_use]
     pub fn with_stale_if_error(self, window: Duration) -> Self {
         self.with(|settings| settings.stale_if_error = Some(window))
@@ -168,7 +169,7 @@ struct AllPending(Vec<Arc<Pending>>);
 enum Errand {
     /// To refresh in the background, for which nothing stale will do.
     Refresh,
-    /// To fetch in full what a 304 could not supply.
+    /// To fetch in full what the store could not supply.
     Refetch,
 }
 
@@ -197,10 +198,11 @@ impl Handler for HttpCacheHandler {
     }
 
     fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
-        match self.pending(req) {
-            Some(pending) if !resp.from_cache() => self.receive(req, pending, resp, parent),
-            _ => Ok(resp),
-        }
+        let resp = match self.pending(req) {
+            Some(pending) if !resp.from_cache() => self.receive(req, pending, resp, parent)?,
+            _ => resp,
+        };
+        Ok(unread::supply(req, resp, parent))
     }
 
     fn open_error(&self, req: &Request, error: Error, _: &dyn OpenerDirector) -> Result<Response> {

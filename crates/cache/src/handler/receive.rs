@@ -12,7 +12,7 @@ use crate::entry::{Entry, Head};
 use crate::moment::Moment;
 use crate::rules::answer::Answer;
 use crate::rules::directives::Directives;
-use crate::rules::freshness::{Fallback, Freshness, Outage};
+use crate::rules::freshness::{Fallback, Outage};
 use crate::rules::{storing, validators};
 use crate::{LOG, key};
 
@@ -45,7 +45,7 @@ impl HttpCacheHandler {
             let whole =
                 stored.and_then(|(entry, answer)| self.revalidated(req, pending, entry, answer, head));
             if let Some(mut whole) = whole {
-                *whole.extensions_mut() = resp.extensions().clone();
+                whole.extensions_mut().extend(resp.extensions().clone());
                 return Ok(whole);
             }
             if let Some((entry, _)) = &pending.stored {
@@ -166,11 +166,18 @@ impl HttpCacheHandler {
         if req.extension() == Some(&Errand::Refresh) || !pending.ticket.is_valid() {
             return None;
         }
-        let freshness = Freshness::of(entry, &self.settings, Moment::now());
+        let freshness = self.freshness(req, entry, Moment::now());
+        let stale = || {
+            let body = self.body(req, entry, answer)?;
+            Some(reply::stored(req, entry.clone(), answer, body, CacheStatus::Stale, Some(freshness.age)))
+        };
         match freshness.fallback(&Directives::of_request(req.headers()), outage, &self.settings) {
-            Fallback::Stale => {
-                let body = self.body(req, entry, answer)?;
-                Some(reply::stored(req, entry.clone(), answer, body, CacheStatus::Stale, Some(freshness.age)))
+            Fallback::Stale => stale(),
+            Fallback::Unbidden => {
+                // `open_error` hooks after this one never hear of the failure, so the response tells them.
+                let mut resp = stale()?;
+                resp.extensions_mut().insert(ErrorKind::ConnectionLost);
+                Some(resp)
             }
             Fallback::GatewayTimeout => Some(reply::gateway_timeout(
                 req,

@@ -7,7 +7,8 @@ use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCod
 use urlopener_core::{BodyReader, CacheStatus, Request, Response};
 
 use super::HttpCacheHandler;
-use crate::entry::Entry;
+use super::unread::Unread;
+use crate::entry::{Content, Entry};
 use crate::rules::answer::Answer;
 use crate::rules::directives::FOREVER;
 
@@ -37,8 +38,9 @@ pub(super) fn stored(
 ) -> Response {
     let Entry { mut head, content, .. } = entry;
     let (headers, total) = (&mut head.headers, content.total);
+    let unread = content == Content::UNREAD;
     let status = match answer {
-        Answer::Whole if head.status == StatusCode::NO_CONTENT => head.status,
+        Answer::Whole if unread || head.status == StatusCode::NO_CONTENT => head.status,
         Answer::Whole if head.status == StatusCode::PARTIAL_CONTENT => {
             headers.remove(CONTENT_RANGE);
             set(headers, CONTENT_LENGTH, total);
@@ -73,6 +75,9 @@ pub(super) fn stored(
     }
     if let Some(tls) = head.tls {
         resp.set_tls(tls);
+    }
+    if unread && req.method() != Method::HEAD {
+        resp.extensions_mut().insert(Unread);
     }
     resp.set_version(head.version);
     resp.set_cache_status(how);

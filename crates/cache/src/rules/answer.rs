@@ -3,9 +3,8 @@
 use std::ops::Range;
 
 use urlopener_core::Request;
-use urlopener_core::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, RANGE};
-use urlopener_core::http::{HeaderMap, Method, StatusCode};
-use urlopener_core::support::header_list;
+use urlopener_core::http::header::RANGE;
+use urlopener_core::http::{Method, StatusCode};
 
 use super::{range, validators};
 use crate::entry::Entry;
@@ -32,7 +31,7 @@ impl Answer {
         let ranged = req.method() == Method::GET && request.contains_key(RANGE);
         let answer = if ranged && validators::range_applies(request, head) {
             let span = range::requested(request, content.total)?;
-            if content.total == 0 || !accepts_coding(request, &head.headers) {
+            if content.total == 0 {
                 return None;
             } else if span.is_empty() {
                 Answer::Unsatisfiable
@@ -44,12 +43,4 @@ impl Answer {
         };
         Some(if validators::caller_has(request, head) { Answer::NotModified } else { answer })
     }
-}
-
-/// Offsets count coded bytes, which are of no use to a caller who is resuming a plain download.
-fn accepts_coding(request: &HeaderMap, stored: &HeaderMap) -> bool {
-    header_list(stored, CONTENT_ENCODING).all(|coding| {
-        coding.eq_ignore_ascii_case(b"identity")
-            || header_list(request, ACCEPT_ENCODING).any(|accepted| accepted.eq_ignore_ascii_case(coding))
-    })
 }

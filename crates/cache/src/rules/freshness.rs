@@ -10,7 +10,7 @@ use urlopener_core::support::header_list;
 use super::directives::{Directives, FOREVER, delta_seconds};
 use crate::entry::{Entry, Head};
 use crate::moment::Moment;
-use crate::settings::{Mode, Settings};
+use crate::settings::{CacheMode, Settings};
 
 /// How far the clocks of machines that share a store may differ. An entry from further in the
 /// future has no known age.
@@ -59,6 +59,8 @@ impl Outage {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fallback {
     Stale,
+    /// Stale though nobody asked for that, so a retry is the better answer.
+    Unbidden,
     /// It would be stale, but the response forbids that (RFC 9111 §5.2.2.2).
     GatewayTimeout,
     None,
@@ -77,6 +79,11 @@ impl Freshness {
             never_stale: forbids_stale(&directives, settings.mode),
             directives,
         }
+    }
+
+    /// Rules out any use that the origin has not confirmed.
+    pub(crate) fn in_doubt(self) -> Freshness {
+        Freshness { doubtful: true, ..self }
     }
 
     fn staleness(&self) -> Duration {
@@ -126,22 +133,22 @@ impl Freshness {
             && !self.lifetime.is_zero()
             && self.staleness() < DROPPED_CONNECTION_GRACE;
         match (bridged, self.never_stale) {
-            (true, false) => Fallback::Stale,
+            (true, false) => Fallback::Unbidden,
             (true, true) => Fallback::GatewayTimeout,
             (false, _) => Fallback::None,
         }
     }
 }
 
-pub(crate) fn forbids_stale(directives: &Directives, mode: Mode) -> bool {
+pub(crate) fn forbids_stale(directives: &Directives, mode: CacheMode) -> bool {
     directives.no_cache
         || directives.must_revalidate
-        || (mode == Mode::Shared && (directives.proxy_revalidate || directives.s_maxage.is_some()))
+        || (mode == CacheMode::Shared && (directives.proxy_revalidate || directives.s_maxage.is_some()))
 }
 
 /// RFC 9111 §4.2.1. An `Expires` that cannot be read, or is given twice, is in the past.
-pub(crate) fn stated_lifetime(head: &Head, directives: &Directives, mode: Mode) -> Option<Duration> {
-    directives.s_maxage.filter(|_| mode == Mode::Shared).or(directives.max_age).or_else(|| {
+pub(crate) fn stated_lifetime(head: &Head, directives: &Directives, mode: CacheMode) -> Option<Duration> {
+    directives.s_maxage.filter(|_| mode == CacheMode::Shared).or(directives.max_age).or_else(|| {
         let mut lines = head.headers.get_all(EXPIRES).into_iter();
         let first = lines.next()?;
         let expires = head.time(EXPIRES).filter(|_| lines.all(|line| line == first));
@@ -150,10 +157,10 @@ pub(crate) fn stated_lifetime(head: &Head, directives: &Directives, mode: Mode) 
 }
 
 /// Whether a response may be stored though it states no lifetime (RFC 9110 §15.1, RFC 9111 §3).
-pub(crate) fn may_guess(status: StatusCode, directives: &Directives, mode: Mode) -> bool {
+pub(crate) fn may_guess(status: StatusCode, directives: &Directives, mode: CacheMode) -> bool {
     matches!(status.as_u16(), 200 | 203 | 204 | 206 | 300 | 301 | 308 | 404 | 405 | 410 | 414 | 501)
         || directives.public
-        || (directives.private && mode == Mode::Private)
+        || (directives.private && mode == CacheMode::Private)
 }
 
 /// RFC 9111 §4.2.2: a tenth of the time for which it has gone unchanged.
@@ -188,7 +195,7 @@ mod tests {
         Directives::of(&headers(&format!("cache-control: {directives}")))
     }
 
-    fn standing(response: &str, seconds: u64, mode: Mode) -> Freshness {
+    fn standing(response: &str, seconds: u64, mode: CacheMode) -> Freshness {
         Freshness::of(
             &entry(200, &format!("cache-control: {response}")),
             &Settings::new(mode),
@@ -197,7 +204,7 @@ mod tests {
     }
 
     fn lifetime(status: u16, lines: &str) -> u64 {
-        Freshness::of(&entry(status, lines), &Settings::new(Mode::Private), RECEIVED).lifetime.as_secs()
+        Freshness::of(&entry(status, lines), &Settings::new(CacheMode::Private), RECEIVED).lifetime.as_secs()
     }
 
     #[test]
@@ -225,7 +232,7 @@ mod tests {
             ("max-age=10, stale-while-revalidate=5", 14, "max-stale=1", AskOrigin),
             ("max-age=10, stale-while-revalidate=5, must-revalidate", 12, "", AskOrigin),
         ] {
-            let reuse = standing(response, seconds, Mode::Private).reuse(&asking(request));
+            let reuse = standing(response, seconds, CacheMode::Private).reuse(&asking(request));
             assert_eq!(reuse, expected, "{response} after {seconds} s, asked with {request}");
         }
     }
@@ -238,7 +245,11 @@ mod tests {
             ("max-age=1, proxy-revalidate", Stale, AskOrigin),
         ] {
             let reuse = |mode| standing(response, 5, mode).reuse(&asking("max-stale"));
-            assert_eq!((reuse(Mode::Private), reuse(Mode::Shared)), (private, shared), "{response}");
+            assert_eq!(
+                (reuse(CacheMode::Private), reuse(CacheMode::Shared)),
+                (private, shared),
+                "{response}"
+            );
         }
     }
 
@@ -253,15 +264,15 @@ mod tests {
             ("max-age=10, stale-if-error=5, must-revalidate", 11, "", other, Fallback::None),
             ("max-age=10", 14, "stale-if-error=5", other, Fallback::Stale),
             ("max-age=10", 11, "", other, Fallback::None),
-            ("max-age=10", 69, "", dropped, Fallback::Stale),
+            ("max-age=10", 69, "", dropped, Fallback::Unbidden),
             ("max-age=10", 70, "", dropped, Fallback::None),
             ("max-age=10", 11, "max-age=5", dropped, Fallback::None),
             ("max-age=0", 1, "", dropped, Fallback::None),
             ("max-age=10, must-revalidate", 11, "", dropped, Fallback::GatewayTimeout),
         ] {
-            let settings = Settings::new(Mode::Private);
+            let settings = Settings::new(CacheMode::Private);
             let fallback =
-                standing(response, seconds, Mode::Private).fallback(&asking(request), outage, &settings);
+                standing(response, seconds, CacheMode::Private).fallback(&asking(request), outage, &settings);
             assert_eq!(fallback, expected, "{response} after {seconds} s, asked with {request}");
         }
     }
@@ -293,7 +304,7 @@ mod tests {
 
     #[test]
     fn an_entry_from_the_future_is_not_trusted() {
-        let (entry, settings) = (entry(200, "cache-control: max-age=10"), Settings::new(Mode::Private));
+        let (entry, settings) = (entry(200, "cache-control: max-age=10"), Settings::new(CacheMode::Private));
         let reuse =
             |behind: u64| Freshness::of(&entry, &settings, Moment(RECEIVED.0 - behind)).reuse(&asking(""));
         assert_eq!((reuse(1000), reuse(3_600_000)), (Fresh, AskOrigin));

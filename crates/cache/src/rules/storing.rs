@@ -10,7 +10,7 @@ use super::freshness::{forbids_stale, may_guess, stated_lifetime};
 use super::validators;
 use crate::entry::Head;
 use crate::selector::{Scope, identifies_user, varies_on_anything};
-use crate::settings::{Mode, Settings};
+use crate::settings::{CacheMode, Settings};
 
 /// They concern one connection or one proxy (RFC 9111 §3.1).
 const HOP_BY_HOP: [&str; 9] = [
@@ -41,7 +41,7 @@ pub(crate) fn storable(req: &Request, head: &Head, scope: Scope, settings: &Sett
     let mut stored = head.clone();
     let headers = &mut stored.headers;
     remove_hop_by_hop(headers);
-    let shared = settings.mode == Mode::Shared;
+    let shared = settings.mode == CacheMode::Shared;
     for name in directives.no_cache_fields.iter().chain(directives.private_fields.iter().filter(|_| shared)) {
         headers.remove(name);
     }
@@ -56,7 +56,7 @@ pub(crate) fn storable(req: &Request, head: &Head, scope: Scope, settings: &Sett
         .then_some(stored)
 }
 
-fn is_allowed(req: &Request, head: &Head, directives: &Directives, mode: Mode) -> bool {
+fn is_allowed(req: &Request, head: &Head, directives: &Directives, mode: CacheMode) -> bool {
     let status = head.status.as_u16();
     // These answer one request's conditions, login or pace (RFC 6585), and say nothing of the resource.
     if status < 200 || matches!(status, 304 | 401 | 407 | 408 | 412 | 416 | 428 | 429 | 431 | 511) {
@@ -70,7 +70,7 @@ fn is_allowed(req: &Request, head: &Head, directives: &Directives, mode: Mode) -
     };
     let stated = stated_lifetime(head, directives, mode).is_some();
     permitted
-        && (mode == Mode::Private || !personal())
+        && (mode == CacheMode::Private || !personal())
         && (stated || (req.method() != Method::POST && may_guess(head.status, directives, mode)))
         && !head.came_over_unverified_tls()
         && !varies_on_anything(&head.headers)

@@ -14,6 +14,7 @@ pub use memory::MemoryStore;
 
 #[cfg(feature = "redis")]
 pub use self::redis::RedisStore;
+use crate::CacheMode;
 
 /// A map from keys to opaque values, which may forget any value at any time.
 ///
@@ -69,9 +70,9 @@ pub trait CacheStore: Send + Sync + 'static {
     /// Removes a value. It is no error if there is none.
     fn remove(&self, key: &CacheKey) -> io::Result<()>;
 
-    /// Whether several users read this store, so that a handler starts as a shared cache.
-    fn is_shared(&self) -> bool {
-        false
+    /// The mode that a handler starts in: private, unless several users read this store.
+    fn default_mode(&self) -> CacheMode {
+        CacheMode::Private
     }
 }
 
@@ -148,8 +149,8 @@ macro_rules! store_behind {
             fn remove(&self, key: &CacheKey) -> io::Result<()> {
                 (**self).remove(key)
             }
-            fn is_shared(&self) -> bool {
-                (**self).is_shared()
+            fn default_mode(&self) -> CacheMode {
+                (**self).default_mode()
             }
         }
     )*};

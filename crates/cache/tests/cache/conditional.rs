@@ -85,7 +85,7 @@ fn conditions_on_writing_are_left_to_the_origin() {
 
 #[test]
 fn ignore_etag_validates_by_date_alone() {
-    let rig = Rig::on(HttpCacheHandler::default().with_ignore_etag(true));
+    let rig = Rig::on(HttpCacheHandler::default().without_etags());
     rig.fill(URL, reply(200, &format!("{EXPIRED}\nLast-Modified: {MODIFIED}"), "old"));
     rig.will(reply(304, "ETag: \"2\"", "")).expect(URL, 200, REVALIDATED, "old");
     assert_eq!((rig.sent("if-none-match"), rig.sent("if-modified-since")), (None, Some(MODIFIED.into())));

@@ -1,6 +1,6 @@
 //! Whose responses are stored, and who gets them.
 
-use urlopener_cache::{DiskStore, MemoryStore};
+use urlopener_cache::{CacheMode, DiskStore, MemoryStore};
 use urlopener_core::TlsInfo;
 
 use super::*;
@@ -11,7 +11,6 @@ const PUBLIC: &str = "Cache-Control: public, max-age=600";
 fn logins(user: &str) -> Vec<Request> {
     vec![
         with(&format!("Authorization: Bearer {user}")),
-        with(&format!("Authorization: Digest username=\"{user}\", realm=\"r\", nc=1")),
         with(&format!("Cookie: session={user}")),
         with(&format!("X-Api-Key: {user}")),
         with("").with_sensitive_header("X-Tenant", user),
@@ -21,7 +20,7 @@ fn logins(user: &str) -> Vec<Request> {
 }
 
 fn shared() -> Rig {
-    Rig::on(HttpCacheHandler::default().with_shared(true))
+    Rig::on(HttpCacheHandler::default().with_mode(CacheMode::Shared))
 }
 
 fn over_tls(lines: &str, verified: bool, client_certificate: bool) -> Response {
@@ -50,12 +49,24 @@ fn an_anonymous_reply_serves_a_request_with_cookies_but_not_one_with_credentials
 }
 
 #[test]
-fn a_digest_or_wsse_login_is_the_same_from_one_nonce_to_the_next() {
+fn a_digest_or_wsse_login_gets_its_stored_reply_only_once_the_origin_has_checked_it() {
     for start in ["Authorization: Digest realm=\"r\",", "X-WSSE: UsernameToken"] {
         let login = |user, nonce| with(&format!("{start} Username=\"{user}\", Nonce={nonce}"));
         let rig = Rig::new();
-        rig.fill(login("first", 1), reply(200, &format!("{FRESH}\nVary: Authorization"), "old"));
-        assert!(rig.has(login("first", 2)) && !rig.has(login("second", 1)));
+        let lines = "Cache-Control: max-age=600, stale-if-error=600\nETag: \"1\"\nVary: Authorization";
+        rig.fill(login("first", 1), reply(200, lines, "old"));
+        rig.will(reply(401, "", "wrong password")).expect(login("first", 2), 401, None, "wrong password");
+        assert!(rig.will_fail(ErrorKind::Connect).opener.open(login("first", 3)).is_err());
+        rig.will(reply(304, "", "")).expect(login("first", 4), 200, REVALIDATED, "old");
+
+        rig.fill(login("second", 1), reply(200, PUBLIC, "anyone's"));
+        assert_eq!(rig.sent("if-none-match"), None);
+        rig.expect(login("second", 2), 200, HIT, "anyone's");
+
+        let rig = shared();
+        rig.fill(login("first", 1), reply(200, lines, "old"));
+        rig.fill(login("first", 2), reply(200, lines, "old"));
+        assert_eq!(rig.sent("if-none-match"), None);
     }
 }
 
@@ -98,7 +109,7 @@ fn a_shared_cache_keeps_nothing_private() {
 fn a_shared_cache_does_not_find_what_a_private_one_stored() {
     let cache = HttpCacheHandler::default();
     Rig::on(cache.clone()).fill(URL, reply(200, "Cache-Control: private, max-age=600", "own"));
-    assert!(Rig::on(cache.clone()).has(URL) && !Rig::on(cache.with_shared(true)).has(URL));
+    assert!(Rig::on(cache.clone()).has(URL) && !Rig::on(cache.with_mode(CacheMode::Shared)).has(URL));
 }
 
 #[test]

@@ -38,7 +38,11 @@ fn a_stale_entry_is_revalidated_and_then_cut() {
 #[test]
 fn several_ranges_and_ranges_of_an_unwanted_coding_go_to_the_origin() {
     assert!(!Rig::holding(FRESH).has(range("0-0,2-2")));
-    let rig = Rig::holding(&format!("{FRESH}\nContent-Encoding: gzip"));
+    let rig = Rig::new();
+    rig.fill(
+        with("Accept-Encoding: gzip, br"),
+        reply(200, &format!("{FRESH}\nContent-Encoding: gzip\nContent-Length: 3"), "old"),
+    );
     assert!(!rig.has(range("1-")) && rig.has(range("1-").with_header("Accept-Encoding", "br, gzip")));
 }
 

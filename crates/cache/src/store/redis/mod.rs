@@ -14,6 +14,7 @@ use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Result};
 
 use super::{Buffered, CacheKey, CacheReader, CacheStore, CacheWriter, Limited};
+use crate::CacheMode;
 
 /// Keeps responses in Redis. Needs the `redis` feature.
 ///
@@ -136,8 +137,8 @@ impl CacheStore for RedisStore {
         self.link.delete(self.name(key), self.timeout)
     }
 
-    fn is_shared(&self) -> bool {
-        true
+    fn default_mode(&self) -> CacheMode {
+        CacheMode::Shared
     }
 }
 
@@ -147,5 +148,17 @@ impl fmt::Debug for RedisStore {
             .field("server", &self.link.server())
             .field("prefix", &self.prefix)
             .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_are_as_pinned() {
+        let (store, key) = (RedisStore::new("redis://127.0.0.1/").unwrap(), CacheKey::from([0xAB; 32]));
+        assert_eq!(store.name(&key), format!("urlopener:v1:{}", "ab".repeat(32)));
+        assert_eq!(store.with_prefix("crawler/").name(&key), format!("crawler/v1:{}", "ab".repeat(32)));
     }
 }
