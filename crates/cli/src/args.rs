@@ -6,10 +6,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::error::{ContextKind, ErrorKind};
-use clap::{ArgGroup, ArgMatches, CommandFactory, FromArgMatches, Parser};
+use clap::{ArgGroup, ArgMatches, Command, CommandFactory, FromArgMatches, Parser};
 use urlopener::http::StatusCode;
 
 use crate::failure::Failure;
+use crate::input;
 use crate::request::DataKind;
 use crate::values::{self, Resolve};
 
@@ -183,6 +184,7 @@ impl Invocation {
             let has_value = !arg.is_positional() && arg.get_action().takes_values();
             arg.allow_hyphen_values(has_value)
         });
+        let words = detach_values(&command, words);
         let parsed = command.try_get_matches_from(words).and_then(|matches| {
             let mut args = Args::from_arg_matches(&matches)?;
             args.order_pieces(&matches);
@@ -225,6 +227,36 @@ impl Args {
     pub(crate) fn time_limit(&self) -> Option<Duration> {
         self.max_time.filter(|limit| !limit.is_zero())
     }
+}
+
+/// Turns `-d=x` into `-d =x`, as curl reads it. clap would drop the `=`.
+fn detach_values(command: &Command, words: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
+    let valued = || command.get_arguments().filter(|arg| arg.get_action().takes_values());
+    let mut words = words.into_iter();
+    let mut detached = Vec::from_iter(words.next());
+    while let Some(word) = words.next() {
+        let following = match input::bytes(&word) {
+            b"--" => usize::MAX,
+            [b'-', b'-', name @ ..] => {
+                valued().any(|arg| arg.get_long().map(str::as_bytes) == Some(name)).into()
+            }
+            flags @ [b'-', ..] => {
+                let is_valued = |&letter: &u8| valued().any(|arg| arg.get_short() == Some(letter.into()));
+                match flags.iter().position(is_valued).map(|at| flags.split_at(at + 1)) {
+                    Some((flags, value @ [b'=', ..])) => {
+                        detached.extend([flags, value].map(|part| input::path(part).into()));
+                        continue;
+                    }
+                    Some((_, [])) => 1,
+                    _ => 0,
+                }
+            }
+            _ => 0,
+        };
+        detached.push(word);
+        detached.extend(words.by_ref().take(following));
+    }
+    detached
 }
 
 /// Whether a `-b` holds cookies, and not the name of a file.

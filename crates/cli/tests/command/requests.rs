@@ -13,6 +13,12 @@ fn data_is_joined_in_the_order_of_its_flags() {
 }
 
 #[test]
+fn an_equals_sign_after_a_short_flag_is_part_of_its_value() {
+    let sent = Shell::new().sent(&["-d=a", "-sd==b", "-d", "-d=c", "--data", "-d=d", "--data=-d=e", "-df=g"]);
+    assert_eq!(sent.text(), "=a&==b&-d=c&-d=d&-d=e&f=g");
+}
+
+#[test]
 fn only_data_binary_keeps_the_line_breaks_of_a_file() {
     let shell = Shell::new();
     shell.write("f", "a\r\nb\n");
