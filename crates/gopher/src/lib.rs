@@ -19,7 +19,7 @@
 
 mod item;
 
-use std::io::{self, BufRead, Write};
+use std::io::{self, BufRead, Read, Write};
 
 use urlopener_core::http::Method;
 use urlopener_core::http::header::CONTENT_TYPE;
@@ -79,7 +79,7 @@ impl Handler for GopherHandler {
         let body = if req.method() == Method::HEAD {
             BodyReader::default()
         } else {
-            BodyReader::from_buf_read(conn)
+            BodyReader::from_buf_read(Received(conn))
         };
         let mut resp = Response::for_request(req, body);
         resp.add_header(CONTENT_TYPE, item.media_type())?;
@@ -92,4 +92,28 @@ fn ask(conn: &mut Connection, request: &[u8]) -> io::Result<()> {
     conn.write_all(&[request, b"\r\n"].concat())?;
     conn.flush()?;
     conn.fill_buf().map(drop)
+}
+
+/// A body, in which a broken connection is the transfer's failure and not a local one.
+struct Received(Connection);
+
+fn broken(error: io::Error) -> io::Error {
+    let cut = |error| Error::new(ErrorKind::IncompleteBody, "the Gopher connection broke").with_source(error);
+    error.downcast::<Error>().unwrap_or_else(cut).into()
+}
+
+impl Read for Received {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buf).map_err(broken)
+    }
+}
+
+impl BufRead for Received {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.0.fill_buf().map_err(broken)
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.0.consume(amount);
+    }
 }

@@ -1,5 +1,6 @@
 //! Gopher over real sockets.
 
+use std::sync::{Arc, Barrier};
 use std::time::Duration;
 
 use urlopener::*;
@@ -64,6 +65,24 @@ fn a_silent_server_times_out_and_a_reset_is_an_error() {
 
     let server = Server::raw(|conn| conn.line().map(|_| conn.reset()));
     assert_eq!(opener().open(url(&server, "/")).unwrap_err().kind(), ErrorKind::ConnectionLost);
+}
+
+#[test]
+fn a_reset_within_the_body_is_an_incomplete_body() {
+    let opened = Arc::new(Barrier::new(2));
+    let server = Server::raw({
+        let opened = opened.clone();
+        move |conn| {
+            conn.line()?;
+            conn.send("start")?;
+            opened.wait();
+            conn.reset();
+            Ok(())
+        }
+    });
+    let resp = opener().open(url(&server, "/9/a"));
+    opened.wait();
+    assert_eq!(resp.unwrap().bytes().unwrap_err().kind(), ErrorKind::IncompleteBody);
 }
 
 #[test]
