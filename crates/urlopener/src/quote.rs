@@ -101,7 +101,8 @@ pub fn pathname2url(path: impl AsRef<Path>) -> String {
 /// Undoes [`pathname2url`]. On Unix, names that are not UTF-8 come back intact.
 ///
 /// The result may be absolute or hold `..`: check it before joining it to a directory.
-pub fn url2pathname(url_path: &str) -> PathBuf {
+pub fn url2pathname(url_path: impl AsRef<str>) -> PathBuf {
+    let url_path = url_path.as_ref();
     #[cfg(unix)]
     let local = <std::ffi::OsString as std::os::unix::ffi::OsStringExt>::from_vec(unquote_to_bytes(url_path));
     #[cfg(not(unix))]
