@@ -2,13 +2,12 @@
 //!
 //! This suits a program that keeps its own copy. `feed_poller` leaves all of it to the cache.
 
-use urlopener::http::StatusCode;
 use urlopener::{ProxyHandler, Request, Result, build_opener, on_status};
 use urlopener_examples::{Reply, Server};
 
 pub(crate) fn main() -> Result<()> {
     let server = start_site()?;
-    let unchanged_is_fine = on_status(StatusCode::NOT_MODIFIED, |_, resp, _| Ok(resp));
+    let unchanged_is_fine = on_status(304, |_, resp, _| Ok(resp));
     let opener = build_opener((unchanged_is_fine, ProxyHandler::none()));
 
     let (mut etag, mut copy) = (None, String::new());
@@ -19,7 +18,7 @@ pub(crate) fn main() -> Result<()> {
         }
         let resp = opener.open(req)?;
         let status = resp.status();
-        if status != StatusCode::NOT_MODIFIED {
+        if status != 304 {
             etag = resp.header("ETag").cloned();
             copy = resp.text()?;
         }

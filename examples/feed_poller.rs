@@ -24,9 +24,7 @@ pub(crate) fn main() -> Result<()> {
             Some(CacheStatus::Revalidated) => "revalidated",
             Some(_) => "stale",
         };
-        let moves = resp.history().iter().take_while(|hop| hop.is_permanent());
-        let note =
-            moves.last().map(|hop| format!(", moved to {}", hop.location().path())).unwrap_or_default();
+        let note = resp.permanent_url().map(|url| format!(", moved to {}", url.path())).unwrap_or_default();
         // Only a body that is read to its end is stored.
         let feed = resp.text()?;
         println!("{label}: {source}{note}, {feed:?}, requests sent: {}", server.requests() - before);

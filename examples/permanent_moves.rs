@@ -9,16 +9,8 @@ use urlopener_examples::{Reply, Server};
 struct ReportMoves(HttpRedirectHandler);
 
 impl Handler for ReportMoves {
-    fn role(&self) -> Role {
-        self.0.role()
-    }
-
-    fn order(&self) -> i32 {
-        self.0.order()
-    }
-
-    fn applies_to(&self, req: &Request) -> bool {
-        self.0.applies_to(req)
+    fn wraps(&self) -> Option<&dyn Handler> {
+        Some(&self.0)
     }
 
     fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {

@@ -1,41 +1,25 @@
 //! Signs each request to an API with HMAC-SHA256, afresh for every redirect and retry.
 
 use std::collections::HashSet;
-use std::io::Read;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
-use urlopener::{
-    Handler, HandlerExt, OpenerDirector, ProxyHandler, Request, Response, Result, RetryHandler, build_opener,
-    order,
-};
+use urlopener::{Handler, HandlerExt, ProxyHandler, Request, Result, RetryHandler, build_opener, on_send};
 use urlopener_examples::{Received, Reply, Server};
 
 const KEY: &[u8] = b"shared with the server";
 
-#[derive(Default)]
-struct Signer {
-    sent: AtomicU64,
-}
-
-impl Handler for Signer {
-    fn order(&self) -> i32 {
-        order::AUTH
-    }
-
-    // By `default_open`, every `request` hook has had its chance to change what is signed.
-    fn default_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
-        let nonce = self.sent.fetch_add(1, Ordering::Relaxed).to_string();
-        let mut body = Vec::new();
-        req.body().open()?.read_to_end(&mut body)?;
-        let signature = sign(req.method().as_str(), &req.selector(), &nonce, &body);
+fn signer() -> impl Handler {
+    let sent = AtomicU64::new(0);
+    on_send(move |req| {
+        let nonce = sent.fetch_add(1, Ordering::Relaxed).to_string();
+        let signature = sign(req.method().as_str(), &req.selector(), &nonce, &req.body().to_bytes()?);
         req.add_header("X-Nonce", nonce)?;
-        req.add_sensitive_header("X-Signature", signature)?;
-        Ok(None)
-    }
+        req.add_sensitive_header("X-Signature", signature)
+    })
 }
 
 fn sign(method: &str, target: &str, nonce: &str, body: &[u8]) -> String {
@@ -52,7 +36,7 @@ pub(crate) fn main() -> Result<()> {
     })?;
     let api = start_api(storage.url("/receipt"))?;
 
-    let signer = Signer::default().only_for(api.url("/"))?;
+    let signer = signer().only_for(api.url("/"))?;
     let retries = RetryHandler::new().with_backoff(Duration::from_millis(10), Duration::from_secs(1));
     let opener = build_opener((signer, retries, ProxyHandler::none()));
 

@@ -1,7 +1,6 @@
 //! Changing any handler's order, name or reach.
 
-use crate::handler::forward_hooks;
-use crate::{Error, Handler, OpenerDirector, Outcome, Request, Response, Result, Role, UrlScope};
+use crate::{Handler, Request, Result, Role, UrlScope};
 
 /// Adapters that every [`Handler`] has.
 ///
@@ -53,6 +52,10 @@ impl<H> Adapted<H> {
 }
 
 impl<H: Handler> Handler for Adapted<H> {
+    fn wraps(&self) -> Option<&dyn Handler> {
+        Some(&self.inner)
+    }
+
     fn order(&self) -> i32 {
         self.order.unwrap_or_else(|| self.inner.order())
     }
@@ -73,6 +76,4 @@ impl<H: Handler> Handler for Adapted<H> {
     fn applies_to(&self, req: &Request) -> bool {
         self.scope.as_ref().is_none_or(|scope| scope.contains(req.url())) && self.inner.applies_to(req)
     }
-
-    forward_hooks!(self => self.inner);
 }

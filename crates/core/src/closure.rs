@@ -1,8 +1,11 @@
 //! Handlers made from closures.
 
+use std::panic::Location;
+use std::path::Path;
+
 use http::StatusCode;
 
-use crate::{Error, Handler, OpenerDirector, Outcome, Request, Response, Result};
+use crate::{Error, Handler, OpenerDirector, Outcome, Request, Response, Result, order};
 
 /// A handler that changes every request, follow-ups included.
 ///
@@ -12,11 +15,29 @@ use crate::{Error, Handler, OpenerDirector, Outcome, Request, Response, Result};
 /// ```
 /// let json = urlopener_core::on_request(|req| req.add_header("Accept", "application/json"));
 /// ```
+#[track_caller]
 pub fn on_request<F>(hook: F) -> impl Handler
 where
     F: Fn(&mut Request) -> Result<()> + Send + Sync + 'static,
 {
-    OnRequest(hook)
+    OnRequest(hook, Location::caller())
+}
+
+/// A handler that makes a last change just before each send, when the URL, body and route are
+/// final: the place to sign a request. It runs in `default_open`, at [`order::AUTH`].
+///
+/// ```
+/// let sized = urlopener_core::on_send(|req| {
+///     let summary = format!("{} {} {}", req.method(), req.selector(), req.body().to_bytes()?.len());
+///     req.add_header("X-Summary", summary)
+/// });
+/// ```
+#[track_caller]
+pub fn on_send<F>(hook: F) -> impl Handler
+where
+    F: Fn(&mut Request) -> Result<()> + Send + Sync + 'static,
+{
+    OnSend(hook, Location::caller())
 }
 
 /// A handler that inspects, wraps or replaces the response of every hop.
@@ -27,25 +48,27 @@ where
 ///     Ok(resp)
 /// });
 /// ```
+#[track_caller]
 pub fn on_response<F>(hook: F) -> impl Handler
 where
     F: Fn(&Request, Response) -> Result<Response> + Send + Sync + 'static,
 {
-    OnResponse(hook)
+    OnResponse(hook, Location::caller())
 }
 
-/// A handler that deals with one status outside 2xx. What it returns is the result.
+/// A handler that deals with one status, given as a number or a [`StatusCode`]. What it returns is
+/// the result. It runs in `http_error`, or for a 2xx status in `response`.
 ///
 /// ```
-/// use urlopener_core::{http::StatusCode, on_status};
-///
-/// let unchanged_is_fine = on_status(StatusCode::NOT_MODIFIED, |_req, resp, _parent| Ok(resp));
+/// let unchanged_is_fine = urlopener_core::on_status(304, |_req, resp, _parent| Ok(resp));
 /// ```
-pub fn on_status<F>(status: StatusCode, hook: F) -> impl Handler
+pub fn on_status<F>(status: impl PartialEq<StatusCode>, hook: F) -> impl Handler
 where
     F: Fn(&Request, Response, &dyn OpenerDirector) -> Result<Response> + Send + Sync + 'static,
 {
-    OnStatus(status, hook)
+    // This bound is the one that both a `StatusCode` and a bare number meet.
+    let code = (100..1000).find(|&code| StatusCode::from_u16(code).is_ok_and(|code| status == code));
+    OnStatus(code.unwrap_or(0), hook)
 }
 
 /// A handler that answers every URL of one scheme. The crate's page has an example.
@@ -65,18 +88,42 @@ where
 ///     Ok(Response::new(req.url().clone(), error.to_string()).with_status(StatusCode::BAD_GATEWAY))
 /// });
 /// ```
+#[track_caller]
 pub fn on_open_error<F>(hook: F) -> impl Handler
 where
     F: Fn(&Request, Error, &dyn OpenerDirector) -> Result<Response> + Send + Sync + 'static,
 {
-    OnOpenError(hook)
+    OnOpenError(hook, Location::caller())
 }
 
-struct OnRequest<F>(F);
+/// Where a closure was written, which is all that tells two of them apart in a listing.
+type Place = &'static Location<'static>;
+
+fn named(kind: &str, place: Place) -> String {
+    format!("{kind}({}:{})", Path::new(place.file()).file_name().unwrap_or_default().display(), place.line())
+}
+
+struct OnSend<F>(F, Place);
+
+impl<F: Fn(&mut Request) -> Result<()> + Send + Sync + 'static> Handler for OnSend<F> {
+    fn order(&self) -> i32 {
+        order::AUTH
+    }
+
+    fn name(&self) -> String {
+        named("on_send", self.1)
+    }
+
+    fn default_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        (self.0)(req).map(|()| None)
+    }
+}
+
+struct OnRequest<F>(F, Place);
 
 impl<F: Fn(&mut Request) -> Result<()> + Send + Sync + 'static> Handler for OnRequest<F> {
     fn name(&self) -> String {
-        "on_request".into()
+        named("on_request", self.1)
     }
 
     fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
@@ -84,11 +131,11 @@ impl<F: Fn(&mut Request) -> Result<()> + Send + Sync + 'static> Handler for OnRe
     }
 }
 
-struct OnResponse<F>(F);
+struct OnResponse<F>(F, Place);
 
 impl<F: Fn(&Request, Response) -> Result<Response> + Send + Sync + 'static> Handler for OnResponse<F> {
     fn name(&self) -> String {
-        "on_response".into()
+        named("on_response", self.1)
     }
 
     fn response(&self, req: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Response> {
@@ -96,14 +143,22 @@ impl<F: Fn(&Request, Response) -> Result<Response> + Send + Sync + 'static> Hand
     }
 }
 
-struct OnStatus<F>(StatusCode, F);
+struct OnStatus<F>(u16, F);
 
 impl<F> Handler for OnStatus<F>
 where
     F: Fn(&Request, Response, &dyn OpenerDirector) -> Result<Response> + Send + Sync + 'static,
 {
     fn name(&self) -> String {
-        format!("on_status({})", self.0.as_u16())
+        format!("on_status({})", self.0)
+    }
+
+    fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
+        if resp.status() == self.0 && resp.status().is_success() {
+            (self.1)(req, resp, parent)
+        } else {
+            Ok(resp)
+        }
     }
 
     fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
@@ -126,18 +181,18 @@ impl<F: Fn(&Request) -> Result<Response> + Send + Sync + 'static> Handler for On
     }
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
-        (self.1)(req).map(Some)
+        self.applies_to(req).then(|| (self.1)(req)).transpose()
     }
 }
 
-struct OnOpenError<F>(F);
+struct OnOpenError<F>(F, Place);
 
 impl<F> Handler for OnOpenError<F>
 where
     F: Fn(&Request, Error, &dyn OpenerDirector) -> Result<Response> + Send + Sync + 'static,
 {
     fn name(&self) -> String {
-        "on_open_error".into()
+        named("on_open_error", self.1)
     }
 
     fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {

@@ -33,16 +33,38 @@ use crate::{Error, OpenerDirector, Request, Response, Result, order};
 ///     }
 /// }
 /// ```
-#[allow(unused_variables)]
 pub trait Handler: Send + Sync + 'static {
+    /// The handler that this one extends: urllib2's base class. Every method that is not written
+    /// is then that handler's, its order and role included, so this one takes its place.
+    ///
+    /// ```
+    /// use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, UnknownHandler};
+    ///
+    /// struct Noisy(UnknownHandler);
+    ///
+    /// impl Handler for Noisy {
+    ///     fn wraps(&self) -> Option<&dyn Handler> {
+    ///         Some(&self.0)
+    ///     }
+    ///
+    ///     fn unknown_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+    ///         eprintln!("nobody opens {}", req.scheme());
+    ///         self.0.unknown_open(req, parent)
+    ///     }
+    /// }
+    /// ```
+    fn wraps(&self) -> Option<&dyn Handler> {
+        None
+    }
+
     /// The place in the chain: lower runs first, in every stage. It must not change.
     fn order(&self) -> i32 {
-        order::DEFAULT
+        self.wraps().map_or(order::DEFAULT, Handler::order)
     }
 
     /// The job that this handler does. One with a default handler's role takes its place.
     fn role(&self) -> Role {
-        Role::of::<Self>()
+        self.wraps().map_or(Role::of::<Self>(), Handler::role)
     }
 
     /// What listings and traces call this handler: by default, its type.
@@ -52,37 +74,55 @@ pub trait Handler: Send + Sync + 'static {
 
     /// Whether the hooks run for this request. Asked before each hook.
     fn applies_to(&self, req: &Request) -> bool {
-        true
+        self.wraps().is_none_or(|inner| inner.applies_to(req))
     }
 
     /// Changes the request before it is opened. Runs again, on a clean copy, for every follow-up.
     fn request(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()> {
-        Ok(())
+        match wrapped(self, req) {
+            Some(inner) => inner.request(req, parent),
+            None => Ok(()),
+        }
     }
 
     /// Answers ahead of every `open`, or makes a last change now that the URL is final.
     fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        Ok(None)
+        match wrapped(self, req) {
+            Some(inner) => inner.default_open(req, parent),
+            None => Ok(None),
+        }
     }
 
     /// Answers the request, or declines with `None`. Transports implement this.
     fn open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        Ok(None)
+        match wrapped(self, req) {
+            Some(inner) => inner.open(req, parent),
+            None => Ok(None),
+        }
     }
 
     /// Answers a request that every `open` declined.
     fn unknown_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        Ok(None)
+        match wrapped(self, req) {
+            Some(inner) => inner.unknown_open(req, parent),
+            None => Ok(None),
+        }
     }
 
     /// Inspects, wraps or replaces the response.
     fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
-        Ok(resp)
+        match wrapped(self, req) {
+            Some(inner) => inner.response(req, resp, parent),
+            None => Ok(resp),
+        }
     }
 
     /// Deals with a status outside 2xx, or passes it on.
     fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
-        Ok(Outcome::Pass(resp))
+        match wrapped(self, req) {
+            Some(inner) => inner.http_error(req, resp, parent),
+            None => Ok(Outcome::Pass(resp)),
+        }
     }
 
     /// Deals with a status that every `http_error` passed on.
@@ -92,13 +132,26 @@ pub trait Handler: Send + Sync + 'static {
         resp: Response,
         parent: &dyn OpenerDirector,
     ) -> Result<Outcome> {
-        Ok(Outcome::Pass(resp))
+        match wrapped(self, req) {
+            Some(inner) => inner.http_error_default(req, resp, parent),
+            None => Ok(Outcome::Pass(resp)),
+        }
     }
 
     /// Recovers from a failure of the open stage, or gives an error to the next handler.
     fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
-        Err(error)
+        match wrapped(self, req) {
+            Some(inner) => inner.open_error(req, error, parent),
+            None => Err(error),
+        }
     }
+}
+
+/// The handler that a hook falls back on for this request. Both are asked whether they apply, since
+/// a hook may be called by a wrapper that did not ask.
+#[inline]
+fn wrapped<'a>(handler: &'a (impl Handler + ?Sized), req: &Request) -> Option<&'a dyn Handler> {
+    handler.wraps().filter(|inner| handler.applies_to(req) && inner.applies_to(req))
 }
 
 /// What an error hook did with a response.
@@ -112,8 +165,8 @@ pub enum Outcome {
 
 /// The job that a handler does, named by the type that normally does it.
 ///
-/// This is urllib2's subclassing: return `Role::of::<HttpHandler>()` from [`Handler::role`], and
-/// the default `HttpHandler` is left out in favour of yours.
+/// Return `Role::of::<HttpHandler>()` from [`Handler::role`], and the default `HttpHandler` is left
+/// out in favour of yours. Nothing is inherited with a role; for that, see [`Handler::wraps`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Role {
     id: TypeId,
@@ -154,58 +207,29 @@ fn without_paths(name: &str) -> String {
         .collect()
 }
 
-/// Writes the hooks of a handler that hands each of them to `self.$inner`.
-macro_rules! forward_hooks {
-    ($this:ident => $inner:expr) => {
-        fn request(&$this, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()> {
-            $inner.request(req, parent)
-        }
-        fn default_open(&$this, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-            $inner.default_open(req, parent)
-        }
-        fn open(&$this, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-            $inner.open(req, parent)
-        }
-        fn unknown_open(&$this, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-            $inner.unknown_open(req, parent)
-        }
-        fn response(&$this, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
-            $inner.response(req, resp, parent)
-        }
-        fn http_error(&$this, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
-            $inner.http_error(req, resp, parent)
-        }
-        fn http_error_default(
-            &$this,
-            req: &Request,
-            resp: Response,
-            parent: &dyn OpenerDirector,
-        ) -> Result<Outcome> {
-            $inner.http_error_default(req, resp, parent)
-        }
-        fn open_error(&$this, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
-            $inner.open_error(req, error, parent)
-        }
-    };
-}
-pub(crate) use forward_hooks;
-
 macro_rules! handler_behind {
     ($($pointer:ident),*) => {$(
         impl<H: Handler + ?Sized> Handler for $pointer<H> {
-            fn order(&self) -> i32 {
-                (**self).order()
-            }
-            fn role(&self) -> Role {
-                (**self).role()
-            }
-            fn name(&self) -> String {
-                (**self).name()
-            }
-            fn applies_to(&self, req: &Request) -> bool {
-                (**self).applies_to(req)
-            }
-            forward_hooks!(self => (**self));
+            handler_behind!(@forward
+                wraps() -> Option<&dyn Handler>;
+                order() -> i32;
+                role() -> Role;
+                name() -> String;
+                applies_to(req: &Request) -> bool;
+                request(req: &mut Request, parent: &dyn OpenerDirector) -> Result<()>;
+                default_open(req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
+                open(req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
+                unknown_open(req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
+                response(req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response>;
+                http_error(req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome>;
+                http_error_default(req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome>;
+                open_error(req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response>;
+            );
+        }
+    )*};
+    (@forward $($method:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {$(
+        fn $method(&self, $($argument: $type),*) -> $result {
+            (**self).$method($($argument),*)
         }
     )*};
 }

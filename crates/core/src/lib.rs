@@ -38,7 +38,7 @@ pub use url::{self, Url};
 
 pub use adapter::{Adapted, HandlerExt};
 pub use body::{Body, BodyReader, Multipart, Part};
-pub use closure::{on_open_error, on_request, on_response, on_scheme, on_status};
+pub use closure::{on_open_error, on_request, on_response, on_scheme, on_send, on_status};
 pub use credentials::Credentials;
 pub use director::OpenerDirector;
 pub use error::{Error, ErrorKind, Result};

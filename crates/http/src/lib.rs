@@ -58,6 +58,10 @@ impl Handler for HttpHandler {
     }
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        // A wrapper that does not ask must not have `https:` sent in clear.
+        if !self.applies_to(req) {
+            return Ok(None);
+        }
         let pool = req.extension().unwrap_or(&self.pool);
         exchange::open(req, pool, &Dialer::new(req), Dialer::connect).map(Some)
     }
@@ -90,6 +94,9 @@ impl Handler for HttpsHandler {
     }
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        if !self.applies_to(req) {
+            return Ok(None);
+        }
         let dialer = self.tls.iter().fold(Dialer::new(req), Dialer::with_tls);
         let pool = req.extension().unwrap_or(&self.pool);
         exchange::open(req, pool, &dialer, Dialer::connect_https).map(Some)

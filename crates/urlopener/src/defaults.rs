@@ -30,7 +30,7 @@ pub fn build_opener(handlers: impl IntoHandlers) -> Opener {
 ///     .header("User-Agent", "my-crawler/1.0")
 ///     .timeout(Duration::from_secs(10))
 ///     .build();
-/// println!("{opener}");
+/// print!("{opener}");
 /// ```
 pub fn default_builder() -> OpenerBuilder {
     let builder = Opener::builder();

@@ -4,12 +4,13 @@
 //! use urlopener::{HandlerExt, build_opener, install_opener, on_request, urlopen};
 //! # use urlopener_testkit::{Reply, Server};
 //! # let server = Server::new(|req| Reply::ok(req.header("x-token").unwrap_or("none")));
-//! # let api = server.url("/");
 //!
-//! let token = on_request(|req| req.add_sensitive_header("X-Token", "t0ken")).only_for(&api)?;
+//! let api = "https://example.org/api";
+//! # let api = &server.url("/");
+//! let token = on_request(|req| req.add_sensitive_header("X-Token", "t0ken")).only_for(api)?;
 //! # let token = (token, urlopener::ProxyHandler::none());
 //! install_opener(build_opener(token));
-//! let text = urlopen(&api)?.text()?;
+//! let text = urlopen(api)?.text()?;
 //! # assert_eq!(text, "t0ken");
 //! # Ok::<(), urlopener::Error>(())
 //! ```
@@ -17,7 +18,8 @@
 //! An [`Opener`] passes each [`Request`] through [`Handler`]s, and everything is a handler, the
 //! HTTP transport included. [`build_opener`] adds yours to the defaults, [`default_builder`] also
 //! lets you remove and configure, and [`Opener::builder`] starts from nothing. When a handler does
-//! not do what you expect, print a [`Trace`].
+//! not do what you expect, print a [`Trace`]; to test one, use `MockHandler`. [`Handler`] describes
+//! the stages, and the repository's `docs/handlers.md` and `examples/` show each kind at work.
 //!
 //! # Features
 //!

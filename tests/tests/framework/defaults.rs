@@ -79,3 +79,11 @@ fn a_panic_leaves_the_opener_its_pool_and_its_jar_usable_from_other_threads() {
     }
     assert_eq!((jar.len(), server.connections()), (1, 2));
 }
+
+#[test]
+fn the_plain_transport_declines_https_even_when_a_wrapper_does_not_ask() {
+    let server = Server::replying([Reply::ok("in clear")]);
+    let mut req = Request::new(server.url("/").replace("http:", "https:")).unwrap();
+    assert!(HttpHandler::new().open(&mut req, &Opener::builder().build()).unwrap().is_none());
+    assert_eq!(server.connections(), 0);
+}

@@ -4,6 +4,7 @@ mod multipart;
 mod reader;
 mod source;
 
+use std::borrow::Cow;
 use std::fmt;
 use std::fs::File;
 use std::io::{Read, Seek};
@@ -153,6 +154,22 @@ impl Body {
             Some(Content::Bytes(bytes)) => Some((**bytes).as_ref()),
             Some(_) => None,
         }
+    }
+
+    /// The whole content, to hash or sign, leaving it to be sent. A file is read into memory; a
+    /// reader would be spent, and so is [`ErrorKind::BodyNotReplayable`].
+    pub fn to_bytes(&self) -> Result<Cow<'_, [u8]>> {
+        if let Some(bytes) = self.as_bytes() {
+            return Ok(bytes.into());
+        }
+        if !self.is_replayable() {
+            let message =
+                "the body is a reader, so it cannot be both looked at and sent; use bytes or a file";
+            return Err(Error::new(ErrorKind::BodyNotReplayable, message));
+        }
+        let mut bytes = Vec::new();
+        self.open()?.read_to_end(&mut bytes)?;
+        Ok(bytes.into())
     }
 
     /// Whether the body can be opened any number of times.

@@ -36,7 +36,10 @@ impl OpenerBuilder {
             .header(ACCEPT, HeaderValue::from_static("*/*"))
     }
 
-    pub(super) fn resume(shared: Shared) -> OpenerBuilder {
+    pub(super) fn resume(mut shared: Shared) -> OpenerBuilder {
+        for entry in shared.chain.iter_mut().filter(|entry| entry.standing == Standing::Successor) {
+            entry.standing = Standing::Inherited;
+        }
         OpenerBuilder(shared)
     }
 
@@ -60,7 +63,7 @@ impl OpenerBuilder {
             let holder = chain.iter().position(|entry| entry.handler.role() == role && !role.is_narrowed());
             match (holder.map(|at| (at, chain[at].standing)), standing) {
                 (Some((at, Standing::Default)), Standing::Default) => chain[at] = Entry::new(link, standing),
-                (Some((at, Standing::Default)), _) => {
+                (Some((at, Standing::Default | Standing::Inherited)), Standing::Added) => {
                     chain.remove(at);
                     chain.push(Entry::new(link, Standing::Successor));
                 }

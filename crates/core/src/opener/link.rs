@@ -65,6 +65,8 @@ pub(super) enum Standing {
     Default,
     /// A default gave way to it.
     Successor,
+    /// A successor in the opener that this one is derived from. It gives way in its turn.
+    Inherited,
     Added,
 }
 

@@ -61,8 +61,8 @@ impl Opener {
     /// A builder that starts as this opener is. What it builds shares this opener's handlers and
     /// extensions, and so its connections, cookies and cache.
     ///
-    /// Only defaults give way by their role. To exchange a handler that was added, first remove it
-    /// with [`without`](OpenerBuilder::without).
+    /// A default, or what took its place, gives way to a new handler with its role. To exchange any
+    /// other, first remove it with [`without`](OpenerBuilder::without).
     pub fn to_builder(&self) -> OpenerBuilder {
         OpenerBuilder::resume(Shared::clone(&self.0))
     }

@@ -56,6 +56,12 @@ impl Request {
         self.redirected(url, true)
     }
 
+    /// The URL before any handler changed it. Derive a follow-up's URL from this one, since
+    /// handlers will make their changes again.
+    pub fn original_url(&self) -> &Url {
+        &self.callers().url
+    }
+
     /// The redirects that led to this request, oldest first.
     #[inline]
     pub fn history(&self) -> &[Hop] {

@@ -190,6 +190,9 @@ impl Request {
 
     /// Sets a header that is a secret: it is masked wherever it is shown, and is dropped when a
     /// redirect leaves the origin. `Authorization` and `Cookie` are always treated so.
+    ///
+    /// A handler runs again for every hop, and so would set it again for the other origin: confine
+    /// such a handler with [`only_for`](crate::HandlerExt::only_for).
     pub fn add_sensitive_header(
         &mut self,
         name: impl IntoHeaderName,

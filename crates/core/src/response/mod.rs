@@ -188,6 +188,12 @@ impl Response {
         &self.0.history
     }
 
+    /// Where the requested URL has moved for good, if it has: the end of the permanent redirects
+    /// that the history begins with. This is the URL to ask for next time.
+    pub fn permanent_url(&self) -> Option<&Url> {
+        self.history().iter().take_while(|hop| hop.is_permanent()).last().map(Hop::location)
+    }
+
     /// Whether the body comes from a cache.
     #[inline]
     pub fn from_cache(&self) -> bool {

@@ -21,7 +21,7 @@ impl Response {
     /// The encoding is that of a byte-order mark, or else the `charset` of `Content-Type`, or else
     /// UTF-8. Bytes that are invalid in it are an error; see [`text_lossy`](Response::text_lossy).
     /// UTF-8, UTF-16 and Latin-1 are always known, and the web's other encodings with the `charset`
-    /// feature.
+    /// feature. To keep the response as well, use [`buffer`](Response::buffer).
     pub fn text(self) -> Result<String> {
         self.decode(text::Invalid::Fail)
     }

@@ -4,8 +4,10 @@
 //! `cookie`, `token`, `key`, `secret`, `pass` or `signature`.
 
 use std::fmt;
+use std::ops::Range;
 
 use http::{HeaderMap, HeaderName, HeaderValue, header};
+use url::Url;
 
 const HIDDEN: &str = "***";
 const LONGEST_URL: usize = 1000;
@@ -30,38 +32,72 @@ pub fn malformed_url(text: &str) -> String {
 }
 
 fn masked(text: &str, authority_len: fn(&str) -> usize) -> String {
-    let start = match text.find("//") {
-        Some(at) if at == 0 || (text[..at].ends_with(':') && !text[..at].contains(['/', '?', '@'])) => at + 2,
-        _ => 0,
+    // The parser also finds a login after too few or too many slashes, as in `http:///ann:pw@host`.
+    let is_plain = |scheme: &str| {
+        let rest = text.strip_prefix(scheme).and_then(|rest| rest.strip_prefix("://"));
+        rest.is_some_and(|rest| !rest.starts_with(['/', '\\', '\t', '\r', '\n']))
     };
-    let (mut shown, mut rest) = (text[..start].to_owned(), &text[start..]);
-    // In `http://ann:12/34@host` the parser takes the start of the password for a port, so what
-    // follows anything like a port is searched as well, but for the common `/@name`.
-    let authority = &rest[..authority_len(rest)];
-    let stray = || rest.find('@').filter(|&at| may_be_a_login(authority) && !rest[..at].ends_with('/'));
-    if let Some(at) = authority.rfind('@').or_else(|| stray().filter(|&at| !rest[..at].contains('='))) {
-        match rest[..at].split_once(':') {
-            Some((user, password)) if !password.is_empty() => shown += &format!("{user}:{HIDDEN}"),
-            _ => shown += HIDDEN,
-        }
-        rest = &rest[at..];
+    if text.contains('@')
+        && let Ok(parsed) = Url::parse(text)
+        && parsed.authority().contains('@')
+        && !is_plain(parsed.scheme())
+    {
+        return masked(parsed.as_str(), authority_len);
     }
-    let (path, parameters) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
-    shown += path;
-    for piece in parameters.split_inclusive(['?', '&', '#']) {
-        let pair = piece.trim_end_matches(['?', '&', '#']);
-        match pair.split_once('=') {
-            Some((name, _)) if is_secret_name(name) => {
-                shown += &format!("{name}={HIDDEN}{}", &piece[pair.len()..])
-            }
-            _ => shown += piece,
+    // Where the text can be read in two ways, these overlap, and each reading's secrets are hidden.
+    let mut secrets: Vec<_> = login(text, authority_len).into_iter().chain(secret_values(text)).collect();
+    secrets.sort_by_key(|secret| secret.start);
+    let (mut shown, mut done) = (String::new(), 0);
+    for secret in secrets {
+        if shown.is_empty() || secret.start > done {
+            shown.extend([&text[done..secret.start], HIDDEN]);
         }
+        done = done.max(secret.end);
     }
+    shown += &text[done..];
     let longest = if text.starts_with("data:") { LONGEST_DATA_URL } else { LONGEST_URL };
     if let Some((cut, _)) = shown.char_indices().nth(longest) {
         shown.replace_range(cut.., "...");
     }
     printable(shown.as_bytes())
+}
+
+/// Where the password is, or the user name if that may be the secret.
+fn login(text: &str, authority_len: fn(&str) -> usize) -> Option<Range<usize>> {
+    let start = match text.find("//") {
+        Some(at) if at == 0 || (text[..at].ends_with(':') && !text[..at].contains(['/', '?', '@'])) => at + 2,
+        _ => 0,
+    };
+    let rest = &text[start..];
+    // In `http://ann:12/34@host` the parser takes the start of the password for a port, so what
+    // follows anything like a port is searched as well, but for the common `/@name`.
+    let authority = &rest[..authority_len(rest)];
+    let stray = || rest.find('@').filter(|&at| may_be_a_login(authority) && !rest[..at].ends_with('/'));
+    let at = authority.rfind('@').or_else(|| stray().filter(|&at| !rest[..at].contains('=')))?;
+    // `token@host:80/a@b` has no password, whatever it looks like.
+    let may_pass_the_host = rest[..at].contains(['/', '\\', '?', '#']);
+    let kept = match rest[..at].split_once(':') {
+        Some((user, _)) if user.contains('@') && may_pass_the_host => 0,
+        Some((user, password)) if !password.trim().is_empty() => user.len() + 1,
+        _ => 0,
+    };
+    Some(start + kept..start + at)
+}
+
+/// Where the values of secret parameters are. A `?` may start a parameter, but ends no value.
+fn secret_values(text: &str) -> impl Iterator<Item = Range<usize>> {
+    let mut end = text.find(['?', '#']).unwrap_or(text.len());
+    text[end..].split_inclusive(['&', '#']).filter_map(move |piece| {
+        let mut at = end;
+        end += piece.len();
+        let piece = piece.trim_end_matches(['&', '#']);
+        let value_end = at + piece.len();
+        piece.split_inclusive('?').find_map(|pair| {
+            at += pair.len();
+            let (name, value) = pair.split_once('=')?;
+            is_secret_name(name).then_some(at - value.len()..value_end)
+        })
+    })
 }
 
 /// Whether `a:b` could be a user and the start of a password, rather than a host and its port.

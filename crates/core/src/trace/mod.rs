@@ -21,7 +21,7 @@ use crate::ErrorKind;
 /// let opener = Opener::builder().handler(on_request(|req| req.add_header("X-Api-Key", "k3y"))).build();
 /// let trace = Trace::new();
 /// opener.open(Request::new("odd:thing")?.with_trace(&trace)).unwrap_err();
-/// assert!(trace.to_string().contains("on_request.request: set x-api-key: ***"));
+/// assert!(trace.to_string().contains(".request: set x-api-key: ***"));
 /// # Ok::<(), urlopener_core::Error>(())
 /// ```
 #[derive(Clone, Default)]

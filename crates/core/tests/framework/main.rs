@@ -13,3 +13,4 @@ mod stages;
 mod support;
 mod text;
 mod traces;
+mod wrapping;

@@ -93,3 +93,23 @@ fn input_that_is_refused_is_not_echoed_with_its_secret() {
     hides(at("/").add_header("X-A", "s3cret\n").unwrap_err());
     hides(at("/").add_header("Authorization: Bearer s3cret", "").unwrap_err());
 }
+
+#[test]
+fn a_url_that_can_be_read_in_two_ways_shows_the_secrets_of_neither() {
+    for text in [
+        "http://hunter2@a.test:80/b@c",
+        "http://hunter2@a.test\\b:c@d",
+        "http://hunter2:\t@a.test/",
+        "http:///ann:hunter2@a.test/",
+        "http:/ann:a=hunter2@a.test/",
+        "http://a.test/?mail=ann@b.test&token=hunter2",
+        "http://a.test/?token=hunter2&at=1:2@3",
+        "http://a.test/?token=a@hunter2",
+        "http://a.test/?token=a?hunter2",
+        "http://a.test:80/?a@b&token=hunter2",
+    ] {
+        for shown in [mask::url(text), mask::malformed_url(text)] {
+            assert!(!shown.contains("hunter2"), "{text} is shown as {shown}");
+        }
+    }
+}

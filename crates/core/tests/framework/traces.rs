@@ -41,13 +41,10 @@ fn a_trace_prints_as_a_tree_of_the_hooks_that_acted() {
 
 #[test]
 fn events_tell_who_failed_and_who_recovered_at_what_depth() {
-    let mirror = on_open_error(|_, _, parent| parent.open("http://mirror.test/"));
+    let mirror = on_open_error(|_, _, parent| parent.open("http://mirror.test/")).with_name("Mirror");
     let events = traced((spy("bystander", 1, &Log::new()), mirror), at("/down")).events();
     let facts: Vec<_> = events.iter().map(|event| (event.handler(), event.stage(), event.depth())).collect();
-    assert_eq!(
-        facts,
-        [("Site", Stage::Open, 0), ("on_open_error", Stage::OpenError, 0), ("Site", Stage::Open, 1)]
-    );
+    assert_eq!(facts, [("Site", Stage::Open, 0), ("Mirror", Stage::OpenError, 0), ("Site", Stage::Open, 1)]);
     let failed = Action::Failed(ErrorKind::Connect, "the site is down".into());
     let actions: Vec<_> = events.iter().flat_map(TraceEvent::actions).cloned().collect();
     assert_eq!(actions, [failed, Action::FollowedUp, Action::Answered(StatusCode::OK)]);
@@ -66,11 +63,11 @@ fn every_change_to_a_request_or_response_is_named() {
         resp.add_header("X-Seen", "1")?;
         Ok(resp.map_body(BodyReader::new))
     });
-    let lines = without_times(&traced((rewrite, wrap), at("/")));
+    let lines = without_times(&traced((rewrite.with_name("Rewrite"), wrap.with_name("Wrap")), at("/")));
     let changes = "changed the URL to http://other.test/; changed the method to PUT; \
                    changed the proxy to http://proxy.test:80; removed accept";
-    assert_eq!(lines[1], format!("  on_request.request: {changes}"));
-    assert_eq!(lines[3], "  on_response.response: set x-seen: 1; changed the body");
+    assert_eq!(lines[1], format!("  Rewrite.request: {changes}"));
+    assert_eq!(lines[3], "  Wrap.response: set x-seen: 1; changed the body");
 }
 
 #[test]
