@@ -20,6 +20,7 @@ pub struct Sample {
     pub peak: f64,
     pub resident_before: f64,
     pub resident_after: f64,
+    pub private: f64,
 }
 
 /// One client's samples, a round each.
@@ -74,6 +75,7 @@ impl<'a> Clients<'a> {
             peak: numbers[1],
             resident_before: numbers[2],
             resident_after: numbers[3],
+            private: numbers[4],
         }
     }
 

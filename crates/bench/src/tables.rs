@@ -99,15 +99,19 @@ pub fn peers(clients: &Clients, site: &Site, word: &str) {
 }
 
 pub fn memory(clients: &Clients, site: &Site) {
-    header(&["Peak resident memory", "urlopener", "ureq", "reqwest", "curl"]);
+    header(&["Peak resident MiB (of which not code or constants)", "urlopener", "ureq", "reqwest", "curl"]);
     for (workload, _) in
         workloads(site).into_iter().take(3).chain(workloads(site).into_iter().skip(6).take(1))
     {
         let series = clients.compare(&workload.on(&["ours", "ureq", "reqwest", "curl"]));
-        let peaks: Vec<_> = series
-            .iter()
-            .map(|series| format!("{:.1} MiB", series.median(|run| run.peak) / 1024.0))
-            .collect();
+        let cell = |series: &Series| {
+            format!(
+                "{:.1} ({:.1})",
+                series.median(|run| run.peak) / 1024.0,
+                series.median(|run| run.private) / 1024.0
+            )
+        };
+        let peaks: Vec<_> = series.iter().map(cell).collect();
         println!("| {} | {} |", workload.name, peaks.join(" | "));
     }
     let long = clients.sample("ours", &format!("{} warm=1000 requests=1000000", keep_alive(site).arguments));

@@ -73,6 +73,9 @@ impl FtpHandler {
     }
 
     pub(crate) fn open_with(&self, req: &mut Request, cache: Option<&Cache>) -> Result<Option<Response>> {
+        if !self.applies_to(req) {
+            return Ok(None);
+        }
         self.forbid_forwarding(req);
         if matches!(req.route(), Route::Forwarded(_)) {
             return Ok(None);

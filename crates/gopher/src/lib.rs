@@ -62,6 +62,9 @@ impl Handler for GopherHandler {
     }
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        if !self.applies_to(req) {
+            return Ok(None);
+        }
         if !matches!(*req.method(), Method::GET | Method::HEAD) || req.body().size() != Some(0) {
             return Err(Error::new(
                 ErrorKind::InvalidRequest,

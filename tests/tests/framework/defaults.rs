@@ -81,9 +81,13 @@ fn a_panic_leaves_the_opener_its_pool_and_its_jar_usable_from_other_threads() {
 }
 
 #[test]
-fn the_plain_transport_declines_https_even_when_a_wrapper_does_not_ask() {
+fn plain_transports_decline_https_even_when_a_wrapper_does_not_ask() {
     let server = Server::replying([Reply::ok("in clear")]);
     let mut req = Request::new(server.url("/").replace("http:", "https:")).unwrap();
-    assert!(HttpHandler::new().open(&mut req, &Opener::builder().build()).unwrap().is_none());
+    let transports: [&dyn Handler; 4] =
+        [&HttpHandler::new(), &FtpHandler::new(), &CacheFtpHandler::new(), &GopherHandler::new()];
+    for transport in transports {
+        assert!(transport.open(&mut req, &Opener::builder().build()).unwrap().is_none(), "{transport:?}");
+    }
     assert_eq!(server.connections(), 0);
 }

@@ -1,7 +1,8 @@
 //! Runs one workload on one client, and prints what it cost.
 //!
 //! A program takes `name=value` arguments and prints its CPU time in nanoseconds, its peak resident
-//! memory in KiB, and its resident memory after the warm-up and at the end.
+//! memory in KiB, its resident memory after the warm-up and at the end, and the part of that which
+//! is not mapped from files.
 
 use std::collections::HashMap;
 use std::io::Read;
@@ -98,10 +99,10 @@ pub fn run<C: Client>() {
         barrier.wait();
         repeat(requests / job.threads as u64);
         barrier.wait();
-        (cpu_time() - started, resident, memory("VmRSS:"))
+        (cpu_time() - started, resident, memory("VmRSS:"), memory("RssAnon:"))
     };
     let client = C::new(&job);
-    let (cpu, before, after) = std::thread::scope(|scope| {
+    let (cpu, before, after, private) = std::thread::scope(|scope| {
         for _ in 1..job.threads {
             let (client, work) = (client.fork(&job), &work);
             // A failed thread would leave the others waiting at the barrier.
@@ -111,5 +112,5 @@ pub fn run<C: Client>() {
         std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(client)))
             .unwrap_or_else(|_| std::process::exit(1))
     });
-    println!("{} {} {before} {after}", cpu.as_nanos(), memory("VmHWM:"));
+    println!("{} {} {before} {after} {private}", cpu.as_nanos(), memory("VmHWM:"));
 }
