@@ -8,6 +8,30 @@ mod server;
 
 pub use server::{Received, Reply, Server};
 
+/// The README and the manual, so that their Rust blocks are compiled and run.
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/handlers.md")]
-struct HandlersGuide;
+mod manual {
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
+
+    #[doc = include_str!("../../docs/architecture.md")]
+    struct Architecture;
+
+    #[doc = include_str!("../../docs/cache.md")]
+    struct Cache;
+
+    #[doc = include_str!("../../docs/command.md")]
+    struct Command;
+
+    #[doc = include_str!("../../docs/from-python.md")]
+    struct FromPython;
+
+    #[doc = include_str!("../../docs/handlers.md")]
+    struct Handlers;
+
+    #[doc = include_str!("../../docs/security.md")]
+    struct Security;
+
+    #[doc = include_str!("../../docs/stored-formats.md")]
+    struct StoredFormats;
+}

@@ -1,4 +1,4 @@
-//! The lines of cookies.txt. The crate's page defines the format.
+//! The lines of cookies.txt. `docs/stored-formats.md` specifies them.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 

@@ -1,4 +1,4 @@
-//! The bytes that a store holds. `docs/cache.md` describes them, and they must stay readable.
+//! The bytes that a store holds. `docs/stored-formats.md` describes them, and they must stay readable.
 //!
 //! A resource has one record, with the heads of all its variants and their short bodies. A longer
 //! body is a value of its own, written once, so that a revalidation never copies it.

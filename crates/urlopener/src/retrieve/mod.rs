@@ -73,21 +73,8 @@ pub fn urlretrieve(req: impl IntoRequest, path: impl AsRef<Path>) -> Result<Retr
 /// # Files beside it
 ///
 /// Until `NAME` is complete its bytes are in `NAME.ID.part`, which `NAME.urlopener` describes. The
-/// next download to `NAME` continues or removes both. There, a `NAME` of over 200 bytes is its first
-/// 40 characters, `-` and its digest. The description is lines of a key, a space, a value and a line feed:
-///
-/// | Key | Value |
-/// | --- | --- |
-/// | `urlopener-partial` | the format's version, `1`; always first |
-/// | `id` | `ID`, in letters and digits |
-/// | `url` | the digest of `scheme://user@host:port/path?query` as requested; the `@` is always there, a default port never |
-/// | `source` | the digest of `scheme://host:port/path` of the URL that answered, again with no default port |
-/// | `etag` or `last-modified` | the strong validator, if there was one |
-/// | `size` | the whole size in decimal, if it was known |
-/// | `encoding` | the `Content-Encoding`, if there was one |
-///
-/// A digest is SipHash-2-4 with a zero key, as a number in 16 lower-case hexadecimal digits; no URL or
-/// credential is stored. Unknown keys are ignored, and with an unknown version the download starts afresh.
+/// next download to `NAME` continues or removes both. The repository's `docs/stored-formats.md`
+/// specifies them.
 #[derive(Default)]
 pub struct Retriever<'a> {
     opener: Option<&'a dyn OpenerDirector>,

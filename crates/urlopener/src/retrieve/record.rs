@@ -1,4 +1,4 @@
-//! The description of a partial file. Its format is part of `Retriever`'s documentation.
+//! The description of a partial file. `docs/stored-formats.md` specifies it.
 
 use std::hash::Hasher;
 
