@@ -37,16 +37,21 @@ impl fmt::Debug for dyn OpenerDirector + '_ {
     }
 }
 
-impl<D: OpenerDirector + ?Sized> OpenerDirector for Arc<D> {
-    fn open_request(&self, req: Request) -> Result<Response> {
-        (**self).open_request(req)
-    }
+macro_rules! director_behind {
+    ($($pointer:ident),*) => {$(
+        impl<D: OpenerDirector + ?Sized> OpenerDirector for $pointer<D> {
+            fn open_request(&self, req: Request) -> Result<Response> {
+                (**self).open_request(req)
+            }
 
-    fn error(&self, req: &Request, resp: Response) -> Result<Response> {
-        (**self).error(req, resp)
-    }
+            fn error(&self, req: &Request, resp: Response) -> Result<Response> {
+                (**self).error(req, resp)
+            }
 
-    fn detach(&self) -> Option<Arc<dyn OpenerDirector>> {
-        (**self).detach()
-    }
+            fn detach(&self) -> Option<Arc<dyn OpenerDirector>> {
+                (**self).detach()
+            }
+        }
+    )*};
 }
+director_behind!(Arc, Box);

@@ -1,6 +1,5 @@
 //! The one error type.
 
-use std::borrow::Cow;
 use std::{fmt, io};
 
 use http::StatusCode;
@@ -22,7 +21,7 @@ pub struct Error(Box<Inner>);
 
 struct Inner {
     kind: ErrorKind,
-    message: Cow<'static, str>,
+    message: String,
     url: Option<String>,
     source: Option<Source>,
     response: Option<Response>,
@@ -96,9 +95,10 @@ pub enum ErrorKind {
 }
 
 impl Error {
-    /// An error with a message, which should say what failed and hold no secret.
-    pub fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Error {
-        let message = message.into();
+    /// An error with a message, which should say what failed and hold no secret. Only its text is
+    /// kept: to keep another error whole, use [`with_source`](Error::with_source).
+    pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Error {
+        let message = message.to_string();
         Error(Box::new(Inner { kind, message, url: None, source: None, response: None, finished: false }))
     }
 
@@ -110,9 +110,7 @@ impl Error {
     /// An [`ErrorKind::Status`] error that holds `response`.
     pub fn from_response(response: Response) -> Error {
         let message = format!("HTTP status {} {}", response.status().as_u16(), response.reason());
-        Error::new(ErrorKind::Status, message.trim_end().to_owned())
-            .with_url(response.url())
-            .with_response(response)
+        Error::new(ErrorKind::Status, message.trim_end()).with_url(response.url()).with_response(response)
     }
 
     /// Adds the underlying error, whose text follows the message.
@@ -255,5 +253,24 @@ impl From<url::ParseError> for Error {
 impl From<http::header::InvalidHeaderValue> for Error {
     fn from(_: http::header::InvalidHeaderValue) -> Error {
         Error::new(ErrorKind::InvalidHeader, "a header's value holds a character that is not allowed")
+    }
+}
+
+impl From<http::Error> for Error {
+    /// For what the builders of the `http` crate defer to `body`.
+    fn from(error: http::Error) -> Error {
+        use http::header::{InvalidHeaderName, InvalidHeaderValue};
+        use http::uri::{InvalidUri, InvalidUriParts};
+
+        let kind = if error.is::<InvalidHeaderName>() || error.is::<InvalidHeaderValue>() {
+            ErrorKind::InvalidHeader
+        } else if error.is::<InvalidUri>() || error.is::<InvalidUriParts>() {
+            ErrorKind::InvalidUrl
+        } else if error.is::<http::method::InvalidMethod>() {
+            ErrorKind::InvalidRequest
+        } else {
+            ErrorKind::Other
+        };
+        Error::new(kind, "").with_source(error)
     }
 }

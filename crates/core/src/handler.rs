@@ -36,6 +36,8 @@ use crate::{Error, OpenerDirector, Request, Response, Result, order};
 pub trait Handler: Send + Sync + 'static {
     /// The handler that this one extends: urllib2's base class. Every method that is not written
     /// is then that handler's, its order and role included, so this one takes its place.
+    /// An inherited hook runs only where both handlers apply, so an `applies_to` written here can
+    /// narrow the other's reach but not widen it.
     ///
     /// ```
     /// use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, UnknownHandler};

@@ -212,6 +212,6 @@ fn callers_length(req: &Request) -> Result<Length> {
     }
 }
 
-fn invalid(message: impl Into<std::borrow::Cow<'static, str>>) -> Error {
+fn invalid(message: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::InvalidHeader, message)
 }

@@ -41,6 +41,7 @@ pub(crate) struct Inner {
 
 /// What a [`Connection`] has to be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Readiness {
     /// Nothing yet.
     Quiet,

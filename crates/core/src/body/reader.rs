@@ -4,11 +4,14 @@ use std::fmt;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::sync::{Mutex, PoisonError};
 
+use super::Body;
+use super::source::Unopened;
+
 const BUFFER_SIZE: usize = 32 << 10;
 
-/// The content of a [`Response`](crate::Response), or of an opened [`Body`](crate::Body).
+/// The content of a [`Response`](crate::Response), or of an opened [`Body`].
 ///
-/// Strings and byte vectors convert into one with `into`.
+/// Strings, byte vectors, `()` and a [`Body`] convert into one with `into`.
 pub struct BodyReader(Source);
 
 enum Source {
@@ -99,6 +102,31 @@ readers!(Vec<u8>, String, &[u8], &str);
 impl<const N: usize> From<&[u8; N]> for BodyReader {
     fn from(bytes: &[u8; N]) -> BodyReader {
         bytes.as_slice().into()
+    }
+}
+
+impl From<&String> for BodyReader {
+    fn from(text: &String) -> BodyReader {
+        text.as_str().into()
+    }
+}
+
+impl From<&Vec<u8>> for BodyReader {
+    fn from(bytes: &Vec<u8>) -> BodyReader {
+        bytes.as_slice().into()
+    }
+}
+
+impl From<()> for BodyReader {
+    fn from((): ()) -> BodyReader {
+        BodyReader::default()
+    }
+}
+
+impl From<Body> for BodyReader {
+    /// As [`Body::open`], but a failure comes with every read.
+    fn from(body: Body) -> BodyReader {
+        body.open().unwrap_or_else(|error| BodyReader::new(Unopened(error)))
     }
 }
 

@@ -63,3 +63,12 @@ impl Read for Joined {
         Ok(0)
     }
 }
+
+/// Stands for a body that could not be opened, so that it cannot pass for an empty one.
+pub(super) struct Unopened(pub(super) Error);
+
+impl Read for Unopened {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(Error::new(self.0.kind(), self.0.cause()).into())
+    }
+}

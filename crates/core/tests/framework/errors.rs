@@ -72,3 +72,19 @@ fn an_io_error_keeps_its_kind_unless_that_would_ask_for_a_retry() {
 fn a_peers_words_cannot_drive_a_terminal() {
     assert_eq!(Error::other("a\x1B[2J\nb").to_string(), r"a\u{1b}[2J\nb");
 }
+
+#[test]
+fn a_message_may_be_borrowed_or_another_errors_text() {
+    let line = String::from("refused: busy");
+    assert_eq!(Error::new(ErrorKind::Other, &line[9..]).to_string(), "busy");
+    assert_eq!(Error::new(ErrorKind::Connect, io::Error::other("down")).to_string(), "down");
+}
+
+#[test]
+fn a_fault_in_a_builder_of_the_http_crate_gets_its_kind() {
+    let kind = |builder: http::request::Builder| Error::from(builder.body(()).unwrap_err()).kind();
+    assert_eq!(kind(http::Request::get("http://a b/")), ErrorKind::InvalidUrl);
+    assert_eq!(kind(http::Request::builder().header("a b", "1")), ErrorKind::InvalidHeader);
+    assert_eq!(kind(http::Request::builder().header("a", "\n")), ErrorKind::InvalidHeader);
+    assert_eq!(kind(http::Request::builder().method("A B")), ErrorKind::InvalidRequest);
+}

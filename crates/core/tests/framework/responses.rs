@@ -172,3 +172,21 @@ fn a_response_of_the_http_crate_converts_both_ways() {
     assert_eq!((head.extensions.get(), head.extensions.get()), (Some(&7u8), Some(&url("note:1"))));
     assert_eq!(read_all(body), "body");
 }
+
+#[test]
+fn a_response_is_made_of_what_a_request_is() {
+    let (text, bytes) = (String::from("text"), b"bytes".to_vec());
+    assert_eq!(response(&text).text().unwrap(), text);
+    assert_eq!(response(&bytes).bytes().unwrap(), bytes);
+    assert_eq!(response(()).text().unwrap(), "");
+    assert_eq!(response(Body::form([("a", "1")])).text().unwrap(), "a=1");
+}
+
+#[test]
+fn a_response_made_of_a_spent_body_fails_at_every_read() {
+    let once = Body::from_reader(&b"once"[..]);
+    assert_eq!(response(once.clone()).text().unwrap(), "once");
+    let mut spent = response(once);
+    assert!(spent.read(&mut [0]).is_err());
+    fails(spent.text(), ErrorKind::BodyNotReplayable, "already read");
+}

@@ -92,3 +92,32 @@ fn the_permanent_url_stops_at_the_first_temporary_redirect() {
     assert_eq!(after(&[301, 308, 302, 301]).as_deref(), Some("/hop1"));
     assert_eq!(after(&[302, 301]), None);
 }
+
+#[test]
+fn a_wrapper_cannot_widen_the_reach_of_an_inherited_hook() {
+    struct Everywhere<H>(H);
+    impl<H: Handler> Handler for Everywhere<H> {
+        fn wraps(&self) -> Option<&dyn Handler> {
+            Some(&self.0)
+        }
+
+        fn applies_to(&self, _: &Request) -> bool {
+            true
+        }
+    }
+    let opener = opener(Everywhere(on_scheme("note", |req| Ok(Response::for_request(req, "noted")))));
+    assert_eq!(opener.open("note:1").unwrap().text().unwrap(), "noted");
+    fails(opener.open("odd:1"), ErrorKind::UnknownScheme, "odd");
+}
+
+#[test]
+fn a_boxed_director_is_a_director() {
+    fn status(director: impl OpenerDirector) -> Option<StatusCode> {
+        let req = at("/404");
+        let resp = Response::for_request(&req, ()).with_status(StatusCode::GONE);
+        assert!(director.open_request(at("/")).is_ok() && director.detach().is_some());
+        director.error(&req, resp).unwrap_err().status()
+    }
+    let boxed: Box<dyn OpenerDirector> = Box::new(opener(()));
+    assert_eq!(status(boxed), Some(StatusCode::GONE));
+}

@@ -149,3 +149,11 @@ fn a_dropped_response_keeps_its_connection_only_if_all_of_it_has_come() {
     assert!(!kept_after(drop, &pieces));
     assert!(kept_after(Response::discard, &pieces));
 }
+
+#[test]
+fn a_close_after_the_last_chunk_is_not_blamed_on_the_head() {
+    for end in ["", "X-Sum: 1\r\n"] {
+        let resp = answered(format!("{CHUNKED}2\r\nok\r\n0\r\n{end}")).unwrap();
+        fails(resp.text(), ErrorKind::IncompleteBody, "after the last chunk");
+    }
+}

@@ -37,7 +37,8 @@ impl Head {
                 check_size(fields + length, limits, "head").map(|()| (fields + length, headers))?
             }
             None => {
-                let end = find_blank_line(conn, start, limits, "head", ErrorKind::MalformedReply)?;
+                let end =
+                    find_blank_line(conn, start, limits, "head", (ErrorKind::MalformedReply, CUT_SHORT))?;
                 let (bytes, cache) = conn.head_parts();
                 fields = end_of_line(bytes, start);
                 (end, cache.parse(&bytes[fields..end], limits))
@@ -56,7 +57,8 @@ impl Head {
 
     /// Reads the trailers that follow a body's last chunk.
     pub fn read_trailers(conn: &mut Connection, limits: &ReplyLimits) -> Result<HeaderMap> {
-        let end = find_blank_line(conn, 0, limits, "trailers", ErrorKind::IncompleteBody)?;
+        let end =
+            find_blank_line(conn, 0, limits, "trailers", (ErrorKind::IncompleteBody, TRAILERS_CUT_SHORT))?;
         let (bytes, cache) = conn.head_parts();
         let trailers = if end <= 2 { HeaderMap::new() } else { cache.parse(&bytes[..end], limits)? };
         log_fields(&trailers);
@@ -145,6 +147,7 @@ fn find_status_line(conn: &mut Connection, limits: &ReplyLimits) -> Result<usize
 }
 
 const CUT_SHORT: &str = "the connection closed in the middle of the response's header fields";
+const TRAILERS_CUT_SHORT: &str = "the connection closed after the last chunk, before the trailers had ended";
 
 /// Gives the end of the first blank line. No byte is scanned twice, however the bytes arrive.
 fn find_blank_line(
@@ -152,7 +155,7 @@ fn find_blank_line(
     start: usize,
     limits: &ReplyLimits,
     what: &str,
-    cut: ErrorKind,
+    (cut, why): (ErrorKind, &'static str),
 ) -> Result<usize> {
     let (mut line, mut scanned) = (start, start);
     loop {
@@ -165,7 +168,7 @@ fn find_blank_line(
         }
         scanned = bytes.len();
         check_size(scanned, limits, what)?;
-        more(conn, cut, CUT_SHORT)?;
+        more(conn, cut, why)?;
     }
 }
 
