@@ -59,12 +59,16 @@ pub(crate) fn write(cookies: &[Cookie], sessions: SessionCookies) -> Vec<u8> {
 /// Which program wrote a file, where that changes its meaning.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Writer {
+    Ours,
     Curl,
     Other,
 }
 
 impl Writer {
     pub(crate) fn of(text: &[u8]) -> Writer {
+        if text.starts_with(HEADER) {
+            return Writer::Ours;
+        }
         let mut heading = text.split(|&byte| byte == b'\n').take_while(|line| !line.contains(&b'\t'));
         if heading.any(|line| line.starts_with(CURLS_MARK)) { Writer::Curl } else { Writer::Other }
     }
@@ -92,7 +96,7 @@ pub(crate) fn read_line(line: &[u8], writer: Writer) -> Result<Option<Cookie>> {
         }
     };
     let (subdomains, secure) = (read_flag(subdomains, "second")?, read_flag(secure, "fourth")?);
-    let (domain, expires) = (read_domain(domain)?, read_expiry(expiry)?);
+    let (domain, expires) = (read_domain(domain, writer)?, read_expiry(expiry)?);
     if name.is_empty() {
         log::warn!("a cookie of {domain} is not loaded: it has no name");
         return Ok(None);
@@ -102,10 +106,11 @@ pub(crate) fn read_line(line: &[u8], writer: Writer) -> Result<Option<Cookie>> {
     Ok(Some(cookie.with_secure(secure).with_expires(expires).with_http_only(marked.is_some())))
 }
 
-fn read_domain(field: &[u8]) -> Result<String> {
+fn read_domain(field: &[u8], writer: Writer) -> Result<String> {
     let domain = str::from_utf8(field).ok().and_then(|text| {
         // Python appends `.local` to a host with no dot. Only for these is that sure to be its doing.
         let bare = text.strip_suffix(".local").filter(|host| *host == "localhost" || host.ends_with(']'));
+        let bare = bare.filter(|_| writer == Writer::Other);
         host::canonical_without_port(bare.or(text.strip_prefix('.')).unwrap_or(text))
     });
     domain.ok_or_else(|| bad("the first field is not a host name"))

@@ -188,3 +188,10 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_saved_cookie_of_localhost_dot_local_does_not_move_to_localhost() {
+    let (jar, own) = (CookieJar::new(), cookie("a", "1", "localhost.local"));
+    jar.insert(own.clone()).unwrap();
+    assert_eq!(read(jar.to_bytes(SessionCookies::ZeroExpiry)), [own]);
+}
