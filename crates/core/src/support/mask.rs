@@ -74,10 +74,11 @@ fn login(text: &str, authority_len: fn(&str) -> usize) -> Option<Range<usize>> {
     let authority = &rest[..authority_len(rest)];
     let stray = || rest.find('@').filter(|&at| may_be_a_login(authority) && !rest[..at].ends_with('/'));
     let at = authority.rfind('@').or_else(|| stray().filter(|&at| !rest[..at].contains('=')))?;
-    // `token@host:80/a@b` has no password, whatever it looks like.
+    // `token@host:80/a@b` may have no password, so the first `@` decides if the last may lie past the host.
     let may_pass_the_host = rest[..at].contains(['/', '\\', '?', '#']);
-    let kept = match rest[..at].split_once(':') {
-        Some((user, _)) if user.contains('@') && may_pass_the_host => 0,
+    let surely_login =
+        rest[..at].split_once('@').filter(|_| may_pass_the_host).map_or(&rest[..at], |both| both.0);
+    let kept = match surely_login.split_once(':') {
         Some((user, password)) if !password.trim().is_empty() => user.len() + 1,
         _ => 0,
     };

@@ -98,6 +98,7 @@ fn input_that_is_refused_is_not_echoed_with_its_secret() {
 fn a_url_that_can_be_read_in_two_ways_shows_the_secrets_of_neither() {
     for text in [
         "http://hunter2@a.test:80/b@c",
+        "http://hunter2:@a.test/b@c",
         "http://hunter2@a.test\\b:c@d",
         "http://hunter2:\t@a.test/",
         "http:///ann:hunter2@a.test/",
