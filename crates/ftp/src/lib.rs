@@ -74,12 +74,22 @@ mod upload;
 pub use cache::CacheFtpHandler;
 pub use handler::FtpHandler;
 
-/// Runs every parser of replies on `bytes`.
+/// Runs every parser of replies on `bytes`, which must read the same one at a time.
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub fn fuzz_ftp_replies(mut bytes: &[u8]) {
-    while let Ok(reply) = reply::Reply::read(&mut bytes, &urlopener_net::ReplyLimits::new()) {
-        let _ = (reply.extended_port(), reply.passive_port(), reply.directory());
-        let _ = (reply.size(), reply.time().map(httpdate::fmt_http_date), reply.to_string());
+    let limits = urlopener_net::ReplyLimits::new().with_max_head_size(400).with_max_fields(8);
+    let mut trickle = std::io::BufReader::with_capacity(1, bytes);
+    loop {
+        let reply = reply::Reply::read(&mut bytes, &limits).map_err(|error| error.to_string());
+        assert_eq!(reply, reply::Reply::read(&mut trickle, &limits).map_err(|error| error.to_string()));
+        assert!(!reply.as_ref().map_or_else(String::clone, ToString::to_string).contains(char::is_control));
+        let Ok(reply) = reply else { return };
+        assert!(reply.extended_port() != Some(0) && reply.passive_port() != Some(0));
+        assert!(reply.directory().is_none() || reply.code == 257);
+        assert!(reply.size().is_none() || reply.code == 213);
+        if let Some(time) = reply.time() {
+            assert_eq!(httpdate::parse_http_date(&httpdate::fmt_http_date(time)).ok(), Some(time));
+        }
     }
 }
