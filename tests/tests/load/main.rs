@@ -1,0 +1,117 @@
+//! Many threads share one full opener, against a server that fails at seeded random.
+//!
+//! The figures are those of the whole process, server included, so this test has one to itself.
+//! `URLOPENER_LOAD_REQUESTS` sets its size:
+//!
+//! ```text
+//! URLOPENER_LOAD_REQUESTS=200000 cargo test -p urlopener-tests --test load -- --nocapture
+//! ```
+#![cfg(target_os = "linux")]
+
+mod caller;
+mod faults;
+mod ledger;
+mod site;
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use urlopener::*;
+use urlopener_testkit::{Server, eventually, process};
+
+use crate::faults::Fault;
+use crate::ledger::{Event, Ledger};
+use crate::site::Page;
+
+const THREADS: usize = 64;
+const ROUNDS: usize = 8;
+const SMALL_RUN: usize = 4000;
+/// The allocator keeps some of what the callers and the server have freed.
+const MEMORY_SLACK: u64 = 16 << 20;
+/// No call ending for this long is a hang.
+const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+
+fn full_opener(server: &Server) -> Opener {
+    let passwords = HttpPasswordMgrWithDefaultRealm::new();
+    passwords.add_password(None, server.url("/"), "ann", "secret").unwrap();
+    default_builder()
+        .handler((ProxyHandler::none(), HttpCookieProcessor::new(CookieJar::new())))
+        .handler((HttpBasicAuthHandler::new(passwords.clone()), HttpDigestAuthHandler::new(passwords)))
+        // Smaller than the pages that may be stored, so that eviction goes on throughout.
+        .handler(HttpCacheHandler::new(MemoryStore::new().with_max_size(1 << 20)))
+        .handler(RetryHandler::new().with_backoff(Duration::from_millis(1), Duration::from_millis(8)))
+        .idle_timeout(Duration::from_secs(1))
+        .build()
+}
+
+fn run_round(opener: &Opener, server: &Server, ledger: &Arc<Ledger>, calls: Range<usize>) {
+    // Not scoped, since a scope would wait for a thread that hangs.
+    let spawn = |thread| {
+        let (opener, base, ledger, calls) = (opener.clone(), server.url(""), ledger.clone(), calls.clone());
+        let own = calls.skip(thread).step_by(THREADS);
+        thread::spawn(move || own.for_each(|call| caller::make(&opener, &base, thread, call, &ledger)))
+    };
+    let callers: Vec<_> = (0..THREADS).map(spawn).collect();
+    let (mut ended, mut since) = (0, Instant::now());
+    while !callers.iter().all(|caller| caller.is_finished()) {
+        thread::sleep(Duration::from_millis(20));
+        let now_ended = ledger.count(Event::Succeeded) + ledger.count(Event::Failed);
+        if now_ended != ended {
+            (ended, since) = (now_ended, Instant::now());
+        }
+        assert!(since.elapsed() < LONGEST_SILENCE, "a call hangs");
+    }
+    callers.into_iter().for_each(|caller| caller.join().unwrap());
+}
+
+#[test]
+fn faults_under_load_mix_up_nothing_and_leak_nothing() {
+    let calls = env::var("URLOPENER_LOAD_REQUESTS")
+        .map_or(SMALL_RUN, |count| count.parse().expect("URLOPENER_LOAD_REQUESTS must be a number"));
+    let ledger = Arc::new(Ledger::new(calls));
+    let server = faults::server(ledger.clone());
+    let opener = full_opener(&server);
+    let pool = opener.extension::<Pool>().unwrap();
+    let in_use = || (process::open_descriptors(), process::threads());
+    let at_rest = in_use();
+
+    let mut memory = Vec::new();
+    for round in 0..ROUNDS {
+        run_round(&opener, &server, &ledger, calls * round / ROUNDS..calls * (round + 1) / ROUNDS);
+        // An idle connection accounts for a descriptor at each end and a thread of the server.
+        let idle = pool.idle_count();
+        assert!(idle <= THREADS);
+        let is_flat =
+            |(descriptors, threads)| descriptors <= at_rest.0 + 2 * idle && threads <= at_rest.1 + idle;
+        assert!(eventually(|| is_flat(in_use())), "{:?} with {idle} idle, from {at_rest:?}", in_use());
+        memory.push(process::resident_memory());
+    }
+    pool.clear();
+    let is_at_rest = eventually(|| in_use() == at_rest);
+
+    println!("{calls} calls, {} requests, {} connections", server.request_count(), server.connections());
+    println!("descriptors and threads: {at_rest:?} before, {:?} after", in_use());
+    println!("resident KiB after each round: {:?}", Vec::from_iter(memory.iter().map(|bytes| bytes >> 10)));
+    print!("{ledger}");
+
+    assert!(is_at_rest);
+    // One reading can be off by megabytes either way, but a leak raises every later one.
+    assert!(memory[ROUNDS - 2].min(memory[ROUNDS - 1]) < memory[0].max(memory[1]) + MEMORY_SLACK);
+    assert_eq!(ledger.count(Event::Succeeded) + ledger.count(Event::Failed), calls);
+    assert!(ledger.count(Event::Succeeded) > calls * 9 / 10);
+    assert!(server.connections() < server.request_count() / 2, "connections were hardly reused");
+    assert_eq!(ledger.count(Event::StallOutlasted), 0);
+    let expected = [
+        Event::Recovered,
+        Event::Cached(CacheStatus::Hit),
+        Event::Cached(CacheStatus::Revalidated),
+        Event::Error(ErrorKind::IncompleteBody),
+        Event::Error(ErrorKind::Timeout),
+    ];
+    for event in Fault::ALL.map(Event::Injected).into_iter().chain(Page::ALL.map(Event::Read)).chain(expected)
+    {
+        assert!(ledger.count(event) > 0, "{event:?} never happened");
+    }
+}
