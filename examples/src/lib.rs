@@ -29,6 +29,9 @@ mod manual {
     #[doc = include_str!("../../docs/handlers.md")]
     struct Handlers;
 
+    #[doc = include_str!("../../docs/performance.md")]
+    struct Performance;
+
     #[doc = include_str!("../../docs/security.md")]
     struct Security;
 

@@ -97,7 +97,7 @@ impl Streamed {
                 },
                 (State::SizeLine { scanned }, Some(conn)) => {
                     let Some((size, length)) =
-                        chunk::parse_size_line(conn.buffered(), scanned, self.limits.max_chunk_line())?
+                        chunk::parse_size_line(conn.buffered(), scanned, self.limits.max_chunk_line_size())?
                     else {
                         return Ok(None);
                     };

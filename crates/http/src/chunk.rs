@@ -12,7 +12,7 @@ use urlopener_core::{Error, ErrorKind, Result};
 pub(crate) fn parse_size_line(bytes: &[u8], scanned: &mut usize, limit: u64) -> Result<Option<(u64, usize)>> {
     let end = bytes[*scanned..].iter().position(|&byte| byte == b'\n').map(|at| *scanned + at + 1);
     if end.unwrap_or(bytes.len()) as u64 > limit {
-        let message = format!("a chunk's size line is longer than {limit} bytes (max_chunk_line)");
+        let message = format!("a chunk's size line is longer than {limit} bytes (max_chunk_line_size)");
         return Err(Error::new(ErrorKind::TooLarge, message));
     }
     let Some(end) = end else {

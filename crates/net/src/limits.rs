@@ -16,7 +16,7 @@ pub struct ReplyLimits {
     max_head_size: u64,
     max_fields: u32,
     max_interim_responses: u32,
-    max_chunk_line: u64,
+    max_chunk_line_size: u64,
 }
 
 macro_rules! limits {
@@ -41,7 +41,7 @@ impl ReplyLimits {
             max_head_size: 256 << 10,
             max_fields: 1000,
             max_interim_responses: 32,
-            max_chunk_line: 4 << 10,
+            max_chunk_line_size: 4 << 10,
         }
     }
 
@@ -59,7 +59,7 @@ impl ReplyLimits {
         /// 1xx responses before the final one. The default is 32.
         max_interim_responses with_max_interim_responses: u32,
         /// Bytes in the line that gives a chunk's size and extensions. The default is 4 KiB.
-        max_chunk_line with_max_chunk_line: u64,
+        max_chunk_line_size with_max_chunk_line_size: u64,
     }
 }
 

@@ -91,3 +91,16 @@ fn plain_transports_decline_https_even_when_a_wrapper_does_not_ask() {
     }
     assert_eq!(server.connections(), 0);
 }
+
+/// These are too large or slow to pass in a test, which is done at lower settings instead.
+#[test]
+fn the_pool_and_the_stores_have_their_documented_defaults() {
+    let folder = tempfile::tempdir().unwrap();
+    for (shown, default) in [
+        (format!("{:?}", Pool::new()), "max_idle_age: 60s"),
+        (format!("{:?}", MemoryStore::new()), "max_size: 67108864 "),
+        (format!("{:?}", DiskStore::open(folder.path()).unwrap()), "max_size: 1073741824 "),
+    ] {
+        assert!(shown.contains(default), "{shown}");
+    }
+}

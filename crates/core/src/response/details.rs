@@ -63,7 +63,7 @@ pub enum CacheStatus {
     Stale,
 }
 
-/// How TLS protected a response. The default is unverified, with no client certificate.
+/// How TLS protected a response.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct TlsInfo {
     verified: bool,
@@ -71,6 +71,11 @@ pub struct TlsInfo {
 }
 
 impl TlsInfo {
+    /// Unverified, with no client certificate.
+    pub fn new() -> TlsInfo {
+        TlsInfo::default()
+    }
+
     /// Sets [`is_verified`](TlsInfo::is_verified).
     #[must_use]
     pub fn with_verified(self, verified: bool) -> TlsInfo {

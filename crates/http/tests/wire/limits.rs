@@ -49,7 +49,7 @@ fn there_may_be_32_interim_responses() {
 
 #[test]
 fn a_chunks_size_line_may_have_4_kib() {
-    holds("max_chunk_line", 4 << 10, ReplyLimits::new().with_max_chunk_line(5000), |size| {
+    holds("max_chunk_line_size", 4 << 10, ReplyLimits::new().with_max_chunk_line_size(5000), |size| {
         format!("{CHUNKED}{}\r\n", padded("0;", size, "\r\n"))
     });
 }
@@ -57,7 +57,7 @@ fn a_chunks_size_line_may_have_4_kib() {
 #[test]
 fn a_limit_is_met_without_waiting_for_the_end_of_a_line() {
     for (start, filler, setting) in
-        [("", "\n", "max_head_size"), (OK, "x", "max_head_size"), (CHUNKED, "0", "max_chunk_line")]
+        [("", "\n", "max_head_size"), (OK, "x", "max_head_size"), (CHUNKED, "0", "max_chunk_line_size")]
     {
         let unending = format!("{start}{}", filler.repeat(300 << 10));
         fails(answered(unending).and_then(Response::bytes), ErrorKind::TooLarge, setting);
