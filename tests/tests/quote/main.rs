@@ -79,6 +79,6 @@ proptest! {
     #[cfg(unix)]
     fn any_path_survives_as_a_url(bytes: Vec<u8>) {
         let path: std::ffi::OsString = std::os::unix::ffi::OsStringExt::from_vec(bytes);
-        prop_assert_eq!(url2pathname(&pathname2url(&path)).into_os_string(), path);
+        prop_assert_eq!(url2pathname(pathname2url(&path)).into_os_string(), path);
     }
 }
