@@ -49,7 +49,7 @@ pub(crate) struct Args {
     /// As --data, but a file is sent as it is
     #[arg(long, value_name = "TEXT|@FILE", group = "posted", help_heading = REQUEST)]
     data_binary: Vec<OsString>,
-    /// As --data, but VALUE, or the content of [NAME]@FILE, is escaped
+    /// As --data, but VALUE, or the content of @FILE or NAME@FILE, is escaped
     #[arg(long, value_name = "[NAME=]VALUE", group = "posted", help_heading = REQUEST)]
     data_urlencode: Vec<OsString>,
     /// The three kinds of data, in the order they were given.
