@@ -13,7 +13,7 @@ use clients::Clients;
 use site::Site;
 
 fn main() {
-    let mut rounds = 9;
+    let mut rounds = 15;
     let mut sections = Vec::new();
     let mut arguments = std::env::args().skip(1);
     while let Some(argument) = arguments.next() {

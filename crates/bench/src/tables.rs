@@ -31,7 +31,7 @@ impl Workload {
 }
 
 fn keep_alive(site: &Site) -> Workload {
-    Workload::new("Keep-alive GET, 100 B", site.nginx.url("/small"), SMALL, 20_000, "warm=200")
+    Workload::new("Keep-alive GET, 100 B", site.nginx.url("/small"), SMALL, 4000, "warm=200")
 }
 
 fn new_tls(site: &Site) -> Workload {
@@ -54,14 +54,11 @@ fn workloads(site: &Site) -> Vec<(Workload, f64)> {
     let upload = format!("warm=5 upload={UPLOAD}");
     vec![
         (keep_alive(site), 0.80),
-        (Workload::new("The same over TLS", https("/small"), SMALL, 15_000, "warm=200"), 0.85),
-        (
-            Workload::new("32 threads on one client", http("/small"), SMALL, 32_000, "warm=50 threads=32"),
-            0.75,
-        ),
-        (Workload::new("50 MB of gzip text", http("/text.gz"), TEXT, 2, "warm=1 gzip=1"), 0.70),
-        (Workload::new("POST of 1 MiB", http("/upload"), SMALL, 500, &upload), 0.90),
-        (Workload::new("128 MiB over TLS", https("/large"), LARGE, 3, "warm=1"), 0.95),
+        (Workload::new("The same over TLS", https("/small"), SMALL, 4000, "warm=200"), 0.85),
+        (Workload::new("32 threads on one client", http("/small"), SMALL, 9600, "warm=50 threads=32"), 0.75),
+        (Workload::new("50 MB of gzip text", http("/text.gz"), TEXT, 1, "warm=1 gzip=1"), 0.70),
+        (Workload::new("POST of 1 MiB", http("/upload"), SMALL, 300, &upload), 0.90),
+        (Workload::new("128 MiB over TLS", https("/large"), LARGE, 2, "warm=1"), 0.95),
         (Workload::new("1 GiB plain", http("/huge"), HUGE, 1, "warm=1"), 1.05),
         (Workload::new("128 MiB in 1 KiB chunks", http("/chunked"), LARGE, 1, "warm=1 chunked=1"), 1.05),
         (new_tls(site), 1.10),
@@ -125,7 +122,7 @@ pub fn rustls(clients: &Clients, site: &Site) {
     header(&["Workload", "native-tls", "rustls", "curl", "rustls ÷ native-tls"]);
     let url = site.resuming.https_url("/small");
     let resumed =
-        Workload::new("The same, where the server allows resumption", url, SMALL, 300, "warm=5 close=1");
+        Workload::new("The same, where the server allows resumption", url, SMALL, 60, "warm=5 close=1");
     for workload in [new_tls(site), resumed, cold_tls(site)] {
         let series = clients.compare(&workload.on(&["ours", "ours-rustls", "curl"]));
         let times: Vec<_> = series.iter().map(|series| workload.time(series)).collect();
