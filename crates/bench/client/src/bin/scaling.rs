@@ -117,7 +117,9 @@ fn main() {
     println!("| Input | Count | Times the CPU time |\n| --- | --- | --- |");
     row("Header fields", headers, 99);
     row("Chunks", chunks, 10_000);
-    row("Cookies stored and looked up", cookies, 1000);
     row("Challenges", challenges, 400);
-    row("Passwords stored and looked up", passwords, 1000);
+    for count in [100, 1000, 10_000] {
+        row("Cookies stored and looked up", cookies, count);
+        row("Passwords stored and looked up", passwords, count);
+    }
 }
