@@ -1,7 +1,7 @@
 //! One request and its response, on a new or a pooled connection.
 
+use urlopener_core::http::StatusCode;
 use urlopener_core::http::header::CONTENT_LENGTH;
-use urlopener_core::http::{Method, StatusCode};
 use urlopener_core::{ErrorKind, Request, Response, Result};
 use urlopener_net::{Connection, Dialer, Head, Pool, ReplyLimits, WIRE_LOG};
 
@@ -50,8 +50,7 @@ pub(crate) fn open<'a>(
 }
 
 fn is_repeatable(req: &Request) -> bool {
-    let idempotent = matches!(*req.method(), Method::PUT | Method::DELETE) || req.method().is_safe();
-    idempotent && req.body().is_replayable()
+    req.method().is_idempotent() && req.body().is_replayable()
 }
 
 fn respond(
