@@ -27,14 +27,16 @@ fn packages() -> Vec<Value> {
     published
 }
 
+/// Without those of its tests and examples, which use the facade as a program does.
 fn dependencies(package: &Value) -> impl Iterator<Item = &str> {
-    package["dependencies"].as_array().unwrap().iter().map(|dependency| text(&dependency["name"]))
+    let all = package["dependencies"].as_array().unwrap().iter();
+    all.filter(|dependency| dependency["kind"] != "dev").map(|dependency| text(&dependency["name"]))
 }
 
 #[test]
 fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
     for package in packages() {
-        let ours = |name: &&str| name.starts_with("urlopener") && *name != "urlopener-testkit";
+        let ours = |name: &&str| name.starts_with("urlopener");
         let found: BTreeSet<_> = dependencies(&package).filter(ours).collect();
         let allowed: &[&str] = match text(&package["name"]).strip_prefix("urlopener-") {
             None => continue,

@@ -1,6 +1,9 @@
 //! What the built-in handlers share, for the authors of others.
 
+pub mod calendar;
+pub mod content_range;
 pub mod mask;
+pub mod replace;
 mod text_file;
 
 use http::HeaderMap;

@@ -1,0 +1,1 @@
+//! Calendar arithmetic for the dates of HTTP, cookies and FTP.

@@ -1,0 +1,1 @@
+//! The `Content-Range` header (RFC 9110 §14.4).
