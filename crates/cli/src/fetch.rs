@@ -21,12 +21,12 @@ pub(crate) struct Fetcher<'a> {
 
 impl<'a> Fetcher<'a> {
     pub(crate) fn new(args: &'a Args, opener: &'a Opener) -> Result<Fetcher<'a>, Failure> {
-        let heads = args.dump_header.as_deref().map(Sink::create).transpose()?;
+        let heads = args.display.dump_header.as_deref().map(Sink::create).transpose()?;
         Ok(Fetcher { args, opener, stdout: Sink::stdout()?, heads })
     }
 
     pub(crate) fn fetch(&self, mut req: Request, file: Option<&Path>) -> Result<(), Failure> {
-        let trace = self.args.explain.then(Trace::new);
+        let trace = self.args.display.explain.then(Trace::new);
         if let Some(trace) = &trace {
             req = req.with_trace(trace);
         }
@@ -51,7 +51,8 @@ impl<'a> Fetcher<'a> {
     }
 
     fn download(&self, req: Request, path: &Path) -> Result<(), Failure> {
-        let resume = self.args.continue_at.map_or(ResumeMode::Never, |()| ResumeMode::InterruptedOrExisting);
+        let resume =
+            self.args.download.continue_at.map_or(ResumeMode::Never, |()| ResumeMode::InterruptedOrExisting);
         let mut progress = self.progress(true);
         let opener = HeadKeeper { opener: self.opener, head: Mutex::default() };
         let result = Retriever::new()
@@ -94,7 +95,7 @@ impl<'a> Fetcher<'a> {
         if self.shows_head() && !is_shown {
             sink.write(&head)?;
         }
-        if self.args.head {
+        if self.args.request.head {
             return Ok(());
         }
         let (mut progress, total) = (self.progress(!sink.is_stdout()), resp.content_length());
@@ -106,11 +107,11 @@ impl<'a> Fetcher<'a> {
     }
 
     fn shows_head(&self) -> bool {
-        self.args.include || self.args.head
+        self.args.display.include || self.args.request.head
     }
 
     fn progress(&self, to_file: bool) -> Progress {
-        Progress::new(to_file && !self.args.silent)
+        Progress::new(to_file && !self.args.display.silent)
     }
 }
 

@@ -16,7 +16,6 @@ mod progress;
 mod report;
 mod request;
 mod setup;
-mod values;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -37,7 +36,9 @@ fn main() -> ExitCode {
     let mut verdict = Verdict::default();
     let result = Invocation::parse(env::args_os()).and_then(|invocation| match invocation {
         Invocation::Print(text) => Sink::stdout()?.write(text.as_bytes()),
-        Invocation::Open(args) if args.max_redirs.is_some() => on_large_stack(|| run(&args, &mut verdict)),
+        Invocation::Open(args) if args.limits.max_redirs.is_some() => {
+            on_large_stack(|| run(&args, &mut verdict))
+        }
         Invocation::Open(args) => run(&args, &mut verdict),
     });
     verdict.note(result);
@@ -54,8 +55,8 @@ fn on_large_stack(work: impl FnOnce() -> Result<(), Failure> + Send) -> Result<(
 
 /// Fails if a setting cannot be used, before any request; a URL's failure goes to `verdict`.
 fn run(args: &Args, verdict: &mut Verdict) -> Result<(), Failure> {
-    report::show_log(args.verbose);
-    if args.outputs.len().max(args.uploads.len()) > args.urls.len() {
+    report::show_log(args.display.verbose);
+    if args.download.outputs.len().max(args.request.uploads.len()) > args.urls.len() {
         report::line("warning: there are more -o or -T files than URLs");
     }
     let mut urls: Vec<_> = args.urls.iter().map(|url| request::parse_url(url)).collect();
@@ -63,13 +64,15 @@ fn run(args: &Args, verdict: &mut Verdict) -> Result<(), Failure> {
     let template = Template::new(args, &mut inputs)?;
     let setup = Setup::new(args, &mut urls, &mut inputs)?;
     let fetcher = Fetcher::new(args, &setup.opener)?;
-    if args.explain {
+    if args.display.explain {
         report::text(format_args!("Handlers, in order:\n{}", setup.opener));
     }
     for (at, url) in urls.into_iter().enumerate() {
-        let upload = args.uploads.get(at).filter(|name| !name.is_empty()).map(Path::new);
+        let upload = args.request.uploads.get(at).filter(|name| !name.is_empty()).map(Path::new);
         let req = url.and_then(|url| template.request(url, upload, &mut inputs)).map_err(Failure::from);
-        verdict.note(req.and_then(|req| fetcher.fetch(req, args.outputs.get(at).map(PathBuf::as_path))));
+        verdict.note(
+            req.and_then(|req| fetcher.fetch(req, args.download.outputs.get(at).map(PathBuf::as_path))),
+        );
         if verdict.output_closed {
             break;
         }

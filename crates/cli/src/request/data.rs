@@ -4,15 +4,8 @@ use std::ffi::OsString;
 
 use urlopener::{Body, Result, quote_plus};
 
+use crate::args::DataKind;
 use crate::input::{self, Inputs, split_once};
-
-/// Which flag gave a piece of the body.
-#[derive(Clone, Copy)]
-pub(crate) enum DataKind {
-    Text,
-    Binary,
-    Escaped,
-}
 
 pub(super) fn body(pieces: &[(DataKind, OsString)], inputs: &mut Inputs) -> Result<Body> {
     if let [(DataKind::Binary, argument)] = pieces

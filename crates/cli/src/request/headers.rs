@@ -19,7 +19,7 @@ pub(super) struct Headers {
 impl Headers {
     pub(super) fn new(args: &Args, inputs: &mut Inputs) -> Result<Headers> {
         let mut headers = Headers::default();
-        for argument in &args.headers {
+        for argument in &args.request.headers {
             match input::bytes(argument) {
                 [b'@', name @ ..] => decode_text_file(&inputs.read(&input::path(name))?)?
                     .split(|&byte| byte == b'\n')
@@ -27,10 +27,10 @@ impl Headers {
                 line => headers.add_line(line)?,
             }
         }
-        if let Some(agent) = args.user_agent.as_ref().filter(|_| !headers.mentions(&USER_AGENT)) {
+        if let Some(agent) = args.request.user_agent.as_ref().filter(|_| !headers.mentions(&USER_AGENT)) {
             headers.add_line(&[b"User-Agent:", input::bytes(agent)].concat())?;
         }
-        let cookies = args.cookies.iter().filter(|argument| is_cookie_text(argument));
+        let cookies = args.cookies.cookies.iter().filter(|argument| is_cookie_text(argument));
         let cookies: Vec<_> = cookies.map(|text| input::bytes(text)).collect();
         if !cookies.is_empty() && !headers.mentions(&COOKIE) {
             headers.add_line(&[b"Cookie:", &*cookies.join(&b"; "[..])].concat())?;

@@ -11,7 +11,6 @@ use urlopener::http::Method;
 use urlopener::http::header::{CONTENT_TYPE, EXPECT};
 use urlopener::{Body, HttpOptions, IntoUrl, Request, Result, Url, quote};
 
-pub(crate) use data::DataKind;
 use headers::Headers;
 
 use crate::args::Args;
@@ -37,12 +36,12 @@ pub(crate) struct Template {
 impl Template {
     pub(crate) fn new(args: &Args, inputs: &mut Inputs) -> Result<Template, Failure> {
         let headers = Headers::new(args, inputs)?;
-        let body = match (&*args.pieces, &*args.form) {
+        let body = match (&*args.request.pieces, &*args.request.form) {
             ([], []) => Body::none(),
             ([], fields) => form::body(fields, inputs)?,
             (pieces, _) => data::body(pieces, inputs)?,
         };
-        let method = args.method.clone().or(args.head.then(|| Method::HEAD.to_string()));
+        let method = args.request.method.clone().or(args.request.head.then(|| Method::HEAD.to_string()));
         Ok(Template { method, headers, body })
     }
 

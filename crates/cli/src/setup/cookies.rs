@@ -11,7 +11,7 @@ use crate::output::{Sink, is_stdout};
 
 pub(super) fn load(args: &Args, inputs: &mut Inputs) -> Result<CookieJar, Failure> {
     let jar = CookieJar::new();
-    for path in args.cookies.iter().filter(|argument| !is_cookie_text(argument)).map(Path::new) {
+    for path in args.cookies.cookies.iter().filter(|argument| !is_cookie_text(argument)).map(Path::new) {
         let loaded = if is_dash(path) { jar.load_bytes(inputs.read(path)?) } else { jar.load(path) };
         match loaded {
             // `-b jar -c jar` has to work the first time.

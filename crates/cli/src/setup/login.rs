@@ -27,11 +27,11 @@ impl Logins {
         urls: impl Iterator<Item = &'a mut Url>,
         inputs: &mut Inputs,
     ) -> Result<Logins, Failure> {
-        let netrc = match &args.netrc_file {
+        let netrc = match &args.login.netrc_file {
             Some(path) => Some(NetrcPasswordMgr::from_path(path)?),
-            None => args.netrc.then(NetrcPasswordMgr::from_env).transpose()?,
+            None => args.login.netrc.then(NetrcPasswordMgr::from_env).transpose()?,
         };
-        let given = credentials(args.user.as_deref(), "--user", args, inputs)?;
+        let given = credentials(args.login.user.as_deref(), "--user", args, inputs)?;
         let (passwords, mut origins) = (HttpPasswordMgrWithDefaultRealm::new(), Vec::new());
         for url in urls {
             let Some(origin) = Origin::of(url) else { continue };

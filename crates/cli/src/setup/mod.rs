@@ -44,7 +44,7 @@ impl Setup {
             .extension(tls::config(args, TlsBackend::Native)?)
             .handler((HttpDigestAuthHandler::new(passwords.clone()), HttpBasicAuthHandler::new(passwords)))
             .handler((HttpCookieProcessor::new(jar.clone()), cache.clone(), GopherHandler::new()))
-            .handler(args.retry.map(|count| RetryHandler::new().with_max_retries(count)));
+            .handler(args.limits.retry.map(|count| RetryHandler::new().with_max_retries(count)));
         // Keeping a login costs a command, which only a later URL repays.
         let builder = match urls.len() {
             1 => builder.handler(ftp),
@@ -61,17 +61,17 @@ impl Setup {
         {
             report::line("warning: gave up waiting for the cache to be refreshed");
         }
-        args.cookie_jar.as_deref().map_or(Ok(()), |path| cookies::save(&self.jar, path))
+        args.cookies.cookie_jar.as_deref().map_or(Ok(()), |path| cookies::save(&self.jar, path))
     }
 }
 
 fn ftp(args: &Args, urls: &[Result<Url>], logins: Logins) -> Result<FtpHandler, Failure> {
     let mut ftp = FtpHandler::new().with_credentials(move |url| logins.for_ftp(url));
-    if args.ssl_reqd {
+    if args.tls.ssl_reqd {
         ftp = ftp.with_explicit_tls();
     }
     // Servers demand that data connections resume the TLS session, which only rustls can.
-    if args.ssl_reqd || urls.iter().flatten().any(|url| url.scheme() == "ftps") {
+    if args.tls.ssl_reqd || urls.iter().flatten().any(|url| url.scheme() == "ftps") {
         ftp = ftp.with_tls_config(tls::config(args, TlsBackend::Rustls)?);
     }
     Ok(ftp)
@@ -79,34 +79,34 @@ fn ftp(args: &Args, urls: &[Result<Url>], logins: Logins) -> Result<FtpHandler, 
 
 /// A cache never fails a request, so neither does a folder that cannot be used.
 fn cache(args: &Args) -> Option<HttpCacheHandler> {
-    let store = DiskStore::open(args.cache_dir.as_ref()?);
+    let store = DiskStore::open(args.handlers.cache_dir.as_ref()?);
     let warn = |error| report::line(format_args!("warning: going on without a cache: {error}"));
     store.map(HttpCacheHandler::new).map_err(warn).ok()
 }
 
 fn limit(mut builder: OpenerBuilder, args: &Args) -> OpenerBuilder {
-    if args.max_time.is_some() {
+    if args.limits.max_time.is_some() {
         // Whoever allows ten minutes does not want a slow server dropped after one.
         builder = builder.timeout(args.time_limit()).idle_timeout(None);
     }
-    if let Some(timeout) = args.connect_timeout.filter(|timeout| !timeout.is_zero()) {
+    if let Some(timeout) = args.limits.connect_timeout.filter(|timeout| !timeout.is_zero()) {
         builder = builder.connect_timeout(timeout);
     }
-    if let Some(count) = args.max_redirs {
+    if let Some(count) = args.limits.max_redirs {
         let redirects = HttpRedirectHandler::new().with_max_redirects(count);
         builder = builder.handler(redirects).max_nested_opens(MAX_NESTED_OPENS);
     }
-    builder.max_body_size(args.max_filesize.filter(|&bytes| bytes > 0))
+    builder.max_body_size(args.limits.max_filesize.filter(|&bytes| bytes > 0))
 }
 
 fn leave_out(mut builder: OpenerBuilder, args: &Args) -> OpenerBuilder {
-    if args.no_follow {
+    if args.handlers.no_follow {
         builder = builder.without::<HttpRedirectHandler>().handler(RedirectIsResult);
     }
-    if args.no_fail {
+    if args.handlers.no_fail {
         builder = builder.without::<HttpDefaultErrorHandler>();
     }
-    if args.no_compressed {
+    if args.handlers.no_compressed {
         builder = builder.without::<DecompressionHandler>();
     }
     builder

@@ -15,14 +15,14 @@ pub(super) fn configure(
     inputs: &mut Inputs,
 ) -> Result<OpenerBuilder, Failure> {
     let mut builder = builder.handler(proxies(args, inputs)?).extension(host_map(args));
-    if let Some(path) = &args.unix_socket {
+    if let Some(path) = &args.connection.unix_socket {
         builder = builder.extension(UnixSocket::new(path));
     }
     Ok(builder)
 }
 
 fn proxies(args: &Args, inputs: &mut Inputs) -> Result<ProxyHandler, Failure> {
-    let mut proxies = match args.proxy.as_deref() {
+    let mut proxies = match args.connection.proxy.as_deref() {
         None => ProxyHandler::from_env(),
         Some("") => ProxyHandler::none(),
         Some(text) => {
@@ -30,12 +30,17 @@ fn proxies(args: &Args, inputs: &mut Inputs) -> Result<ProxyHandler, Failure> {
         }
     };
     // As in curl, `no_proxy` holds for `-x` too.
-    if let Some(list) =
-        args.noproxy.clone().or_else(|| args.proxy.as_ref().and_then(|_| getproxies().remove("no")))
+    if let Some(list) = args
+        .connection
+        .noproxy
+        .clone()
+        .or_else(|| args.connection.proxy.as_ref().and_then(|_| getproxies().remove("no")))
     {
         proxies = proxies.with_no_proxy(NoProxy::new(&list));
     }
-    if let Some(credentials) = login::credentials(args.proxy_user.as_deref(), "--proxy-user", args, inputs)? {
+    if let Some(credentials) =
+        login::credentials(args.login.proxy_user.as_deref(), "--proxy-user", args, inputs)?
+    {
         proxies = proxies.with_credentials(credentials);
     }
     Ok(proxies)
@@ -52,8 +57,8 @@ fn parse_proxy(text: &str) -> Result<Proxy> {
 
 fn host_map(args: &Args) -> HostMap {
     let mut map = HostMap::new();
-    for (at, entry) in args.resolve.iter().enumerate() {
-        let mut later = args.resolve[at + 1..].iter();
+    for (at, entry) in args.connection.resolve.iter().enumerate() {
+        let mut later = args.connection.resolve[at + 1..].iter();
         if !later.any(|other| other.port == entry.port && other.host.eq_ignore_ascii_case(&entry.host)) {
             for &address in &entry.addresses {
                 map = map.with_host(&entry.host, entry.port, (address, entry.port));
