@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 use urlopener_core::{Error, ErrorKind, Request, Result, TlsInfo};
 
 use crate::ConnectionKey;
-use crate::head::HeadCache;
 use crate::timer::Timer;
 use crate::wire::{Layer, Patience};
 
@@ -31,7 +30,6 @@ pub(crate) struct Inner {
     start: usize,
     end: usize,
     scratch: Vec<u8>,
-    pub(crate) heads: HeadCache,
     pub(crate) key: ConnectionKey,
     /// The origin's address, if it was resolved here.
     pub(crate) peer: Option<IpAddr>,
@@ -59,7 +57,6 @@ impl Connection {
             start: 0,
             end: 0,
             scratch: Vec::new(),
-            heads: HeadCache::default(),
             key,
             peer: None,
             tls: None,
@@ -199,14 +196,7 @@ impl Connection {
     pub(crate) fn trim(&mut self) {
         if self.0.buffer.len() > LARGE_BUFFER {
             (self.0.buffer, self.0.start, self.0.end) = (vec![0; FIRST_BUFFER], 0, 0);
-            self.0.heads = HeadCache::default();
         }
-    }
-
-    /// The buffered bytes beside the cache that heads are parsed with.
-    pub(crate) fn head_parts(&mut self) -> (&[u8], &mut HeadCache) {
-        let inner = &mut *self.0;
-        (&inner.buffer[inner.start..inner.end], &mut inner.heads)
     }
 }
 

@@ -48,7 +48,7 @@ pub use connection::{Connection, Readiness};
 pub use connector::{Connector, Destination};
 pub use dialer::Dialer;
 pub use guard::{AddressClass, Guard};
-pub use head::Head;
+pub use head::{Head, InterimCounter};
 pub use key::ConnectionKey;
 pub use limits::ReplyLimits;
 pub use pool::{Pool, PoolBuilder};

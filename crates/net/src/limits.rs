@@ -2,14 +2,14 @@
 
 use urlopener_core::Request;
 
-/// Limits on a server's replies, as an extension of an opener or a request. Passing one is an
+/// Limits on a server's replies, as an extension of an opener or a request. Exceeding one is an
 /// [`ErrorKind::TooLarge`](urlopener_core::ErrorKind::TooLarge) that names it.
 ///
 /// ```
-/// use urlopener_net::ReplyLimits;
+/// use urlopener::{ReplyLimits, default_builder};
 ///
 /// let limits = ReplyLimits::new().with_max_head_size(16 << 10).with_max_fields(100);
-/// let opener = urlopener_core::Opener::builder().extension(limits).build();
+/// let opener = default_builder().extension(limits).build();
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ReplyLimits {
@@ -56,7 +56,8 @@ impl ReplyLimits {
         max_head_size with_max_head_size: u64,
         /// Fields in a head or in trailers, or lines in an FTP reply. The default is 1,000.
         max_fields with_max_fields: u32,
-        /// 1xx responses before the final one. The default is 32.
+        /// Interim (1xx) responses that may come at once. The default is 32. As many again are allowed
+        /// for each 100 ms of waiting, up to 1,000 times in all, so that a long job can send heartbeats.
         max_interim_responses with_max_interim_responses: u32,
         /// Bytes in the line that gives a chunk's size and extensions. The default is 4 KiB.
         max_chunk_line_size with_max_chunk_line_size: u64,

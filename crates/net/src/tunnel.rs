@@ -32,16 +32,10 @@ pub(crate) fn open(
     })
     .map_err(|error| lost(error, ErrorKind::ConnectionLost, "cannot send CONNECT to the proxy"))?;
 
-    let (limits, mut interim) = (ReplyLimits::of(dialer.req), 0);
-    let head = loop {
-        let head = Head::read(conn, &limits).map_err(|error| {
-            Error::new(error.kind(), format!("no usable answer to CONNECT from the proxy {proxy}"))
-                .with_source(error)
-        })?;
-        if !head.count_if_interim(&mut interim, &limits)? {
-            break head;
-        }
-    };
+    let head = Head::wait_for_final(conn, &ReplyLimits::of(dialer.req)).map_err(|error| {
+        Error::new(error.kind(), format!("no usable answer to CONNECT from the proxy {proxy}"))
+            .with_source(error)
+    })?;
     if head.status().is_success() {
         return Ok(());
     }

@@ -90,5 +90,5 @@ pub use urlopener_retry::*;
 /// guard.
 #[cfg(feature = "net")]
 pub mod net {
-    pub use urlopener_net::{Connection, ConnectionKey, Dialer, Head, Readiness, TlsSession};
+    pub use urlopener_net::{Connection, ConnectionKey, Dialer, Head, InterimCounter, Readiness, TlsSession};
 }

@@ -29,6 +29,7 @@ fn no_reason_phrase_fails_a_request() {
         (&b"HTTP/1.1 302 D\xE9plac\xE9"[..], 302, "Déplacé"),
         ("HTTP/1.1 302 Déplacé".as_bytes(), 302, "Déplacé"),
         (b"HTTP/1.1 200", 200, ""),
+        (b"http/1.1\t200OK", 200, "OK"),
         (b"\r\n\nHTTP/1.1  999  a\x1Bb ", 999, "a b"),
     ] {
         let resp = answered([line, b"\r\n\r\n"].concat()).unwrap();
@@ -66,9 +67,27 @@ fn a_close_before_any_byte_differs_from_one_inside_the_head() {
 }
 
 #[test]
-fn a_space_around_a_name_loses_no_field() {
-    assert_eq!(fields("X-A : 1\r\nX-B: 2\r\n"), ["x-a=1", "x-b=2"]);
-    assert_eq!(fields(" X-A: 1\r\nX-B: 2\r\n"), ["x-a=1", "x-b=2"]);
+fn a_space_after_a_name_or_a_doubled_carriage_return_loses_no_field() {
+    assert_eq!(fields("X-A : 1\r\nX-B: 2\r\r\n"), ["x-a=1", "x-b=2"]);
+}
+
+#[test]
+fn indented_lines_before_the_first_field_are_never_used() {
+    assert_eq!(fields(" X-A: 1\r\n\tLocation: /\r\nX-B: 2\r\n"), ["x-b=2"]);
+    for indent in [" ", "\t", "\x0C", " \r\n ", " X-A: 1\r\n ", "stray\r\n "] {
+        for field in ["Content-Length: 2", "Transfer-Encoding: chunked", "Content-Encoding: gzip"] {
+            fails(answered(format!("{OK}{indent}{field}\r\n\r\nok")), ErrorKind::MalformedReply, "damaged");
+        }
+    }
+    let mut resp = answered(format!("{CHUNKED}0\r\n X-A: 1\r\nX-B: 2\r\n\r\n")).unwrap();
+    resp.buffer().unwrap();
+    assert_eq!(format!("{:?}", resp.trailers().unwrap()), r#"{"x-b": "2"}"#);
+}
+
+#[test]
+fn a_line_with_no_colon_is_left_out_unless_the_body_depends_on_it() {
+    assert_eq!(fields("HTTP/1.0 200 OK\r\nX-A: 1\r\nstray\r\n more\r\nX-B: 2\r\n"), ["x-a=1", "x-b=2"]);
+    fails(answered(format!("{OK}Content-Length 2\r\n\r\nok")), ErrorKind::MalformedReply, "damaged");
 }
 
 #[test]
@@ -91,9 +110,7 @@ fn an_invalid_field_is_left_out_unless_the_body_depends_on_it() {
 
 #[test]
 fn a_line_that_readers_could_take_in_two_ways_is_refused() {
-    for (line, words) in
-        [("X-A: 1\rX-B: 2", "carriage return"), ("X-A: \0", "NUL"), ("Content-Length 2", "no colon")]
-    {
+    for (line, words) in [("X-A: 1\rX-B: 2", "carriage return"), ("X-A: \0", "NUL")] {
         fails(answered(format!("{OK}{line}\r\n\r\n")), ErrorKind::MalformedReply, words);
     }
 }

@@ -41,10 +41,14 @@ fn a_head_or_trailers_may_have_1000_fields() {
 }
 
 #[test]
-fn there_may_be_32_interim_responses() {
-    holds("max_interim_responses", 32, ReplyLimits::new().with_max_interim_responses(33), |count| {
-        format!("{}{OK}\r\n", "HTTP/1.1 102 Processing\r\n\r\n".repeat(count))
-    });
+fn there_may_be_32_interim_responses_at_once() {
+    let reply = |count| format!("{}{OK}\r\n", "HTTP/1.1 102 Processing\r\n\r\n".repeat(count));
+    let allowing = |count| get().with_extension(ReplyLimits::new().with_max_interim_responses(count));
+    answered(reply(32)).unwrap();
+    // The allowance grows with time, so only a large excess is sure to fail.
+    fails(answered(reply(40_000)), ErrorKind::TooLarge, "32 interim responses");
+    fails(Peer::saying([reply(1)]).open(allowing(0)), ErrorKind::TooLarge, "max_interim_responses");
+    Peer::saying([reply(40_000)]).open(allowing(40_000)).unwrap();
 }
 
 #[test]

@@ -1,179 +1,102 @@
-//! From header lines to a `HeaderMap`, with few allocations.
+//! Turning header lines into a `HeaderMap`, with few allocations.
+
+use std::cell::RefCell;
 
 use bytes::BytesMut;
 use httparse::{EMPTY_HEADER, Header, Status, parse_headers};
 use urlopener_core::http::header::SET_COOKIE;
 use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue};
-use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Result};
 
+use super::repair::{check_count, malformed, repair};
 use crate::ReplyLimits;
 
-/// As many as nearly every response has.
+/// Nearly every response has no more fields than this.
 const USUAL_FIELDS: usize = 32;
+const NAME_SLOTS: usize = 128;
 const LONGEST_CACHED_NAME: usize = 64;
+/// The memory for a larger head is not kept for the next one.
+const LARGEST_KEPT_HEAD: usize = 16 << 10;
 
-/// What one connection's heads can share.
-#[derive(Default)]
-pub(crate) struct HeadCache {
-    /// All values of a head are slices of this. It is used again once they are dropped.
-    values: BytesMut,
-    /// The last head's names by position, as spelled and as parsed: a server repeats itself.
-    names: Vec<(Vec<u8>, HeaderName)>,
-    /// A map of those names with empty values, once they have come twice. Copying it spares hashing.
-    blank: Option<HeaderMap>,
+/// Parses lines that end in a blank one, repairing them if need be.
+pub(super) fn parse(lines: &[u8], limits: &ReplyLimits) -> Result<HeaderMap> {
+    if let Some((_, headers)) = parse_usual(lines, limits) {
+        return headers;
+    }
+    let (lines, count) = repair(lines, limits)?;
+    match parse_headers(&lines, &mut vec![EMPTY_HEADER; count]) {
+        Ok(Status::Complete((_, fields))) => collect(&lines, fields, limits),
+        _ => Err(malformed("cannot be parsed")),
+    }
 }
 
-impl HeadCache {
-    /// Parses lines that end in a blank one.
-    pub(super) fn parse(&mut self, lines: &[u8], limits: &ReplyLimits) -> Result<HeaderMap> {
-        if let Some((_, headers)) = self.parse_usual(lines, limits) {
-            return headers;
-        }
-        let (lines, count) = repair(lines, limits)?;
-        match parse_headers(&lines, &mut vec![EMPTY_HEADER; count]) {
-            Ok(Status::Complete((_, fields))) => self.collect(&lines, fields, limits),
-            _ => Err(malformed("cannot be parsed")),
-        }
+/// Parses the fields at the start of `bytes` and gives their length, if they are few, well formed
+/// and complete.
+pub(super) fn parse_usual(bytes: &[u8], limits: &ReplyLimits) -> Option<(usize, Result<HeaderMap>)> {
+    match parse_headers(bytes, &mut [EMPTY_HEADER; USUAL_FIELDS]) {
+        Ok(Status::Complete((length, fields))) => Some((length, collect(&bytes[..length], fields, limits))),
+        _ => None,
     }
+}
 
-    /// Parses the fields that `bytes` begin with and gives their length, if they are few, strict
-    /// and complete.
-    pub(super) fn parse_usual(
-        &mut self,
-        bytes: &[u8],
-        limits: &ReplyLimits,
-    ) -> Option<(usize, Result<HeaderMap>)> {
-        match parse_headers(bytes, &mut [EMPTY_HEADER; USUAL_FIELDS]) {
-            Ok(Status::Complete((length, fields))) => {
-                Some((length, self.collect(&bytes[..length], fields, limits)))
-            }
-            _ => None,
-        }
+fn collect(lines: &[u8], fields: &[Header<'_>], limits: &ReplyLimits) -> Result<HeaderMap> {
+    thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
+
+    check_count(fields.len(), limits)?;
+    let kept = (lines.len() <= LARGEST_KEPT_HEAD)
+        // This fails in a thread that is ending, which may still make a request from a destructor.
+        .then(|| SCRATCH.try_with(|scratch| scratch.borrow_mut().collect(lines, fields)).ok());
+    kept.flatten().unwrap_or_else(|| Scratch::default().collect(lines, fields))
+}
+
+/// Memory that each thread reuses from one head to the next.
+struct Scratch {
+    /// The values of a head are slices of this buffer, which is reused once they are dropped.
+    values: BytesMut,
+    /// Recent names, as spelled and as parsed, by hash. Parsing an unregistered name allocates.
+    names: Vec<Option<(Vec<u8>, HeaderName)>>,
+}
+
+impl Default for Scratch {
+    fn default() -> Scratch {
+        Scratch { values: BytesMut::new(), names: vec![None; NAME_SLOTS] }
     }
+}
 
-    fn collect(&mut self, lines: &[u8], fields: &[Header<'_>], limits: &ReplyLimits) -> Result<HeaderMap> {
-        check_count(fields.len(), limits)?;
+impl Scratch {
+    fn collect(&mut self, lines: &[u8], fields: &[Header<'_>]) -> Result<HeaderMap> {
         let too_many =
             |_| Error::new(ErrorKind::TooLarge, "the response has more header fields than can be held");
         self.values.extend_from_slice(lines);
         let values = self.values.split().freeze();
-        let value_of = |field: &Header<'_>, sensitive| {
+        let mut map = HeaderMap::try_with_capacity(fields.len()).map_err(too_many)?;
+        for field in fields {
+            let name = self.name(field.name.as_bytes())?;
             let offset =
                 if field.value.is_empty() { 0 } else { field.value.as_ptr().addr() - lines.as_ptr().addr() };
             let mut value = HeaderValue::from_maybe_shared(values.slice(offset..offset + field.value.len()))
                 .map_err(|_| malformed("hold an invalid value"))?;
-            value.set_sensitive(sensitive);
-            Ok::<_, Error>(value)
-        };
-
-        let repeats = fields.len() == self.names.len()
-            && fields.iter().zip(&self.names).all(|(field, (spelled, _))| field.name.as_bytes() == spelled);
-        if let Some(mut map) = self.blank.as_ref().filter(|_| repeats).cloned() {
-            for (slot, field) in map.values_mut().zip(fields) {
-                *slot = value_of(field, slot.is_sensitive())?;
-            }
-            return Ok(map);
-        }
-
-        self.blank = None;
-        self.names.truncate(fields.len());
-        let mut map = HeaderMap::try_with_capacity(fields.len()).map_err(too_many)?;
-        for (position, field) in fields.iter().enumerate() {
-            let name = self.name(position, field.name.as_bytes())?;
-            let value = value_of(field, name == SET_COOKIE)?;
+            value.set_sensitive(name == SET_COOKIE);
             map.try_append(name, value).map_err(too_many)?;
-        }
-        // The map's order is not promised, and is not the fields' own if a name comes twice.
-        if repeats && map.iter().map(|(name, _)| name).eq(self.names.iter().map(|(_, name)| name)) {
-            for slot in self.blank.insert(map.clone()).values_mut() {
-                let sensitive = slot.is_sensitive();
-                *slot = HeaderValue::from_static("");
-                slot.set_sensitive(sensitive);
-            }
         }
         Ok(map)
     }
 
     #[inline]
-    fn name(&mut self, position: usize, spelled: &[u8]) -> Result<HeaderName> {
-        if let Some((_, name)) = self.names.get(position).filter(|(last, _)| last == spelled) {
+    fn name(&mut self, spelled: &[u8]) -> Result<HeaderName> {
+        let byte = |at: usize| spelled.get(at).map_or(0, |&byte| usize::from(byte));
+        let length = spelled.len();
+        let hash = length * 7 + byte(0) + byte(length / 2) * 3 + byte(length.wrapping_sub(1)) * 5;
+        let slot = &mut self.names[hash % NAME_SLOTS];
+        if let Some((_, name)) = slot.as_ref().filter(|(known, _)| known == spelled) {
             return Ok(name.clone());
         }
         let name = HeaderName::from_bytes(spelled).map_err(|_| malformed("hold an invalid name"))?;
-        if position < USUAL_FIELDS && spelled.len() <= LONGEST_CACHED_NAME {
-            match self.names.get_mut(position) {
-                Some((last, parsed)) => {
-                    spelled.clone_into(last);
-                    *parsed = name.clone();
-                }
-                None => self.names.push((spelled.to_vec(), name.clone())),
-            }
+        if length <= LONGEST_CACHED_NAME {
+            let mut known = slot.take().map(|(known, _)| known).unwrap_or_default();
+            spelled.clone_into(&mut known);
+            *slot = Some((known, name.clone()));
         }
         Ok(name)
     }
-}
-
-/// Rewrites what real servers send into strict form, and counts the fields.
-///
-/// Folded lines are joined (RFC 9112 §5.2) and spaces around a name dropped. A field with an
-/// invalid name or value is left out, as browsers do, unless the body cannot be read without it.
-fn repair(lines: &[u8], limits: &ReplyLimits) -> Result<(Vec<u8>, usize)> {
-    let mut fields: Vec<Vec<u8>> = Vec::new();
-    for line in lines.split(|&byte| byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line)) {
-        if line.iter().any(|byte| matches!(byte, 0 | b'\r')) {
-            return Err(malformed("hold a NUL or a stray carriage return"));
-        }
-        match (line.trim_ascii(), fields.last_mut()) {
-            ([], _) => {}
-            (more, Some(field)) if matches!(line[0], b' ' | b'\t') => field.extend([b" ", more].concat()),
-            (field, _) => fields.push(field.to_vec()),
-        }
-        check_count(fields.len(), limits)?;
-    }
-    let mut strict = Vec::with_capacity(lines.len());
-    for field in &fields {
-        let colon = memchr::memchr(b':', field).ok_or_else(|| malformed("hold a line with no colon"))?;
-        let (name, value) = (field[..colon].trim_ascii(), &field[colon + 1..]);
-        if HeaderName::from_bytes(name).is_ok() && HeaderValue::from_bytes(value).is_ok() {
-            strict.extend([name, b":", value, b"\r\n"].concat());
-        } else if let Some(framing) = framing_field(name) {
-            return Err(malformed(&format!("hold a damaged {framing}")));
-        } else {
-            log::warn!(
-                "left out the invalid header field \"{}\"",
-                mask::printable(&name[..name.len().min(20)])
-            );
-        }
-    }
-    strict.extend(b"\r\n");
-    Ok((strict, fields.len()))
-}
-
-fn framing_field(damaged_name: &[u8]) -> Option<&'static str> {
-    let letters = |name: &[u8]| -> String {
-        name.iter()
-            .filter(|byte| byte.is_ascii_alphabetic())
-            .map(|byte| char::from(byte.to_ascii_lowercase()))
-            .collect()
-    };
-    let damaged = letters(damaged_name);
-    ["Content-Length", "Transfer-Encoding", "Content-Encoding", "Content-Range"]
-        .into_iter()
-        .find(|name| damaged.contains(&letters(name.as_bytes())))
-}
-
-#[inline]
-fn check_count(count: usize, limits: &ReplyLimits) -> Result<()> {
-    let limit = limits.max_fields();
-    if count as u64 > u64::from(limit) {
-        let message = format!("the response has more than {limit} header fields (max_fields)");
-        return Err(Error::new(ErrorKind::TooLarge, message));
-    }
-    Ok(())
-}
-
-#[cold]
-fn malformed(fault: &str) -> Error {
-    Error::new(ErrorKind::MalformedReply, format!("the response's header fields {fault}"))
 }

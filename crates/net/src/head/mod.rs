@@ -1,6 +1,8 @@
 //! Reading an HTTP response's head, which CONNECT tunnels need as well as the HTTP transport.
 
 mod fields;
+mod interim;
+mod repair;
 
 use std::fmt;
 use std::io::{self, BufRead};
@@ -9,12 +11,17 @@ use urlopener_core::http::{HeaderMap, StatusCode, Version};
 use urlopener_core::support::{mask, parse_decimal};
 use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result};
 
-pub(crate) use fields::HeadCache;
+pub use interim::InterimCounter;
 
 use crate::connection::lost;
 use crate::{Connection, ReplyLimits, WIRE_LOG};
 
-/// The status line and headers of an HTTP/1 response.
+/// The status line and headers of an HTTP/1 response, for authors of transports.
+///
+/// Reading is as forgiving as a browser's. Lines may end in LF alone or be folded, and a line that
+/// is not a valid field is left out with a warning. It is an error if such a line looks like
+/// `Content-Length`, `Transfer-Encoding`, `Content-Encoding` or `Content-Range`, since the body
+/// could then be misread.
 pub struct Head {
     version: Version,
     status: StatusCode,
@@ -29,19 +36,18 @@ impl Head {
     /// The error is [`ErrorKind::ConnectionLost`] only if not one byte came.
     pub fn read(conn: &mut Connection, limits: &ReplyLimits) -> Result<Head> {
         let start = find_status_line(conn, limits)?;
-        let (bytes, cache) = conn.head_parts();
+        let bytes = conn.buffered();
         let mut fields = end_of_line(bytes, start);
         // Nearly every head is short, strict and all there, so that is tried first, and only once.
-        let (end, headers) = match cache.parse_usual(&bytes[fields..], limits) {
+        let (end, headers) = match fields::parse_usual(&bytes[fields..], limits) {
             Some((length, headers)) => {
                 check_size(fields + length, limits, "head").map(|()| (fields + length, headers))?
             }
             None => {
                 let end =
                     find_blank_line(conn, start, limits, "head", (ErrorKind::MalformedReply, CUT_SHORT))?;
-                let (bytes, cache) = conn.head_parts();
-                fields = end_of_line(bytes, start);
-                (end, cache.parse(&bytes[fields..end], limits))
+                fields = end_of_line(conn.buffered(), start);
+                (end, fields::parse(&conn.buffered()[fields..end], limits))
             }
         };
         let line = &conn.buffered()[start..fields];
@@ -55,29 +61,57 @@ impl Head {
         Ok(head)
     }
 
-    /// Reads the trailers that follow a body's last chunk.
+    /// Reads heads until a final one comes, passing over interim (1xx) responses.
+    ///
+    /// `keep_reading` is asked before each head, and `false` ends the call with `None`. A caller that
+    /// still has a body to send uses this to read only what has arrived.
+    #[inline]
+    pub fn read_final(
+        conn: &mut Connection,
+        limits: &ReplyLimits,
+        interim: &mut InterimCounter,
+        mut keep_reading: impl FnMut(&mut Connection, &InterimCounter) -> Result<bool>,
+    ) -> Result<Option<Head>> {
+        while keep_reading(conn, interim)? {
+            let head = Head::read(conn, limits)?;
+            if !head.is_interim() {
+                return Ok(Some(head));
+            }
+            interim.count(head.status)?;
+        }
+        Ok(None)
+    }
+
+    /// Waits for the final head of a request that has been sent whole.
+    pub(crate) fn wait_for_final(conn: &mut Connection, limits: &ReplyLimits) -> Result<Head> {
+        let head = Head::read_final(conn, limits, &mut InterimCounter::new(limits), |_, _| Ok(true))?;
+        head.ok_or_else(|| Error::new(ErrorKind::ConnectionLost, NO_RESPONSE))
+    }
+
+    /// Reads the trailers that follow a body's last chunk. If the connection closes before they end,
+    /// the error is [`ErrorKind::IncompleteBody`].
     pub fn read_trailers(conn: &mut Connection, limits: &ReplyLimits) -> Result<HeaderMap> {
         let end =
             find_blank_line(conn, 0, limits, "trailers", (ErrorKind::IncompleteBody, TRAILERS_CUT_SHORT))?;
-        let (bytes, cache) = conn.head_parts();
-        let trailers = if end <= 2 { HeaderMap::new() } else { cache.parse(&bytes[..end], limits)? };
+        let trailers =
+            if end <= 2 { HeaderMap::new() } else { fields::parse(&conn.buffered()[..end], limits)? };
         log_fields(&trailers);
         conn.consume(end);
         Ok(trailers)
     }
 
-    /// Tells whether this is an interim response to pass over, and counts it against the limit.
+    /// Tells whether this is an interim response to pass over, and counts it against the limit. Unlike
+    /// [`read_final`](Head::read_final), it makes no allowance for the time that has passed.
     pub fn count_if_interim(&self, seen: &mut u32, limits: &ReplyLimits) -> Result<bool> {
-        if !self.status.is_informational() || self.status == StatusCode::SWITCHING_PROTOCOLS {
-            return Ok(false);
+        if self.is_interim() && *seen >= limits.max_interim_responses() {
+            return Err(interim::too_many(*seen));
         }
-        if *seen >= limits.max_interim_responses() {
-            let message =
-                format!("the server sent more than {seen} interim responses (max_interim_responses)");
-            return Err(Error::new(ErrorKind::TooLarge, message));
-        }
-        *seen += 1;
-        Ok(true)
+        *seen += u32::from(self.is_interim());
+        Ok(self.is_interim())
+    }
+
+    fn is_interim(&self) -> bool {
+        self.status.is_informational() && self.status != StatusCode::SWITCHING_PROTOCOLS
     }
 
     /// HTTP/1.0 or HTTP/1.1.
@@ -134,18 +168,21 @@ fn find_status_line(conn: &mut Connection, limits: &ReplyLimits) -> Result<usize
         let bytes = conn.buffered();
         start += bytes[start..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
         check_size(start, limits, "head")?;
-        match &bytes[start..] {
-            rest if rest.starts_with(b"HTTP/") => return Ok(start),
-            rest if b"HTTP/".starts_with(rest) => {}
-            rest => return Err(not_http(rest)),
+        let rest = &bytes[start..];
+        let known = rest.len().min(PROTOCOL.len());
+        if !rest[..known].eq_ignore_ascii_case(&PROTOCOL[..known]) {
+            return Err(not_http(rest));
         }
-        match bytes.len() - start {
-            0 => more(conn, ErrorKind::ConnectionLost, "the connection closed before any response came")?,
+        match known {
+            0 => more(conn, ErrorKind::ConnectionLost, NO_RESPONSE)?,
+            _ if known == PROTOCOL.len() => return Ok(start),
             _ => more(conn, ErrorKind::MalformedReply, CUT_SHORT)?,
         }
     }
 }
 
+const PROTOCOL: &[u8] = b"HTTP/";
+const NO_RESPONSE: &str = "the connection closed before any response came";
 const CUT_SHORT: &str = "the connection closed in the middle of the response's header fields";
 const TRAILERS_CUT_SHORT: &str = "the connection closed after the last chunk, before the trailers had ended";
 
@@ -193,15 +230,16 @@ fn check_size(size: usize, limits: &ReplyLimits, what: &str) -> Result<()> {
 
 /// RFC 9112 §4. No byte of a reason phrase is a fault, which is why httparse is not asked.
 fn parse_status_line(line: &[u8]) -> Option<(Version, StatusCode, Option<String>)> {
-    let (version, rest) = match line.strip_prefix(b"HTTP/1.")? {
-        [b'0', b' ', rest @ ..] => (Version::HTTP_10, rest),
+    let (version, rest) = match line.get(PROTOCOL.len()..)?.strip_prefix(b"1.")? {
+        [b'0', b' ' | b'\t', rest @ ..] => (Version::HTTP_10, rest),
         // RFC 9110 §2.5: a higher minor version is treated as the highest that we know.
-        [b'1'..=b'9', b' ', rest @ ..] => (Version::HTTP_11, rest),
+        [b'1'..=b'9', b' ' | b'\t', rest @ ..] => (Version::HTTP_11, rest),
         _ => return None,
     };
     let (code, reason) = rest.trim_ascii_start().split_at_checked(3)?;
     let status = StatusCode::from_u16(parse_decimal(code)?.try_into().ok()?).ok()?;
-    if !reason.first()?.is_ascii_whitespace() {
+    // Some servers put no space after the code, or add to it, as in `401.2 Unauthorized`.
+    if reason.first()?.is_ascii_digit() {
         return None;
     }
     let reason = reason.trim_ascii();
