@@ -5,7 +5,7 @@ use std::{fmt, io};
 use http::StatusCode;
 
 use crate::support::mask;
-use crate::{Response, Url};
+use crate::{Phase, Response, Url};
 
 /// A result whose error is [`Error`] unless another is named.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -25,6 +25,7 @@ struct Inner {
     url: Option<String>,
     source: Option<Source>,
     response: Option<Response>,
+    phase: Option<Phase>,
     finished: bool,
 }
 
@@ -92,6 +93,8 @@ pub enum ErrorKind {
     Io,
     /// Anything else, such as a failure in a handler of yours.
     Other,
+    /// The call's [`CancelToken`](crate::CancelToken) was cancelled.
+    Cancelled,
 }
 
 impl Error {
@@ -99,7 +102,15 @@ impl Error {
     /// kept: to keep another error whole, use [`with_source`](Error::with_source).
     pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Error {
         let message = message.to_string();
-        Error(Box::new(Inner { kind, message, url: None, source: None, response: None, finished: false }))
+        Error(Box::new(Inner {
+            kind,
+            message,
+            url: None,
+            source: None,
+            response: None,
+            phase: None,
+            finished: false,
+        }))
     }
 
     /// Wraps any error, or a message, as [`ErrorKind::Other`]: `.map_err(Error::other)?`.
@@ -132,6 +143,18 @@ impl Error {
     pub fn with_response(mut self, response: Response) -> Error {
         self.0.response = Some(response);
         self
+    }
+
+    /// Says what the call was doing when it failed.
+    #[must_use]
+    pub fn with_phase(mut self, phase: Phase) -> Error {
+        self.0.phase = Some(phase);
+        self
+    }
+
+    /// What the call was doing, for a timeout, a cancellation or a connection that was lost early.
+    pub fn phase(&self) -> Option<Phase> {
+        self.0.phase.or_else(|| self.0.source.as_ref()?.downcast_ref::<Error>()?.phase())
     }
 
     /// The class of the failure.

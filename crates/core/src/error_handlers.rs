@@ -1,8 +1,11 @@
 //! The handlers that decide what counts as a failure.
 
+use http::StatusCode;
+use http::header::UPGRADE;
+
 use crate::{Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result, order};
 
-/// Hands every status outside 2xx to the error stage.
+/// Hands every status outside 2xx to the error stage, except a 101 that the request asked for.
 ///
 /// Without it, every response reaches the caller as it came: no redirect is followed and no
 /// challenge is answered.
@@ -40,7 +43,8 @@ impl Handler for HttpErrorProcessor {
     }
 
     fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
-        if resp.status().is_success() { Ok(resp) } else { parent.error(req, resp) }
+        let switched = || resp.status() == StatusCode::SWITCHING_PROTOCOLS && req.has_header(UPGRADE);
+        if resp.status().is_success() || switched() { Ok(resp) } else { parent.error(req, resp) }
     }
 }
 

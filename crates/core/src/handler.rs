@@ -69,6 +69,13 @@ pub trait Handler: Send + Sync + 'static {
         self.wraps().map_or(Role::of::<Self>(), Handler::role)
     }
 
+    /// Whether this handler decides which URLs may be opened, in its `default_open`. Whatever its
+    /// order, a guard is asked before any other handler can answer, and again whenever one of them
+    /// changes the URL or replaces the request. By default a handler at [`order::GUARD`] is one.
+    fn is_guard(&self) -> bool {
+        self.order() == order::GUARD || self.wraps().is_some_and(Handler::is_guard)
+    }
+
     /// What listings and traces call this handler: by default, its type.
     fn name(&self) -> String {
         without_paths(type_name::<Self>())
@@ -216,6 +223,7 @@ macro_rules! handler_behind {
                 wraps() -> Option<&dyn Handler>;
                 order() -> i32;
                 role() -> Role;
+                is_guard() -> bool;
                 name() -> String;
                 applies_to(req: &Request) -> bool;
                 request(req: &mut Request, parent: &dyn OpenerDirector) -> Result<()>;

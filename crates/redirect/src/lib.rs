@@ -144,9 +144,9 @@ impl HttpRedirectHandler {
 
     /// The request that follows `resp`, if one does.
     fn follow_up(&self, req: &Request, resp: &Response) -> Result<Option<Request>> {
-        let Some(url) = location::resolve(req.url(), resp.headers())? else { return Ok(None) };
-        let is_trusted = self.trusted.iter().any(|origin| origin.contains(&url));
-        let proposed = rewrite::next_request(req, resp.status(), url, is_trusted)?;
+        let Some(location) = location::resolve(req.url(), resp.headers())? else { return Ok(None) };
+        let is_trusted = self.trusted.iter().any(|origin| origin.contains(&location.url));
+        let proposed = rewrite::next_request(req, resp.status(), location, is_trusted)?;
         let chosen = match &self.policy {
             Some(policy) => policy(req, resp, proposed)?,
             None => Some(proposed),

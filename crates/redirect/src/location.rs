@@ -5,8 +5,14 @@ use urlopener_core::http::HeaderMap;
 use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Result, Url};
 
+pub(crate) struct Location {
+    pub(crate) url: Url,
+    /// The query as the server wrote it, if it has an apostrophe, which `url` shows as `%27`.
+    pub(crate) written_query: Option<String>,
+}
+
 /// The URL that the headers name, relative to `base`, if they name one.
-pub(crate) fn resolve(base: &Url, headers: &HeaderMap) -> Result<Option<Url>> {
+pub(crate) fn resolve(base: &Url, headers: &HeaderMap) -> Result<Option<Location>> {
     let reference = match only_value(headers, "location")? {
         Some(location) => location,
         None => match only_value(headers, "uri")? {
@@ -24,7 +30,8 @@ pub(crate) fn resolve(base: &Url, headers: &HeaderMap) -> Result<Option<Url>> {
     if url.fragment().is_none() {
         url.set_fragment(base.fragment());
     }
-    Ok(Some(url))
+    let query = reference.split('#').next().and_then(|rest| rest.split_once('?')).map(|(_, query)| query);
+    Ok(Some(Location { url, written_query: query.filter(|query| query.contains('\'')).map(str::to_owned) }))
 }
 
 /// Values that differ are refused, as browsers do: they are the mark of an injected header.

@@ -2,19 +2,26 @@
 
 use urlopener_core::http::header::REFERER;
 use urlopener_core::http::{HeaderName, Method, StatusCode};
+use urlopener_core::url::Position;
 use urlopener_core::{Body, Origin, Request, Result, Url};
 
-/// The request for `url`, to which credentials may go if it `is_trusted`.
+use crate::location::Location;
+
+/// The request for a location, to which credentials may go if it `is_trusted`.
 pub(crate) fn next_request(
     req: &Request,
     status: StatusCode,
-    mut url: Url,
+    Location { mut url, written_query }: Location,
     is_trusted: bool,
 ) -> Result<Request> {
     if is_trusted || Origin::of(req.url()).is_some_and(|origin| origin.contains(&url)) {
         inherit_userinfo(&mut url, req.url());
     }
     let mut next = if is_trusted { req.redirect_with_credentials(url) } else { req.redirect(url) };
+    if let Some(query) = written_query {
+        let url = next.url();
+        next.set_url(format!("{}?{query}{}", &url[..Position::AfterPath], &url[Position::AfterQuery..]))?;
+    }
     if let Some(method) = bodiless_method(status, next.method()) {
         next.set_method(method)?;
         remove_body(&mut next);

@@ -37,9 +37,10 @@ struct Inner {
 
 enum Content {
     Bytes(Box<dyn AsRef<[u8]> + Send + Sync>),
+    Text(String),
     File { file: Arc<Mutex<File>>, start: u64 },
     Reader(Mutex<Option<Box<dyn Read + Send>>>),
-    Joined(Vec<Body>),
+    Multipart { pieces: Vec<Body>, boundary: String },
 }
 
 impl Body {
@@ -152,6 +153,7 @@ impl Body {
         match self.content() {
             None => Some(&[]),
             Some(Content::Bytes(bytes)) => Some((**bytes).as_ref()),
+            Some(Content::Text(text)) => Some(text.as_bytes()),
             Some(_) => None,
         }
     }
@@ -176,7 +178,7 @@ impl Body {
     pub fn is_replayable(&self) -> bool {
         match self.content() {
             Some(Content::Reader(_)) => false,
-            Some(Content::Joined(parts)) => parts.iter().all(Body::is_replayable),
+            Some(Content::Multipart { pieces: parts, .. }) => parts.iter().all(Body::is_replayable),
             _ => true,
         }
     }
@@ -190,7 +192,7 @@ impl Body {
             {
                 Err(spent())
             }
-            Some(Content::Joined(parts)) => parts.iter().try_for_each(Body::check_unspent),
+            Some(Content::Multipart { pieces: parts, .. }) => parts.iter().try_for_each(Body::check_unspent),
             _ => Ok(()),
         }
     }
@@ -200,14 +202,14 @@ impl Body {
     pub fn open(&self) -> Result<BodyReader> {
         let reader: Box<dyn Read + Send> = match self.content() {
             None => return Ok(BodyReader::default()),
-            Some(Content::Bytes(_)) => {
+            Some(Content::Bytes(_) | Content::Text(_)) => {
                 return Ok(BodyReader::from_buf_read(std::io::Cursor::new(SharedBytes(self.clone()))));
             }
             Some(Content::File { file, start }) => Box::new(FileAt { file: file.clone(), position: *start }),
             Some(Content::Reader(reader)) => {
                 reader.lock().unwrap_or_else(PoisonError::into_inner).take().ok_or_else(spent)?
             }
-            Some(Content::Joined(parts)) => {
+            Some(Content::Multipart { pieces: parts, .. }) => {
                 Box::new(Joined(parts.iter().map(Body::open).collect::<Result<_>>()?))
             }
         };
@@ -215,6 +217,20 @@ impl Body {
             Some(size) => BodyReader::new(Exact { reader, left: size }),
             None => BodyReader::new(reader),
         })
+    }
+
+    /// Whether it was made from a string.
+    pub(crate) fn is_text(&self) -> bool {
+        matches!(self.content(), Some(Content::Text(_)))
+    }
+
+    /// What separates the parts of a multipart body.
+    #[inline]
+    pub(crate) fn boundary(&self) -> Option<&[u8]> {
+        match self.content()? {
+            Content::Multipart { boundary, .. } => Some(boundary.as_bytes()),
+            _ => None,
+        }
     }
 
     pub(crate) fn is_same(&self, other: &Body) -> bool {
@@ -233,16 +249,21 @@ fn spent() -> Error {
 }
 
 macro_rules! bodies {
-    ($($type:ty),*: |$value:ident| $owner:expr) => {$(
+    ($($type:ty),*: |$value:ident| $body:expr) => {$(
         impl From<$type> for Body {
             fn from($value: $type) -> Body {
-                Body::from_bytes($owner)
+                $body
             }
         }
     )*};
 }
-bodies!(Vec<u8>, String, Arc<[u8]>: |owned| owned);
-bodies!(&[u8], &str, &String, &Vec<u8>: |borrowed| borrowed.to_owned());
+bodies!(Vec<u8>, Arc<[u8]>: |owned| Body::from_bytes(owned));
+bodies!(&[u8], &Vec<u8>: |borrowed| Body::from_bytes(borrowed.to_owned()));
+bodies!(&str, &String: |borrowed| borrowed.to_owned().into());
+bodies!(String: |text| {
+    let size = text.len() as u64;
+    Body::of(Content::Text(text), Some(size), None)
+});
 
 impl<const N: usize> From<&[u8; N]> for Body {
     fn from(bytes: &[u8; N]) -> Body {

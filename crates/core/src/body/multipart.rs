@@ -109,6 +109,6 @@ impl From<Multipart> for Body {
         pieces.push(format!("--{boundary}--\r\n").into());
         let size = pieces.iter().try_fold(0u64, |sum, piece| sum.checked_add(piece.size()?));
         let content_type = HeaderValue::try_from(format!("multipart/form-data; boundary={boundary}")).ok();
-        Body::of(Content::Joined(pieces), size, content_type)
+        Body::of(Content::Multipart { pieces, boundary }, size, content_type)
     }
 }

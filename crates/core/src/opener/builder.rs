@@ -7,9 +7,9 @@ use std::time::Duration;
 use http::header::{ACCEPT, USER_AGENT};
 use http::{Extensions, HeaderValue};
 
-use super::link::{Entry, Standing};
+use super::link::{AddedAs, Entry};
 use super::{IntoHandlers, Opener, Shared};
-use crate::request::{Fields, Reach};
+use crate::request::{Defaults, Fields, Reach};
 use crate::settings::Settings;
 use crate::{Handler, IntoHeaderName, IntoHeaderValue, Role};
 
@@ -23,22 +23,18 @@ pub struct OpenerBuilder(Shared);
 
 impl OpenerBuilder {
     pub(super) fn new() -> OpenerBuilder {
-        let shared = Shared {
-            chain: Vec::new(),
-            headers: Arc::default(),
-            bad_header: None,
-            usual_headers: Default::default(),
-            settings: Settings::DEFAULT,
-            extensions: Extensions::new(),
-        };
+        let defaults =
+            Defaults { headers: Arc::default(), settings: Settings::DEFAULT, extensions: Extensions::new() };
+        let shared =
+            Shared { chain: Vec::new(), guards: Vec::new(), defaults: Arc::new(defaults), fault: None };
         OpenerBuilder(shared)
             .header(USER_AGENT, HeaderValue::from_static(concat!("urlopener/", env!("CARGO_PKG_VERSION"))))
             .header(ACCEPT, HeaderValue::from_static("*/*"))
     }
 
     pub(super) fn resume(mut shared: Shared) -> OpenerBuilder {
-        for entry in shared.chain.iter_mut().filter(|entry| entry.standing == Standing::Successor) {
-            entry.standing = Standing::Inherited;
+        for entry in shared.chain.iter_mut().filter(|entry| entry.added_as == AddedAs::Replacement) {
+            entry.added_as = AddedAs::InheritedReplacement;
         }
         OpenerBuilder(shared)
     }
@@ -46,29 +42,29 @@ impl OpenerBuilder {
     /// Adds handlers. One whose [`Role`] is that of a default handler takes its place. Handlers of
     /// equal order run in the order they were added, defaults first.
     pub fn handler(self, handlers: impl IntoHandlers) -> Self {
-        self.add(handlers, Standing::Added)
+        self.add(handlers, AddedAs::Ordinary)
     }
 
     /// Adds handlers as defaults, which give way to any handler added with their role. This is for
     /// libraries that offer a ready-made builder.
     pub fn default_handler(self, handlers: impl IntoHandlers) -> Self {
-        self.add(handlers, Standing::Default)
+        self.add(handlers, AddedAs::Default)
     }
 
-    fn add(mut self, handlers: impl IntoHandlers, standing: Standing) -> Self {
+    fn add(mut self, handlers: impl IntoHandlers, added_as: AddedAs) -> Self {
         let mut links = Vec::new();
         handlers.collect_into(&mut links);
         for link in links {
             let (chain, role) = (&mut self.0.chain, link.handler().role());
             let holder = chain.iter().position(|entry| entry.handler.role() == role && !role.is_narrowed());
-            match (holder.map(|at| (at, chain[at].standing)), standing) {
-                (Some((at, Standing::Default)), Standing::Default) => chain[at] = Entry::new(link, standing),
-                (Some((at, Standing::Default | Standing::Inherited)), Standing::Added) => {
+            match (holder.map(|at| (at, chain[at].added_as)), added_as) {
+                (Some((at, AddedAs::Default)), AddedAs::Default) => chain[at] = Entry::new(link, added_as),
+                (Some((at, AddedAs::Default | AddedAs::InheritedReplacement)), AddedAs::Ordinary) => {
                     chain.remove(at);
-                    chain.push(Entry::new(link, Standing::Successor));
+                    chain.push(Entry::new(link, AddedAs::Replacement));
                 }
-                (Some((at, _)), Standing::Default) => chain[at].standing = Standing::Successor,
-                _ => chain.push(Entry::new(link, standing)),
+                (Some((at, _)), AddedAs::Default) => chain[at].added_as = AddedAs::Replacement,
+                _ => chain.push(Entry::new(link, added_as)),
             }
         }
         self
@@ -86,7 +82,9 @@ impl OpenerBuilder {
     /// it does go to every URL that is opened. If it is invalid, every open fails.
     pub fn header(mut self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Self {
         if let Err(error) = self.fields().set(name, value, Reach::EveryHop) {
-            self.0.bad_header.get_or_insert(error.cause());
+            self.0
+                .fault
+                .get_or_insert((error.kind(), format!("among the opener's headers, {}", error.cause())));
         }
         self
     }
@@ -100,77 +98,81 @@ impl OpenerBuilder {
     }
 
     fn fields(&mut self) -> &mut Fields {
-        Arc::make_mut(&mut self.0.headers)
+        Arc::make_mut(&mut self.defaults().headers)
+    }
+
+    fn defaults(&mut self) -> &mut Defaults {
+        Arc::make_mut(&mut self.0.defaults)
     }
 
     /// Stores a typed value that every request can see through
     /// [`Request::extension`](crate::Request::extension). Transports find their pool, resolver,
     /// connector and TLS settings this way.
     pub fn extension<T: Clone + Send + Sync + 'static>(mut self, value: T) -> Self {
-        self.0.extensions.insert(value);
+        self.defaults().extensions.insert(value);
         self
     }
 
     /// Limits each whole open: every hop, and reading the body. There is no limit by default.
     pub fn timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
-        self.0.settings.timeout = timeout.into();
+        self.defaults().settings.timeout = timeout.into();
         self
     }
 
     /// Limits connecting, with lookup, tunnel and TLS. The default is 30 s.
     pub fn connect_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
-        self.0.settings.connect_timeout = timeout.into();
+        self.defaults().settings.connect_timeout = timeout.into();
         self
     }
 
     /// Limits how long a read or write may go without progress. The default is 60 s.
     pub fn idle_timeout(mut self, timeout: impl Into<Option<Duration>>) -> Self {
-        self.0.settings.idle_timeout = timeout.into();
+        self.defaults().settings.idle_timeout = timeout.into();
         self
     }
 
     /// Limits a response's body, however it is read, counted after decoding. There is no limit by
     /// default.
     pub fn max_body_size(mut self, bytes: impl Into<Option<u64>>) -> Self {
-        self.0.settings.body.max_body_size = bytes.into();
+        self.defaults().settings.body.max_body_size = bytes.into();
         self
     }
 
     /// Limits what a response's `bytes`, `text` and `json` hold in memory, counted after decoding.
     /// The default is 256 MiB.
     pub fn max_buffered_size(mut self, bytes: u64) -> Self {
-        self.0.settings.body.max_buffered_size = bytes;
+        self.defaults().settings.body.max_buffered_size = bytes;
         self
     }
 
     /// Limits how much of an unwanted body, such as a redirect's, is read in order to keep its
     /// connection. The default is 64 KiB.
     pub fn max_drain_size(mut self, bytes: u64) -> Self {
-        self.0.settings.body.max_drain_size = bytes;
+        self.defaults().settings.body.max_drain_size = bytes;
         self
     }
 
     /// Limits how deeply handlers may nest opens; each redirect, login and retry is one level.
     /// The default is 64. Each level takes stack space.
     pub fn max_nested_opens(mut self, depth: u32) -> Self {
-        self.0.settings.max_nested_opens = depth;
+        self.defaults().settings.max_nested_opens = depth;
         self
     }
 
     /// Builds the opener.
     pub fn build(mut self) -> Opener {
         let chain = &mut self.0.chain;
-        chain.sort_by_cached_key(|entry| (entry.handler.order(), entry.standing != Standing::Default));
+        chain.sort_by_cached_key(|entry| (entry.handler.order(), entry.added_as != AddedAs::Default));
         for at in 0..chain.len() {
             let scoped = &chain[at].handler;
             let narrowed = chain[..at].iter().position(|other| {
-                other.standing != Standing::Added
+                other.added_as != AddedAs::Ordinary
                     && scoped.role().narrows(other.handler.role())
                     && scoped.order() == other.handler.order()
             });
             chain[narrowed.unwrap_or(at)..=at].rotate_right(1);
         }
-        self.0.usual_headers = Default::default();
+        self.0.guards = (0..chain.len()).filter(|&at| chain[at].handler.is_guard()).collect();
         Opener(Arc::new(self.0))
     }
 }

@@ -1,36 +1,42 @@
 //! One open, through the four stages.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::link::{Entry, Link};
+use super::record::{Recorder, Silent, Watch};
 use super::{Opener, Shared};
 use crate::error_handlers::unknown_scheme;
 use crate::response::Progress;
-use crate::trace::{Recorder, Silent, Watch};
-use crate::{Error, ErrorKind, OpenerDirector, Outcome, Request, Response, Result, Stage, order};
+use crate::wait::cancelled;
+use crate::{
+    Error, ErrorKind, OpenerDirector, Outcome, Phase, Request, Response, Result, Stage, Wait, order,
+};
 
 /// The `parent` that hooks are given.
-#[derive(Clone, Copy)]
 pub(super) struct Call<'a> {
     shared: &'a Arc<Shared>,
     /// How many opens are under way, this one included.
     level: u32,
     in_error_stage: bool,
-    deadline: Option<Instant>,
+    wait: Wait,
     recorder: Option<&'a Recorder>,
 }
 
 impl<'a> Call<'a> {
     pub(super) fn outermost(shared: &'a Arc<Shared>) -> Call<'a> {
-        Call { shared, level: 0, in_error_stage: false, deadline: None, recorder: None }
+        Call { shared, level: 0, in_error_stage: false, wait: Wait::unlimited(), recorder: None }
     }
 
     /// Runs a request one level below this call.
     pub(super) fn open(&self, mut req: Request) -> Result<Response> {
         let recorder = Recorder::start(self.recorder, self.level, &req);
-        let mut call =
-            Call { level: self.level + 1, in_error_stage: false, recorder: recorder.as_ref(), ..*self };
+        let mut call = Call {
+            level: self.level + 1,
+            in_error_stage: false,
+            wait: self.wait.clone(),
+            recorder: recorder.as_ref(),
+            ..*self
+        };
         let result = call.admit(&mut req).and_then(|()| match &recorder {
             None => call.stages(&mut req, &Silent),
             Some(recorder) => call.stages(&mut req, recorder),
@@ -45,7 +51,7 @@ impl<'a> Call<'a> {
 
     #[inline]
     fn check_depth(&self) -> Result<()> {
-        let limit = self.shared.settings.max_nested_opens;
+        let limit = self.shared.defaults.settings.max_nested_opens;
         if self.level.saturating_sub(1) > limit {
             let message = format!("handlers nested more than {limit} opens (max_nested_opens)");
             return Err(Error::new(ErrorKind::TooManyFollowUps, message));
@@ -55,22 +61,22 @@ impl<'a> Call<'a> {
 
     fn admit(&mut self, req: &mut Request) -> Result<()> {
         self.check_depth()?;
-        if let Some(message) = &self.shared.bad_header {
-            return Err(Error::new(
-                ErrorKind::InvalidHeader,
-                format!("among the opener's headers, {message}"),
-            ));
+        if let Some((kind, message)) = &self.shared.fault {
+            return Err(Error::new(*kind, message));
         }
-        req.take_off(self.shared, self.deadline)?;
-        self.deadline = req.deadline();
-        req.check_deadline()
+        if let Some(recorder) = self.recorder {
+            req.set_trace(recorder.trace());
+        }
+        req.admit(&self.shared.defaults, &self.wait)?;
+        self.wait = req.wait();
+        self.wait.check(Phase::Handler)
     }
 
     /// A hook may put a whole new request in place of its own; that one needs the opener's
     /// extensions and the deadline too.
     #[inline]
     fn readmit(&mut self, req: &mut Request) -> Result<()> {
-        if req.is_in_flight() { Ok(()) } else { self.admit(req) }
+        if req.is_admitted() { Ok(()) } else { self.admit(req) }
     }
 
     fn chain(&self) -> &'a [Entry] {
@@ -83,10 +89,11 @@ impl<'a> Call<'a> {
             self.readmit(req)?;
         }
         req.check()?;
-        self.deadline = req.deadline();
+        req.imply_boundary();
+        self.wait = req.wait();
 
         let opened = self.open_stage(req, watch);
-        self.deadline = req.deadline();
+        self.wait = req.wait();
         let mut resp = match opened {
             Ok(resp) => resp,
             Err(error) => self.recover(req, error.or_url(req.url()), watch)?,
@@ -109,12 +116,16 @@ impl<'a> Call<'a> {
     }
 
     fn open_stage(&mut self, req: &mut Request, watch: &impl Watch) -> Result<Response> {
+        if self.guards().any(|guard| guard.handler.order() > order::GUARD) {
+            self.ask_guards(req, watch)?;
+        }
         if let Some(resp) =
             self.offer(Stage::DefaultOpen, req, watch, |link, req, call| link.run_default_open(req, call))?
         {
             return Ok(resp);
         }
         req.check()?;
+        req.imply_boundary();
         if let Some(resp) = self.offer(Stage::Open, req, watch, |link, req, call| link.run_open(req, call))? {
             return Ok(resp);
         }
@@ -130,26 +141,37 @@ impl<'a> Call<'a> {
         watch: &impl Watch,
         hook: impl Fn(&dyn Link, &mut Request, &dyn OpenerDirector) -> Result<Option<Response>>,
     ) -> Result<Option<Response>> {
+        let mut judged = (!self.shared.guards.is_empty()).then(|| req.shared_url().clone());
         for entry in self.chain() {
             let answer = watch.before(stage, entry.handler(), req, |req| hook(&*entry.link, req, self))?;
-            if !req.is_in_flight() {
+            let was_replaced = !req.is_admitted();
+            if was_replaced {
                 self.admit(req)?;
-                if answer.is_none() && stage != Stage::DefaultOpen {
-                    self.show_to_guards(req, watch)?;
-                }
             }
             if answer.is_some() {
                 return Ok(answer);
+            }
+            // The next handler may be a transport, and the guards have not seen this request.
+            if let Some(judged) = &mut judged
+                && (was_replaced || !Arc::ptr_eq(judged, req.shared_url()))
+            {
+                if !entry.handler.is_guard() {
+                    self.ask_guards(req, watch)?;
+                }
+                *judged = req.shared_url().clone();
             }
         }
         Ok(None)
     }
 
-    /// A request that a hook puts in place this late has passed no guard, and the next handler may
-    /// be a transport.
+    fn guards(&self) -> impl Iterator<Item = &'a Entry> {
+        let shared = self.shared;
+        shared.guards.iter().map(|&at| &shared.chain[at])
+    }
+
     #[cold]
-    fn show_to_guards(&self, req: &mut Request, watch: &impl Watch) -> Result<()> {
-        for entry in self.chain().iter().filter(|entry| entry.handler.order() == order::GUARD) {
+    fn ask_guards(&self, req: &mut Request, watch: &impl Watch) -> Result<()> {
+        for entry in self.guards() {
             let stage = Stage::DefaultOpen;
             watch.before(stage, entry.handler(), req, |req| entry.link.run_default_open(req, self))?;
         }
@@ -157,13 +179,16 @@ impl<'a> Call<'a> {
     }
 
     fn recover(&self, req: &Request, mut error: Error, watch: &impl Watch) -> Result<Response> {
+        let cancelled_in =
+            (error.kind() == ErrorKind::Cancelled).then(|| error.phase().unwrap_or(Phase::Handler));
         for handler in self.chain().iter().map(Entry::handler) {
             if error.is_finished() {
                 break;
             }
             if handler.applies_to(req) {
                 match watch.failed(handler, error, |error| handler.open_error(req, error, self)) {
-                    Ok(resp) => return Ok(resp),
+                    // Handlers hear of a cancellation, but cannot put an answer in its place.
+                    Ok(resp) => return cancelled_in.map_or(Ok(resp), |phase| Err(cancelled(phase))),
                     Err(next) => error = next,
                 }
             }
@@ -174,7 +199,7 @@ impl<'a> Call<'a> {
     fn error_stage(&self, req: &Request, mut resp: Response, watch: &impl Watch) -> Result<Response> {
         for stage in [Stage::HttpError, Stage::HttpErrorDefault] {
             for handler in self.chain().iter().map(Entry::handler).filter(|handler| handler.applies_to(req)) {
-                if resp.progress() == Progress::New && req.is_in_flight() {
+                if resp.progress() == Progress::New && req.is_admitted() {
                     resp.answer(req);
                 }
                 let outcome = watch.after(stage, handler, resp, |resp| match stage {
@@ -208,7 +233,12 @@ impl OpenerDirector for Call<'_> {
 
     fn error(&self, req: &Request, resp: Response) -> Result<Response> {
         // An error hook that calls this again recurses as surely as one that opens.
-        let call = Call { level: self.level + u32::from(self.in_error_stage), in_error_stage: true, ..*self };
+        let call = Call {
+            level: self.level + u32::from(self.in_error_stage),
+            in_error_stage: true,
+            wait: self.wait.clone(),
+            ..*self
+        };
         call.check_depth()?;
         match self.recorder {
             _ if resp.is_finished() => Ok(resp),

@@ -50,29 +50,30 @@ pub(super) struct Entry {
     pub(super) handler: Arc<dyn Handler>,
     /// The same handler. Calling through a `Box` spares working out where an `Arc` keeps its value.
     pub(super) link: Box<dyn Link>,
-    pub(super) standing: Standing,
+    pub(super) added_as: AddedAs,
 }
 
 impl Clone for Entry {
     fn clone(&self) -> Entry {
-        Entry::new(self.link.duplicate(), self.standing)
+        Entry::new(self.link.duplicate(), self.added_as)
     }
 }
 
+/// How a handler came into the chain, which decides whether another can replace it.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Standing {
-    /// It gives way to another handler with its role.
+pub(super) enum AddedAs {
+    /// Another handler with its role replaces it.
     Default,
-    /// A default gave way to it.
-    Successor,
-    /// A successor in the opener that this one is derived from. It gives way in its turn.
-    Inherited,
-    Added,
+    /// It replaced a default.
+    Replacement,
+    /// It replaced a default in the opener that this one is derived from, and can be replaced itself.
+    InheritedReplacement,
+    Ordinary,
 }
 
 impl Entry {
-    pub(super) fn new(link: Box<dyn Link>, standing: Standing) -> Entry {
-        Entry { handler: link.handler(), link, standing }
+    pub(super) fn new(link: Box<dyn Link>, added_as: AddedAs) -> Entry {
+        Entry { handler: link.handler(), link, added_as }
     }
 
     pub(super) fn handler(&self) -> &dyn Handler {

@@ -3,20 +3,18 @@
 mod builder;
 mod call;
 mod link;
+mod record;
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
-
-use http::{Extensions, HeaderName, HeaderValue};
+use std::sync::Arc;
 
 pub use builder::OpenerBuilder;
 use call::Call;
 use link::Entry;
 pub use link::IntoHandlers;
 
-use crate::request::Fields;
-use crate::settings::Settings;
-use crate::{Handler, IntoRequest, OpenerDirector, Request, Response, Result};
+use crate::request::Defaults;
+use crate::{ErrorKind, Handler, IntoRequest, OpenerDirector, Request, Response, Result};
 
 /// A chain of handlers, with default headers, timeouts and extensions.
 ///
@@ -26,15 +24,13 @@ use crate::{Handler, IntoRequest, OpenerDirector, Request, Response, Result};
 pub struct Opener(Arc<Shared>);
 
 #[derive(Clone)]
-pub(crate) struct Shared {
+struct Shared {
     chain: Vec<Entry>,
-    pub(crate) headers: Arc<Fields>,
-    /// `headers` with the one that a handler adds to nearly every request, such as `Accept-Encoding`.
-    pub(crate) usual_headers: OnceLock<(HeaderName, HeaderValue, Arc<Fields>)>,
-    /// Why a default header was refused, since building cannot fail.
-    bad_header: Option<String>,
-    pub(crate) settings: Settings,
-    pub(crate) extensions: Extensions,
+    /// Where in the chain the guards are.
+    guards: Vec<usize>,
+    defaults: Arc<Defaults>,
+    /// Why a setting was refused, since building cannot fail.
+    fault: Option<(ErrorKind, String)>,
 }
 
 impl Opener {
@@ -55,14 +51,14 @@ impl Opener {
 
     /// The opener's extension of this type.
     pub fn extension<T: Send + Sync + 'static>(&self) -> Option<&T> {
-        self.0.extensions.get()
+        self.0.defaults.extensions.get()
     }
 
     /// A builder that starts as this opener is. What it builds shares this opener's handlers and
     /// extensions, and so its connections, cookies and cache.
     ///
-    /// A default, or what took its place, gives way to a new handler with its role. To exchange any
-    /// other, first remove it with [`without`](OpenerBuilder::without).
+    /// In the new opener, a handler with the same role replaces a default or its replacement. To
+    /// exchange any other, first remove it with [`without`](OpenerBuilder::without).
     pub fn to_builder(&self) -> OpenerBuilder {
         OpenerBuilder::resume(Shared::clone(&self.0))
     }

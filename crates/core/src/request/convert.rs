@@ -2,14 +2,15 @@
 
 use http::{HeaderName, HeaderValue};
 
+use super::url_text::{self, AsWritten, parse_for_request};
 use super::{Request, is_credential};
-use crate::support::mask;
 use crate::{Body, Error, ErrorKind, Result, Url};
 
 /// A [`Url`], or text to parse as one. Sealed.
 ///
 /// Spaces and non-ASCII characters are escaped. A tab, line break or NUL inside the text is an
-/// error, except in a `data:` URL, where wrapped base64 is common.
+/// error, except in a `data:` URL, where wrapped base64 is common. `file:dir/a` names a file below
+/// the working directory.
 pub trait IntoUrl: sealed::Sealed {
     /// Parses the text, if that is needed.
     fn into_url(self) -> Result<Url>;
@@ -30,7 +31,12 @@ pub trait IntoHeaderValue: sealed::Value {}
 mod sealed {
     use super::*;
 
-    pub trait Sealed {}
+    pub trait Sealed {
+        /// The URL's text, if it has yet to be parsed.
+        fn url_text(&self) -> Option<&str> {
+            None
+        }
+    }
 
     pub trait Name {
         fn to_name(&self) -> Result<HeaderName>;
@@ -42,31 +48,24 @@ mod sealed {
     }
 }
 
-fn parse_url(text: &str) -> Result<Url> {
-    let invalid = |why: &dyn std::fmt::Display| {
-        Error::new(ErrorKind::InvalidUrl, format!("invalid URL \"{}\": {why}", mask::malformed_url(text)))
-    };
-    let url = Url::parse(text).map_err(|error| match error {
-        url::ParseError::RelativeUrlWithoutBase if text.starts_with(['/', '.', '~', '\\']) => {
-            invalid(&"it has no scheme; to open a path, use a file: URL or Request::from_path")
-        }
-        url::ParseError::RelativeUrlWithoutBase => invalid(
-            &"it has no scheme; put http:// or https:// before it, or open a path with Request::from_path",
-        ),
-        error => invalid(&error),
-    })?;
-    // The parser drops tabs and line breaks silently, which would open another URL than was given.
-    let lowest = text.trim_ascii().bytes().min();
-    let controls = lowest.is_some_and(|byte| byte <= b'\r');
-    if controls && url.scheme() != "data" {
-        return Err(invalid(&"it holds a line break or another control character"));
+/// The URL, and what only its text could say.
+#[inline]
+pub(super) fn for_request(url: impl IntoUrl) -> Result<(Url, Option<AsWritten>)> {
+    match url.url_text() {
+        Some(text) => parse_for_request(text).map(|(url, as_written)| (url, Some(as_written))),
+        None => Ok((url.into_url()?, None)),
     }
-    Ok(url)
 }
 
 macro_rules! urls {
-    ($($type:ty: |$value:ident| $url:expr),*) => {$(
-        impl sealed::Sealed for $type {}
+    ($($type:ty: |$value:ident| $url:expr, $text:expr);*) => {$(
+        impl sealed::Sealed for $type {
+            #[allow(unused_variables)]
+            fn url_text(&self) -> Option<&str> {
+                let $value = self;
+                $text
+            }
+        }
 
         impl IntoUrl for $type {
             fn into_url(self) -> Result<Url> {
@@ -83,11 +82,11 @@ macro_rules! urls {
     )*};
 }
 urls!(
-    &str: |text| parse_url(text),
-    String: |text| parse_url(&text),
-    &String: |text| parse_url(text),
-    Url: |url| Ok(url),
-    &Url: |url| Ok(url.clone())
+    &str: |text| url_text::parse(text), Some(text);
+    String: |text| url_text::parse(&text), Some(text);
+    &String: |text| url_text::parse(text), Some(text);
+    Url: |url| Ok(url), None;
+    &Url: |url| Ok(url.clone()), None
 );
 
 macro_rules! requests {
@@ -165,7 +164,7 @@ impl<B: Into<Body>> TryFrom<http::Request<B>> for Request {
     fn try_from(request: http::Request<B>) -> Result<Request> {
         let (mut parts, body) = request.into_parts();
         let mut req = Request::new(parts.uri.to_string())?;
-        req.now.method = Some(parts.method);
+        req.current.method = Some(parts.method);
         let body: Body = body.into();
         if body.size() != Some(0) {
             req.set_body(body);
@@ -189,14 +188,17 @@ impl TryFrom<Request> for http::Request<Body> {
         req.check()?;
         req.imply_type();
         let mut converted = http::Request::new(req.body().clone());
-        *converted.uri_mut() = req.url()[..url::Position::AfterQuery].parse().map_err(|error| {
-            Error::new(ErrorKind::InvalidUrl, "http::Uri cannot hold this URL")
-                .with_source(error)
-                .with_url(req.url())
-        })?;
+        let query = req.current.extras().as_written.query(req.url());
+        let uri = query.map(|query| format!("{}?{query}", &req.url()[..url::Position::AfterPath]));
+        *converted.uri_mut() =
+            uri.as_deref().unwrap_or(&req.url()[..url::Position::AfterQuery]).parse().map_err(|error| {
+                Error::new(ErrorKind::InvalidUrl, "http::Uri cannot hold this URL")
+                    .with_source(error)
+                    .with_url(req.url())
+            })?;
         *converted.method_mut() = req.method().clone();
         *converted.headers_mut() = req.headers().clone();
-        *converted.extensions_mut() = req.now.extras().extensions.clone();
+        *converted.extensions_mut() = req.current.extras().extensions.clone();
         Ok(converted)
     }
 }

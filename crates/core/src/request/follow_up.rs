@@ -34,10 +34,10 @@ impl Request {
     /// ```
     #[must_use]
     pub fn retry(&self) -> Request {
-        let callers = self.callers();
-        let mut now = callers.clone();
-        now.extras_mut().before_retry.get_or_insert_with(|| callers.clone());
-        Request { now, flight: None }
+        let original = self.original().without_handler_defaults();
+        let mut current = original.clone();
+        current.extras_mut().before_retry.get_or_insert(original);
+        Request { current, admission: None }
     }
 
     /// A copy for another URL, with the same method and body.
@@ -59,34 +59,34 @@ impl Request {
     /// The URL before any handler changed it. Derive a follow-up's URL from this one, since
     /// handlers will make their changes again.
     pub fn original_url(&self) -> &Url {
-        &self.callers().url
+        &self.original().url
     }
 
     /// The redirects that led to this request, oldest first.
     #[inline]
     pub fn history(&self) -> &[Hop] {
-        self.now.extras.as_ref().map_or(&[], |extras| &extras.history)
+        self.current.extras.as_ref().map_or(&[], |extras| &extras.history)
     }
 
     /// Records the redirect that led to this request. The opener shows it in
     /// [`Response::history`](crate::Response::history).
     pub fn add_hop(&mut self, hop: Hop) {
-        self.now.extras_mut().history.push(hop);
+        self.current.extras_mut().history.push(hop);
     }
 
-    fn callers(&self) -> &State {
-        self.flight.as_ref().map_or(&self.now, |flight| &flight.callers)
+    fn original(&self) -> &State {
+        self.admission.as_ref().map_or(&self.current, |admission| &admission.original)
     }
 
     fn redirected(&self, url: Url, trusted: bool) -> Request {
-        let callers = self.callers();
-        let first = callers.extras().before_retry.as_ref().unwrap_or(callers);
+        let original = &self.original().without_handler_defaults();
+        let first = original.extras().before_retry.as_ref().unwrap_or(original);
         let origin = Origin::of(&url);
         let same_origin = |other: &Url| origin.as_ref().is_some_and(|origin| origin.contains(other));
         let (stays, stays_as_sent) = (same_origin(&first.url), same_origin(self.url()));
 
         let mut next =
-            State { url: Arc::new(url), fields: first.fields.clone(), extras: None, ..callers.clone() };
+            State { url: Arc::new(url), fields: first.fields.clone(), extras: None, ..original.clone() };
         let fields = first.fields();
         for name in fields.map.keys() {
             let values = fields.map.get_all(name);
@@ -100,12 +100,13 @@ impl Request {
         }
         next.extras = Some(Arc::new(Extras {
             raw_target: None,
+            as_written: first.extras().as_written.redirected(),
             needs_tunnel: false,
             origin_req_host: first.origin_req_host().map(str::to_owned),
             unverifiable: true,
-            overrides: callers.extras().overrides,
+            overrides: original.extras().overrides,
             ..first.extras().clone()
         }));
-        Request { now: next, flight: None }
+        Request { current: next, admission: None }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use http::header::{AsHeaderName, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-use super::{IntoHeaderName, IntoHeaderValue, Request, State, is_credential};
+use super::{Admission, IntoHeaderName, IntoHeaderValue, Request, State, is_credential};
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Default)]
@@ -13,8 +13,10 @@ pub(crate) struct Fields {
     pub(crate) map: HeaderMap,
     /// Only for the few names that have something to note.
     notes: HeaderMap<Note>,
-    /// The `Content-Type` that was put in `map` on the body's behalf.
-    implied_type: Option<HeaderValue>,
+    /// The `Content-Type` that was put in `map` on the body's behalf, and the one that it replaced.
+    pub(super) implied_type: Option<(HeaderValue, Option<HeaderValue>)>,
+    /// What handlers added with `add_default_header`. A follow-up starts without these.
+    handler_defaults: Vec<(HeaderName, HeaderValue)>,
 }
 
 #[derive(Clone)]
@@ -44,7 +46,12 @@ impl Clone for Fields {
             }
             Err(_) => self.map.clone(),
         };
-        Fields { map, notes: self.notes.clone(), implied_type: self.implied_type.clone() }
+        Fields {
+            map,
+            notes: self.notes.clone(),
+            implied_type: self.implied_type.clone(),
+            handler_defaults: self.handler_defaults.clone(),
+        }
     }
 }
 
@@ -84,8 +91,18 @@ impl Fields {
         reach: Reach,
     ) -> Result<()> {
         let (key, value) = checked_header(&name, value)?;
-        self.map.try_insert(&key, value).map_err(too_many)?;
-        self.note(&key, name.spelling(), reach)
+        self.insert(&key, name.spelling(), value, reach)
+    }
+
+    fn insert(
+        &mut self,
+        name: &HeaderName,
+        spelling: Option<&str>,
+        value: HeaderValue,
+        reach: Reach,
+    ) -> Result<()> {
+        self.map.try_insert(name, value).map_err(too_many)?;
+        self.note(name, spelling, reach)
     }
 
     pub(crate) fn withhold(&mut self, name: &HeaderName) -> Option<HeaderValue> {
@@ -116,7 +133,7 @@ impl Fields {
         self.note_on(name).map_or(Reach::EveryHop, |note| note.reach)
     }
 
-    fn accepts_default(&self, name: &HeaderName) -> bool {
+    pub(super) fn accepts_default(&self, name: &HeaderName) -> bool {
         !self.map.contains_key(name) && self.reach(name) != Reach::Withheld
     }
 }
@@ -131,6 +148,20 @@ impl State {
     pub(super) fn fields_mut(&mut self) -> &mut Fields {
         Arc::make_mut(self.fields.get_or_insert_default())
     }
+
+    /// The same state, less the headers that handlers added as defaults.
+    pub(super) fn without_handler_defaults(&self) -> State {
+        let mut state = self.clone();
+        if !self.fields().handler_defaults.is_empty() {
+            let fields = state.fields_mut();
+            for (name, value) in std::mem::take(&mut fields.handler_defaults) {
+                if fields.map.get(&name) == Some(&value) {
+                    fields.map.remove(name);
+                }
+            }
+        }
+        state
+    }
 }
 
 /// # Headers
@@ -140,12 +171,12 @@ impl Request {
     /// All headers, the unredirected ones too.
     #[inline]
     pub fn headers(&self) -> &HeaderMap {
-        &self.now.fields().map
+        &self.current.fields().map
     }
 
     /// All headers, to change directly.
     pub fn headers_mut(&mut self) -> &mut HeaderMap {
-        &mut self.now.fields_mut().map
+        &mut self.current.fields_mut().map
     }
 
     /// The first value of a header.
@@ -160,12 +191,12 @@ impl Request {
 
     /// How the caller spelled a header's name, if not in Title-Case.
     pub fn header_spelling(&self, name: &HeaderName) -> Option<&str> {
-        self.now.fields().note_on(name)?.spelling.as_deref()
+        self.current.fields().note_on(name)?.spelling.as_deref()
     }
 
     /// Sets a header, replacing any of that name, as urllib2's `add_header` does.
     pub fn add_header(&mut self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Result<()> {
-        self.now.fields_mut().set(name, value, Reach::EveryHop)
+        self.current.fields_mut().set(name, value, Reach::EveryHop)
     }
 
     /// Adds one more value to a header. If the first value is sensitive, so is this one.
@@ -185,7 +216,7 @@ impl Request {
         name: impl IntoHeaderName,
         value: impl IntoHeaderValue,
     ) -> Result<()> {
-        self.now.fields_mut().set(name, value, Reach::Unredirected)
+        self.current.fields_mut().set(name, value, Reach::Unredirected)
     }
 
     /// Sets a header that is a secret: it is masked wherever it is shown, and is dropped when a
@@ -209,42 +240,38 @@ impl Request {
         name: impl IntoHeaderName,
         value: impl IntoHeaderValue,
     ) -> Result<bool> {
-        let wanted = self.now.fields().accepts_default(&name.to_name()?);
-        if !wanted {
+        if !self.current.fields().accepts_default(&name.to_name()?) {
             return Ok(false);
         }
+        let Some(Admission { original, .. }) = &mut self.admission else {
+            return self.add_header(name, value).map(|()| true);
+        };
         let (key, value) = checked_header(&name, value)?;
-        if name.spelling().is_some() || !self.share_usual_headers(&key, &value) {
-            self.add_header(name, value)?;
+        // Follow-ups leave these out, so the original may see them too. That spares copying every
+        // header for the sake of `Accept-Encoding`.
+        let current = self.current.fields.as_ref().map(Arc::as_ptr);
+        let was_shared = original.fields.take_if(|fields| Some(Arc::as_ptr(fields)) == current).is_some();
+        let fields = self.current.fields_mut();
+        let added = fields.insert(&key, name.spelling(), value.clone(), Reach::EveryHop);
+        fields.handler_defaults.push((key, value));
+        if was_shared {
+            original.fields.clone_from(&self.current.fields);
         }
-        Ok(true)
+        added.map(|()| true)
     }
 
-    /// Requests that have only their opener's headers, and get the very same value added, can all
-    /// share one result. Tells whether this request does.
-    fn share_usual_headers(&mut self, name: &HeaderName, value: &HeaderValue) -> bool {
-        let (Some(flight), Some(fields)) = (&self.flight, &mut self.now.fields) else { return false };
-        if !Arc::ptr_eq(fields, &flight.opener.headers) || value.is_sensitive() {
-            return false;
-        }
-        let (usual_name, usual_value, usual) = flight.opener.usual_headers.get_or_init(|| {
-            let mut usual = Fields::clone(fields);
-            let _ = usual.set(name, value, Reach::EveryHop);
-            (name.clone(), value.clone(), Arc::new(usual))
-        });
-        let same = usual_name == name
-            && std::ptr::eq(usual_value.as_bytes(), value.as_bytes())
-            && usual.map.len() > fields.map.len();
-        if same {
-            *fields = usual.clone();
-        }
-        same
+    /// Whether a handler added this header with [`add_default_header`](Request::add_default_header),
+    /// and it still has that value. If not, the caller or another handler chose it.
+    pub fn default_header_is_untouched(&self, name: impl IntoHeaderName) -> bool {
+        let Ok(name) = name.to_name() else { return false };
+        let mut added = self.current.fields().handler_defaults.iter();
+        added.any(|(key, value)| *key == name && self.header(key) == Some(value))
     }
 
     /// Removes a header and gives its first value. No default, such as the opener's `User-Agent`,
     /// takes its place.
     pub fn remove_header(&mut self, name: impl IntoHeaderName) -> Option<HeaderValue> {
-        self.now.fields_mut().withhold(&name.to_name().ok()?)
+        self.current.fields_mut().withhold(&name.to_name().ok()?)
     }
 
     /// As [`add_header`](Request::add_header).
@@ -273,8 +300,8 @@ impl Request {
     }
 
     pub(super) fn merge_defaults(&mut self, defaults: &Arc<Fields>) -> Result<()> {
-        let Some(own) = &mut self.now.fields else {
-            self.now.fields = Some(defaults.clone());
+        let Some(own) = &mut self.current.fields else {
+            self.current.fields = Some(defaults.clone());
             return Ok(());
         };
         let own = Arc::make_mut(own);
@@ -289,26 +316,5 @@ impl Request {
             }
         }
         Ok(())
-    }
-
-    /// Shows the body's type among the headers, where signing handlers and mocks look for it.
-    pub(super) fn imply_type(&mut self) {
-        if self.now.body.is_none() || !self.now.fields().accepts_default(&CONTENT_TYPE) {
-            return;
-        }
-        let value = self.now.body.content_type().cloned().unwrap_or(crate::body::FORM);
-        let fields = self.now.fields_mut();
-        if fields.map.try_insert(CONTENT_TYPE, value.clone()).is_ok() {
-            fields.implied_type = Some(value);
-        }
-    }
-
-    pub(super) fn forget_implied_type(&mut self) {
-        if self.now.fields.as_ref().is_some_and(|fields| fields.implied_type.is_some()) {
-            let fields = self.now.fields_mut();
-            if fields.implied_type.take().as_ref() == fields.map.get(CONTENT_TYPE) {
-                fields.map.remove(CONTENT_TYPE);
-            }
-        }
     }
 }

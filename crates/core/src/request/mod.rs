@@ -1,15 +1,16 @@
 //! A request, from the caller's hands to the transport's.
 
+mod content_type;
 mod convert;
 mod follow_up;
 mod headers;
 mod options;
+mod url_text;
 
 use std::borrow::Cow;
 use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
-use std::time::Instant;
 
 use http::{Extensions, HeaderName, Method};
 use url::Position;
@@ -17,10 +18,12 @@ use url::Position;
 pub use convert::{IntoHeaderName, IntoHeaderValue, IntoRequest, IntoUrl};
 pub(crate) use headers::{Fields, Reach, checked_header};
 
-use crate::opener::Shared;
-use crate::settings::Overrides;
+use url_text::AsWritten;
+
+use crate::settings::{Overrides, Settings};
 use crate::support::mask;
-use crate::{Body, Error, ErrorKind, Hop, Proxy, Result, Trace, Url};
+use crate::wait::WHOLE_OPEN;
+use crate::{Body, Error, ErrorKind, Hop, Proxy, Result, Route, Trace, Url, Wait};
 
 /// What to open. Cloning is cheap.
 ///
@@ -40,8 +43,8 @@ use crate::{Body, Error, ErrorKind, Hop, Proxy, Result, Trace, Url};
 /// ```
 #[derive(Clone)]
 pub struct Request {
-    now: State,
-    flight: Option<Flight>,
+    current: State,
+    admission: Option<Admission>,
 }
 
 /// All that a caller or handler can change. Each part is copied only when it is written to.
@@ -60,6 +63,7 @@ struct State {
 #[derive(Clone, Default)]
 struct Extras {
     raw_target: Option<String>,
+    as_written: AsWritten,
     proxy: Option<Proxy>,
     needs_tunnel: bool,
     origin_req_host: Option<String>,
@@ -76,11 +80,20 @@ struct Extras {
 
 /// What a request has while an opener works on it.
 #[derive(Clone)]
-struct Flight {
-    opener: Arc<Shared>,
-    deadline: Option<Instant>,
+struct Admission {
+    defaults: Arc<Defaults>,
+    /// The deadline, and the tokens of the opener and of the call that this one serves.
+    wait: Wait,
     /// The request before any handler changed it.
-    callers: State,
+    original: State,
+}
+
+/// What an opener gives to each of its requests.
+#[derive(Clone)]
+pub(crate) struct Defaults {
+    pub(crate) headers: Arc<Fields>,
+    pub(crate) settings: Settings,
+    pub(crate) extensions: Extensions,
 }
 
 impl State {
@@ -99,7 +112,7 @@ macro_rules! constructors {
         #[doc = concat!("A ", stringify!($method), " request.")]
         pub fn $name(url: impl IntoUrl) -> Result<Request> {
             let mut req = Request::new(url)?;
-            req.now.method = Some(Method::$method);
+            req.current.method = Some(Method::$method);
             Ok(req)
         }
     )*};
@@ -108,10 +121,19 @@ macro_rules! constructors {
 impl Request {
     /// A request whose method is GET, or POST once it has a body.
     pub fn new(url: impl IntoUrl) -> Result<Request> {
-        let url = Arc::new(url.into_url()?);
-        let now =
-            State { url, method: None, fields: None, body: Body::none(), extras: None, has_defaults: false };
-        Ok(Request { now, flight: None })
+        let (url, as_written) = convert::for_request(url)?;
+        let extras = as_written
+            .filter(|kept| !kept.is_empty())
+            .map(|as_written| Arc::new(Extras { as_written, ..Extras::default() }));
+        let current = State {
+            url: Arc::new(url),
+            method: None,
+            fields: None,
+            body: Body::none(),
+            extras,
+            has_defaults: false,
+        };
+        Ok(Request { current, admission: None })
     }
 
     constructors!(get GET, head HEAD, post POST, put PUT, patch PATCH, delete DELETE);
@@ -131,30 +153,41 @@ impl Request {
     /// The URL.
     #[inline]
     pub fn url(&self) -> &Url {
-        &self.now.url
+        &self.current.url
     }
 
     pub(crate) fn shared_url(&self) -> &Arc<Url> {
-        &self.now.url
+        &self.current.url
     }
 
     /// Changes the URL, and nothing else. To follow a redirect, use [`redirect`](Request::redirect).
     pub fn set_url(&mut self, url: impl IntoUrl) -> Result<()> {
-        self.now.url = Arc::new(url.into_url()?);
+        let (url, as_written) = convert::for_request(url)?;
+        self.current.url = Arc::new(url);
+        if let Some(new) = as_written.filter(|new| !new.is_empty() || self.current.extras.is_some()) {
+            self.current.extras_mut().as_written.update(new);
+        }
         Ok(())
+    }
+
+    /// The zone of the URL's IPv6 address: `eth0` for `http://[fe80::1%25eth0]/`. A [`Url`] cannot
+    /// hold a zone, so give such a URL as text. It lasts while the address stays the same.
+    #[inline]
+    pub fn zone(&self) -> Option<&str> {
+        self.current.extras.as_ref()?.as_written.zone(self.url())
     }
 
     /// The URL's scheme, in lower case.
     #[inline]
     pub fn scheme(&self) -> &str {
-        self.now.url.scheme()
+        self.current.url.scheme()
     }
 
     /// Appends pairs to the URL's query, form-encoded.
     pub fn add_query<K: AsRef<str>, V: AsRef<str>>(&mut self, pairs: impl IntoIterator<Item = (K, V)>) {
         let mut pairs = pairs.into_iter().peekable();
         if pairs.peek().is_some() {
-            Arc::make_mut(&mut self.now.url).query_pairs_mut().extend_pairs(pairs);
+            Arc::make_mut(&mut self.current.url).query_pairs_mut().extend_pairs(pairs);
         }
     }
 
@@ -169,7 +202,14 @@ impl Request {
     }
 
     /// The path and query to ask the origin for, or the raw request-target if one is set.
+    ///
+    /// If the URL was given as text, an apostrophe in its query is sent as it was written, although
+    /// [`url`](Request::url) shows `%27`.
     pub fn selector(&self) -> Cow<'_, str> {
+        let written = || self.current.extras.as_ref()?.as_written.query(self.url());
+        if let (None, Some(query)) = (self.raw_target(), written()) {
+            return format!("{}?{query}", self.url().path()).into();
+        }
         match (self.raw_target(), &self.url()[Position::BeforePath..Position::AfterQuery]) {
             (Some(target), _) => target.into(),
             (None, target) if target.is_empty() || target.starts_with('?') => format!("/{target}").into(),
@@ -177,9 +217,24 @@ impl Request {
         }
     }
 
+    /// The target in the request line: the [`selector`](Request::selector), or the whole URL if an
+    /// HTTP proxy is to forward the request (RFC 9112 §3.2). An FTP URL then keeps its login, since
+    /// the proxy logs in for us.
+    #[inline]
+    pub fn request_target(&self) -> Cow<'_, str> {
+        let (url, selector) = (self.url(), self.selector());
+        if !matches!(self.route(), Route::Forwarded(_)) || !(selector.starts_with('/') || selector == "*") {
+            return selector;
+        }
+        let start = if url.scheme() == "ftp" { Position::BeforeUsername } else { Position::BeforeHost };
+        // A proxy is asked for `*` by a URL with an empty path.
+        let selector = if selector == "*" { "" } else { &selector };
+        format!("{}://{}{selector}", url.scheme(), &url[start..Position::AfterPort]).into()
+    }
+
     /// The request-target to send in place of the URL's path and query.
     pub fn raw_target(&self) -> Option<&str> {
-        self.now.extras.as_ref()?.raw_target.as_deref()
+        self.current.extras.as_ref()?.raw_target.as_deref()
     }
 
     /// Sends exactly this request-target: `*`, or a signed path that URL parsing would rewrite.
@@ -189,7 +244,7 @@ impl Request {
             let message = "a request-target cannot be empty or hold a space or control character";
             return Err(Error::new(ErrorKind::InvalidRequest, message));
         }
-        self.now.extras_mut().raw_target = Some(target);
+        self.current.extras_mut().raw_target = Some(target);
         Ok(())
     }
 
@@ -202,9 +257,9 @@ impl Request {
     /// The method that was set, or else POST with a body and GET without.
     #[inline]
     pub fn method(&self) -> &Method {
-        match &self.now.method {
+        match &self.current.method {
             Some(method) => method,
-            None if self.now.body.is_none() => &Method::GET,
+            None if self.current.body.is_none() => &Method::GET,
             None => &Method::POST,
         }
     }
@@ -213,7 +268,8 @@ impl Request {
     pub fn set_method(&mut self, method: impl AsRef<str>) -> Result<()> {
         let text = method.as_ref();
         let invalid = |_| Error::new(ErrorKind::InvalidRequest, format!("invalid method {text:?}"));
-        self.now.method = Some(Method::from_bytes(text.as_bytes()).map_err(invalid)?);
+        self.current.method = Some(Method::from_bytes(text.as_bytes()).map_err(invalid)?);
+        self.imply_type_anew();
         Ok(())
     }
 
@@ -226,17 +282,18 @@ impl Request {
     /// The body.
     #[inline]
     pub fn body(&self) -> &Body {
-        &self.now.body
+        &self.current.body
     }
 
-    /// Sets the body; [`Body::none`] removes it. Unless a `Content-Type` header is set, the body's
-    /// own type is sent, and a body that has none is sent as a form.
+    /// Sets the body; [`Body::none`] removes it.
+    ///
+    /// Unless a `Content-Type` header is set, the body's own type is sent. If it has none, a string
+    /// or the body of a POST is labelled a form, as in urllib2, and anything else has no label. A
+    /// multipart body adds its boundary to a header that you set, and a form or multipart body
+    /// overrides the opener's default header. A `Content-Length` that you set stays.
     pub fn set_body(&mut self, body: impl Into<Body>) {
-        self.now.body = body.into();
-        self.forget_implied_type();
-        if self.flight.is_some() {
-            self.imply_type();
-        }
+        self.current.body = body.into();
+        self.imply_type_anew();
     }
 
     /// As [`set_body`](Request::set_body).
@@ -248,41 +305,50 @@ impl Request {
 
     fn deferring(mut self, change: impl FnOnce(&mut Request) -> Result<()>) -> Self {
         if let Err(error) = change(&mut self) {
-            self.now.extras_mut().deferred.get_or_insert((error.kind(), error.cause()));
+            self.current.extras_mut().deferred.get_or_insert((error.kind(), error.cause()));
         }
         self
     }
 
     /// Fails with what a `with_*` method kept.
     pub(crate) fn check(&self) -> Result<()> {
-        match self.now.extras.as_ref().and_then(|extras| extras.deferred.clone()) {
+        match self.current.extras.as_ref().and_then(|extras| extras.deferred.clone()) {
             Some((kind, message)) => Err(Error::new(kind, message).with_url(self.url())),
             None => Ok(()),
         }
     }
 
     /// Hands the request to an opener, which fixes what counts as the caller's request.
-    pub(crate) fn take_off(&mut self, opener: &Arc<Shared>, outer_deadline: Option<Instant>) -> Result<()> {
+    pub(crate) fn admit(&mut self, defaults: &Arc<Defaults>, outer: &Wait) -> Result<()> {
         self.check()?;
-        self.forget_implied_type();
-        if !std::mem::replace(&mut self.now.has_defaults, true) {
-            self.merge_defaults(&opener.headers)?;
+        self.admission = None;
+        self.imply_type_anew();
+        if !std::mem::replace(&mut self.current.has_defaults, true) {
+            self.merge_defaults(&defaults.headers)?;
         }
-        let timeout = self.overrides().and_then(|set| set.timeout).unwrap_or(opener.settings.timeout);
-        let own_deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let deadline = own_deadline.into_iter().chain(outer_deadline).min();
-        self.flight = Some(Flight { opener: opener.clone(), deadline, callers: self.now.clone() });
+        let mut wait = outer.or_cancelled_by(defaults.extensions.get());
+        if let Some(timeout) =
+            self.overrides().and_then(|set| set.timeout).unwrap_or(defaults.settings.timeout)
+        {
+            wait = wait.within(timeout, WHOLE_OPEN);
+        }
+        self.admission = Some(Admission { defaults: defaults.clone(), wait, original: self.current.clone() });
         self.imply_type();
         Ok(())
     }
 
     #[inline]
-    pub(crate) fn is_in_flight(&self) -> bool {
-        self.flight.is_some()
+    fn defaults(&self) -> Option<&Defaults> {
+        self.admission.as_ref().map(|admission| &*admission.defaults)
+    }
+
+    #[inline]
+    pub(crate) fn is_admitted(&self) -> bool {
+        self.admission.is_some()
     }
 
     fn overrides(&self) -> Option<&Overrides> {
-        self.now.extras.as_ref().map(|extras| &extras.overrides)
+        self.current.extras.as_ref().map(|extras| &extras.overrides)
     }
 }
 

@@ -6,7 +6,9 @@ use http::Extensions;
 
 use super::{Request, State};
 use crate::settings::{BodyLimits, Settings};
-use crate::{Error, ErrorKind, Proxy, Result, Route, Trace, UnixSocket};
+use crate::support::mask;
+use crate::wait::WHOLE_OPEN;
+use crate::{Phase, Proxy, Result, Route, Trace, UnixSocket, Wait};
 
 impl State {
     pub(super) fn origin_req_host(&self) -> Option<&str> {
@@ -19,12 +21,12 @@ impl Request {
     /// The proxy that was set, by the caller or by a proxy handler.
     #[inline]
     pub fn proxy(&self) -> Option<&Proxy> {
-        self.now.extras.as_ref()?.proxy.as_ref()
+        self.current.extras.as_ref()?.proxy.as_ref()
     }
 
     /// Sends the request through a proxy. A proxy handler leaves the caller's choice alone.
     pub fn set_proxy(&mut self, proxy: impl Into<Option<Proxy>>) {
-        self.now.extras_mut().proxy = proxy.into();
+        self.current.extras_mut().proxy = proxy.into();
     }
 
     /// As [`set_proxy`](Request::set_proxy).
@@ -36,7 +38,7 @@ impl Request {
 
     /// Makes an HTTP proxy tunnel this request instead of reading it, as FTP with explicit TLS needs.
     pub fn require_tunnel(&mut self) {
-        self.now.extras_mut().needs_tunnel = true;
+        self.current.extras_mut().needs_tunnel = true;
     }
 
     /// How the request will travel. An HTTP proxy forwards `http:` and `ftp:`, and tunnels the rest.
@@ -46,7 +48,7 @@ impl Request {
             None => Route::Direct,
             Some(_) if self.extension::<UnixSocket>().is_some() => Route::Direct,
             Some(proxy) if !proxy.kind().is_http() => Route::Socks(proxy),
-            Some(proxy) if matches!(self.scheme(), "http" | "ftp") && !self.now.extras().needs_tunnel => {
+            Some(proxy) if matches!(self.scheme(), "http" | "ftp") && !self.current.extras().needs_tunnel => {
                 Route::Forwarded(proxy)
             }
             Some(proxy) => Route::Tunnelled(proxy),
@@ -56,12 +58,12 @@ impl Request {
     /// The host of the request that the user made, of which this one is a consequence (RFC 2965).
     /// Unless it was set or a redirect was followed, it is this request's own host.
     pub fn origin_req_host(&self) -> Option<&str> {
-        self.now.origin_req_host()
+        self.current.origin_req_host()
     }
 
     /// Sets [`origin_req_host`](Request::origin_req_host).
     pub fn set_origin_req_host(&mut self, host: impl Into<String>) {
-        self.now.extras_mut().origin_req_host = Some(host.into());
+        self.current.extras_mut().origin_req_host = Some(host.into());
     }
 
     /// As [`set_origin_req_host`](Request::set_origin_req_host).
@@ -73,12 +75,12 @@ impl Request {
 
     /// Whether the user had no chance to approve this URL, as after a redirect (RFC 2965).
     pub fn unverifiable(&self) -> bool {
-        self.now.extras().unverifiable
+        self.current.extras().unverifiable
     }
 
     /// Sets [`unverifiable`](Request::unverifiable).
     pub fn set_unverifiable(&mut self, unverifiable: bool) {
-        self.now.extras_mut().unverifiable = unverifiable;
+        self.current.extras_mut().unverifiable = unverifiable;
     }
 
     /// As [`set_unverifiable`](Request::set_unverifiable).
@@ -98,10 +100,9 @@ impl Request {
     /// the deadline forward.
     pub fn set_timeout(&mut self, timeout: impl Into<Option<Duration>>) {
         let timeout = timeout.into();
-        self.now.extras_mut().overrides.timeout = Some(timeout);
-        if let Some(flight) = &mut self.flight {
-            let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-            flight.deadline = deadline.into_iter().chain(flight.deadline).min();
+        self.current.extras_mut().overrides.timeout = Some(timeout);
+        if let (Some(admission), Some(timeout)) = (&mut self.admission, timeout) {
+            admission.wait = admission.wait.clone().within(timeout, WHOLE_OPEN);
         }
     }
 
@@ -115,17 +116,22 @@ impl Request {
     /// When the whole open must be over. An opener fixes it as it takes the request.
     #[inline]
     pub fn deadline(&self) -> Option<Instant> {
-        self.flight.as_ref()?.deadline
+        self.admission.as_ref()?.wait.deadline()
     }
 
-    /// Fails with [`ErrorKind::Timeout`] if the deadline has passed.
-    pub fn check_deadline(&self) -> Result<()> {
-        match self.deadline() {
-            Some(deadline) if deadline <= Instant::now() => {
-                Err(Error::new(ErrorKind::Timeout, "timed out: the whole open passed its limit (timeout)"))
-            }
-            _ => Ok(()),
+    /// The request's deadline and cancel token. A handler that waits for anything does so with this.
+    #[inline]
+    pub fn wait(&self) -> Wait {
+        let own = self.current.extras.as_ref().and_then(|extras| extras.extensions.get());
+        match &self.admission {
+            Some(admission) => admission.wait.or_cancelled_by(own),
+            None => Wait::unlimited().or_cancelled_by(own),
         }
+    }
+
+    /// Fails if the deadline has passed or the request was cancelled.
+    pub fn check_deadline(&self) -> Result<()> {
+        self.wait().check(Phase::Handler)
     }
 
     /// How long connecting may take, lookup, tunnel and TLS included.
@@ -135,7 +141,7 @@ impl Request {
 
     /// Sets [`connect_timeout`](Request::connect_timeout).
     pub fn set_connect_timeout(&mut self, timeout: impl Into<Option<Duration>>) {
-        self.now.extras_mut().overrides.connect_timeout = Some(timeout.into());
+        self.current.extras_mut().overrides.connect_timeout = Some(timeout.into());
     }
 
     /// As [`set_connect_timeout`](Request::set_connect_timeout).
@@ -153,7 +159,7 @@ impl Request {
 
     /// Sets [`idle_timeout`](Request::idle_timeout).
     pub fn set_idle_timeout(&mut self, timeout: impl Into<Option<Duration>>) {
-        self.now.extras_mut().overrides.idle_timeout = Some(timeout.into());
+        self.current.extras_mut().overrides.idle_timeout = Some(timeout.into());
     }
 
     /// As [`set_idle_timeout`](Request::set_idle_timeout).
@@ -170,7 +176,7 @@ impl Request {
 
     /// Sets [`max_body_size`](Request::max_body_size).
     pub fn set_max_body_size(&mut self, bytes: impl Into<Option<u64>>) {
-        self.now.extras_mut().overrides.max_body_size = Some(bytes.into());
+        self.current.extras_mut().overrides.max_body_size = Some(bytes.into());
     }
 
     /// As [`set_max_body_size`](Request::set_max_body_size).
@@ -187,7 +193,7 @@ impl Request {
 
     /// Sets [`max_buffered_size`](Request::max_buffered_size).
     pub fn set_max_buffered_size(&mut self, bytes: u64) {
-        self.now.extras_mut().overrides.max_buffered_size = Some(bytes);
+        self.current.extras_mut().overrides.max_buffered_size = Some(bytes);
     }
 
     /// As [`set_max_buffered_size`](Request::set_max_buffered_size).
@@ -199,7 +205,7 @@ impl Request {
 
     #[inline]
     fn settings(&self) -> &Settings {
-        self.flight.as_ref().map_or(&Settings::DEFAULT, |flight| &flight.opener.settings)
+        self.defaults().map_or(&Settings::DEFAULT, |defaults| &defaults.settings)
     }
 
     #[inline]
@@ -220,8 +226,8 @@ impl Request {
     /// The request's value of this type, or else its opener's.
     #[inline]
     pub fn extension<T: Send + Sync + 'static>(&self) -> Option<&T> {
-        let own = self.now.extras.as_ref().and_then(|extras| extras.extensions.get());
-        own.or_else(|| self.flight.as_ref()?.opener.extensions.get())
+        let own = self.current.extras.as_ref().and_then(|extras| extras.extensions.get());
+        own.or_else(|| self.defaults()?.extensions.get())
     }
 
     /// Stores a value, replacing any of its type.
@@ -233,23 +239,35 @@ impl Request {
 
     /// The request's own values, without its opener's.
     pub fn extensions(&self) -> &Extensions {
-        &self.now.extras().extensions
+        &self.current.extras().extensions
     }
 
     /// The request's own values, to change.
     pub fn extensions_mut(&mut self) -> &mut Extensions {
-        &mut self.now.extras_mut().extensions
+        &mut self.current.extras_mut().extensions
     }
 
     /// Records in `trace` what each handler does with this request and its follow-ups.
     #[must_use]
     pub fn with_trace(mut self, trace: &Trace) -> Self {
-        self.now.extras_mut().trace = Some(trace.clone());
+        self.set_trace(trace);
         self
+    }
+
+    pub(crate) fn set_trace(&mut self, trace: &Trace) {
+        self.current.extras_mut().trace = Some(trace.clone());
+    }
+
+    /// Adds a line to the request's trace, if it has one. Use it to say why a handler did nothing.
+    /// The text must hold no secret.
+    pub fn note(&self, text: impl std::fmt::Display) {
+        if let Some(trace) = self.trace() {
+            trace.note(mask::printable(text.to_string().as_bytes()));
+        }
     }
 
     #[inline]
     pub(crate) fn trace(&self) -> Option<&Trace> {
-        self.now.extras.as_ref()?.trace.as_ref()
+        self.current.extras.as_ref()?.trace.as_ref()
     }
 }

@@ -4,52 +4,9 @@ use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use http::{HeaderMap, StatusCode};
+use http::HeaderMap;
 
-use crate::Url;
 use crate::support::mask;
-
-/// One redirect that was followed.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Hop {
-    status: StatusCode,
-    url: Url,
-    location: Url,
-}
-
-impl Hop {
-    /// `url` answered with `status`, and pointed to `location`.
-    pub fn new(status: StatusCode, url: Url, location: Url) -> Hop {
-        Hop { status, url, location }
-    }
-
-    /// The status of the redirect.
-    pub fn status(&self) -> StatusCode {
-        self.status
-    }
-
-    /// The URL that answered with the redirect.
-    pub fn url(&self) -> &Url {
-        &self.url
-    }
-
-    /// The URL that was opened next.
-    pub fn location(&self) -> &Url {
-        &self.location
-    }
-
-    /// Whether the resource moved for good (301 or 308).
-    pub fn is_permanent(&self) -> bool {
-        matches!(self.status, StatusCode::MOVED_PERMANENTLY | StatusCode::PERMANENT_REDIRECT)
-    }
-}
-
-impl fmt::Debug for Hop {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (from, to) = (mask::url(self.url.as_str()), mask::url(self.location.as_str()));
-        write!(f, "Hop({} {from} -> {to})", self.status.as_u16())
-    }
-}
 
 /// How a cache came to give a response.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -99,8 +56,8 @@ impl TlsInfo {
     }
 }
 
-/// A transport's line to the response whose body it streams, past any handlers that wrap that body.
-/// Clones share their state.
+/// State shared by a transport and its response: the trailers, and whether the body is being
+/// discarded. It works even when handlers wrap the body. Clones share it.
 #[derive(Clone, Default)]
 pub struct Transfer(Arc<TransferState>);
 

@@ -3,19 +3,26 @@
 mod details;
 mod read;
 mod text;
+mod timings;
+mod upgraded;
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use http::header::{AsHeaderName, CONTENT_LENGTH};
 use http::{Extensions, HeaderMap, HeaderValue, StatusCode, Version};
 
-pub use details::{CacheStatus, Hop, TlsInfo, Transfer};
+pub use details::{CacheStatus, TlsInfo, Transfer};
 pub(crate) use text::decode_utf16;
+pub use timings::Timings;
+pub use upgraded::Upgraded;
 
 use crate::settings::{BodyLimits, Settings};
 use crate::support::{header_list, mask, parse_decimal};
-use crate::{BodyReader, Error, ErrorKind, IntoHeaderName, IntoHeaderValue, Request, Result, Url};
+use crate::{
+    BodyReader, CancelToken, Error, ErrorKind, Hop, IntoHeaderName, IntoHeaderValue, Request, Result, Url,
+};
 
 /// The answer to a request, of any scheme. The body is streamed through [`Read`](std::io::Read)
 /// and [`BufRead`](std::io::BufRead), or taken whole with [`bytes`](Response::bytes) or
@@ -43,6 +50,11 @@ struct Inner {
     history: Vec<Hop>,
     cache_status: Option<CacheStatus>,
     tls: Option<TlsInfo>,
+    peer_certificate: Option<Arc<[u8]>>,
+    remote_addr: Option<SocketAddr>,
+    timings: Timings,
+    upgraded: Option<Upgraded>,
+    token: Option<CancelToken>,
     extensions: Extensions,
     limits: BodyLimits,
     /// Bytes handed to the reader so far.
@@ -93,6 +105,11 @@ impl Response {
             history: Vec::new(),
             cache_status: None,
             tls: None,
+            peer_certificate: None,
+            remote_addr: None,
+            timings: Timings::new(),
+            upgraded: None,
+            token: None,
             extensions: Extensions::new(),
             limits: Settings::DEFAULT.body,
             delivered: 0,
@@ -220,6 +237,36 @@ impl Response {
         self.0.tls = Some(tls);
     }
 
+    /// The certificate that the origin showed, in DER, if the response came over TLS just now.
+    pub fn peer_certificate(&self) -> Option<&[u8]> {
+        self.0.peer_certificate.as_deref()
+    }
+
+    /// Records the origin's certificate. Transports call this.
+    pub fn set_peer_certificate(&mut self, der: Arc<[u8]>) {
+        self.0.peer_certificate = Some(der);
+    }
+
+    /// The address that the connection led to, which is the proxy's if there was one.
+    pub fn remote_addr(&self) -> Option<SocketAddr> {
+        self.0.remote_addr
+    }
+
+    /// Records the address that the connection led to. Transports call this.
+    pub fn set_remote_addr(&mut self, address: SocketAddr) {
+        self.0.remote_addr = Some(address);
+    }
+
+    /// How long the lookup, connecting, TLS and the first byte took.
+    pub fn timings(&self) -> Timings {
+        self.0.timings
+    }
+
+    /// Records how long the steps took. Transports call this.
+    pub fn set_timings(&mut self, timings: Timings) {
+        self.0.timings = timings;
+    }
+
     /// Ties the response to the transport that streams its body. Transports call this.
     pub fn set_transfer(&mut self, transfer: Transfer) {
         self.0.transfer = Some(transfer);
@@ -258,6 +305,7 @@ impl Response {
     #[inline]
     pub(crate) fn answer(&mut self, req: &Request) {
         self.0.progress = Progress::InChain;
+        self.0.token = req.wait().or_cancelled_by(self.0.token.as_ref()).into_token();
         // A response that came through another opener keeps that opener's bound, if it is tighter.
         let earlier = self.0.limits.max_body_size;
         self.0.limits = req.body_limits();

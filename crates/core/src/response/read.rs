@@ -2,10 +2,12 @@
 
 use std::io::{self, BufRead, Read};
 
-use http::header::CONTENT_TYPE;
+use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 
 use super::{Response, text};
-use crate::{BodyReader, Error, ErrorKind, Result};
+use crate::support::{header_list, mask};
+use crate::wait::cancelled;
+use crate::{BodyReader, CancelToken, Error, ErrorKind, Phase, Result};
 
 /// The most that is set aside on the word of `Content-Length` alone.
 const MAX_RESERVATION: u64 = 16 << 20;
@@ -72,7 +74,24 @@ impl Response {
     fn decode(mut self, invalid: text::Invalid) -> Result<String> {
         let bytes = self.read_whole()?;
         let content_type = self.header(CONTENT_TYPE).map(|value| value.as_bytes());
-        text::decode(bytes, content_type, invalid).map_err(|error| error.with_url(self.url()))
+        let coding = header_list(self.headers(), CONTENT_ENCODING)
+            .rfind(|name| !name.eq_ignore_ascii_case(b"identity"));
+        let decoded = match coding.filter(|_| invalid == text::Invalid::Fail) {
+            // Some charsets accept any bytes, so decoding would not notice.
+            Some(coding) if is_compression(coding) && !text::is_plain(&bytes) => Err(still_encoded(coding)),
+            Some(coding) => text::decode(bytes, content_type, invalid)
+                .map_err(|error| still_encoded(coding).with_source(error)),
+            None => text::decode(bytes, content_type, invalid),
+        };
+        decoded.map_err(|error| error.with_url(self.url()))
+    }
+
+    #[inline]
+    fn check_cancelled(&self) -> Result<()> {
+        if self.0.token.as_ref().is_some_and(CancelToken::is_cancelled) {
+            return Err(cancelled(Phase::Body).with_url(self.url()));
+        }
+        Ok(())
     }
 
     #[inline]
@@ -82,6 +101,7 @@ impl Response {
     }
 
     fn read_whole_into(&mut self, bytes: &mut Vec<u8>) -> Result<()> {
+        self.check_cancelled()?;
         let limit = self.0.limits.max_buffered_size;
         if let Some(whole) = self.0.body.take_whole(limit.min(self.allowance())) {
             *bytes = whole;
@@ -127,6 +147,7 @@ impl Response {
     /// How many more bytes may be read; an error if the body is known to pass its limit.
     #[inline]
     fn check_allowance(&mut self) -> io::Result<usize> {
+        self.check_cancelled()?;
         let Some(limit) = self.0.limits.max_body_size else { return Ok(usize::MAX) };
         let allowance = self.allowance();
         if (self.0.delivered == 0 && self.declared_rest()? > limit)
@@ -137,6 +158,24 @@ impl Response {
         }
         Ok(usize::try_from(allowance).unwrap_or(usize::MAX))
     }
+}
+
+/// Servers also put charsets and other words in `Content-Encoding`, above bodies that are plain.
+fn is_compression(coding: &[u8]) -> bool {
+    let known =
+        ["gzip", "x-gzip", "deflate", "br", "zstd", "compress", "x-compress", "bzip2", "xz", "dcb", "dcz"];
+    known.iter().any(|name| coding.eq_ignore_ascii_case(name.as_bytes()))
+}
+
+fn still_encoded(coding: &[u8]) -> Error {
+    let hint = match &*coding.to_ascii_lowercase() {
+        b"br" => "it is decoded only with the brotli feature, when you leave Accept-Encoding alone",
+        b"zstd" => "it is decoded only with the zstd feature, when you leave Accept-Encoding alone",
+        b"gzip" | b"x-gzip" | b"deflate" => "it is decoded only when you leave Accept-Encoding alone",
+        _ => "use bytes()",
+    };
+    let message = format!("the body is still encoded as \"{}\"; {hint}", mask::printable(coding));
+    Error::new(ErrorKind::BadEncoding, message)
 }
 
 /// Names the URL in an error of ours. A foreign error keeps its own kind.

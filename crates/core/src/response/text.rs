@@ -1,6 +1,6 @@
 //! From a body's bytes to text.
 
-use crate::support::mask;
+use crate::support::{mask, media_type};
 use crate::{Error, ErrorKind, Result};
 
 /// What to do with bytes that the encoding does not allow.
@@ -21,7 +21,7 @@ pub(super) fn decode(mut bytes: Vec<u8>, content_type: Option<&[u8]>, invalid: I
         [0xEF, 0xBB, 0xBF, ..] => (3, b"utf-8"),
         [0xFF, 0xFE, ..] => (2, b"utf-16le"),
         [0xFE, 0xFF, ..] => (2, b"utf-16be"),
-        _ => (0, content_type.and_then(charset).unwrap_or(b"utf-8")),
+        _ => (0, content_type.and_then(|value| media_type::parameter(value, "charset")).unwrap_or(b"utf-8")),
     };
     bytes.drain(..mark);
     let is = |names: &[&str]| names.iter().any(|name| label.eq_ignore_ascii_case(name.as_bytes()));
@@ -56,20 +56,9 @@ pub(super) fn decode(mut bytes: Vec<u8>, content_type: Option<&[u8]>, invalid: I
     Ok(text)
 }
 
-/// The `charset` parameter of a media type.
-fn charset(content_type: &[u8]) -> Option<&[u8]> {
-    let mut quoted = false;
-    let mut parameters = content_type.split(move |&byte| {
-        quoted ^= byte == b'"';
-        byte == b';' && !quoted
-    });
-    parameters.find_map(|parameter| {
-        let (name, value) = parameter.split_at(parameter.iter().position(|&byte| byte == b'=')?);
-        let value = match value[1..].trim_ascii() {
-            [b'"', inner @ .., b'"'] | [b'\'', inner @ .., b'\''] | inner => inner,
-        };
-        (name.trim_ascii().eq_ignore_ascii_case(b"charset") && !value.is_empty()).then_some(value)
-    })
+/// Whether these bytes are readable as they are, which compressed ones never are.
+pub(super) fn is_plain(bytes: &[u8]) -> bool {
+    str::from_utf8(bytes).is_ok_and(|text| !text.contains(|c: char| c.is_control() && !c.is_whitespace()))
 }
 
 #[cfg(feature = "charset")]

@@ -3,12 +3,17 @@
 pub mod calendar;
 pub mod content_range;
 pub mod mask;
+pub(crate) mod media_type;
+mod process;
 pub mod replace;
+mod retryable;
 mod text_file;
 
 use http::HeaderMap;
 use http::header::AsHeaderName;
 
+pub use process::Process;
+pub use retryable::Retryable;
 pub use text_file::{decode_text_file, read_text_file};
 
 /// The members of a comma-separated header, across all its lines, trimmed, without empty ones.

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use http::{HeaderMap, StatusCode};
 
-use super::{Action, Line, LineEntry, Stage, Trace, TraceEvent};
 use crate::support::mask;
+use crate::trace::{Action, Line, LineEntry, Stage, Trace, TraceEvent};
 use crate::{Error, Handler, Outcome, Request, Response, Result};
 
 /// Stands around each hook. The stages are compiled once for each kind of watcher, so an open
@@ -126,6 +126,10 @@ impl Recorder {
             follow_ups,
             error_stages,
         }
+    }
+
+    pub(crate) fn trace(&self) -> &Trace {
+        &self.trace
     }
 
     pub(crate) fn enter_error_stage(&self) {

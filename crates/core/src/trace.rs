@@ -1,14 +1,10 @@
 //! A record of what each handler did with a request.
 
-mod record;
-
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use http::{HeaderName, StatusCode};
-
-pub(crate) use record::{Recorder, Silent, Watch};
 
 use crate::ErrorKind;
 
@@ -28,26 +24,28 @@ use crate::ErrorKind;
 pub struct Trace(Arc<Mutex<Vec<Line>>>);
 
 /// Lines are reserved as hooks start, so that a hook comes before what it caused.
-struct Line {
-    indent: usize,
-    entry: LineEntry,
+pub(crate) struct Line {
+    pub(crate) indent: usize,
+    pub(crate) entry: LineEntry,
 }
 
-enum LineEntry {
+pub(crate) enum LineEntry {
     /// An open, with the handlers that did not apply to it.
     Open { request: String, skipped: Vec<String>, result: Option<(String, Duration)> },
     /// No event if the hook did nothing, or has not returned.
     Hook(Option<TraceEvent>),
+    /// What a handler had to say.
+    Note(String),
 }
 
 /// One hook that acted.
 #[derive(Clone, Debug)]
 pub struct TraceEvent {
-    handler: String,
-    stage: Stage,
-    depth: u32,
-    actions: Vec<Action>,
-    elapsed: Duration,
+    pub(crate) handler: String,
+    pub(crate) stage: Stage,
+    pub(crate) depth: u32,
+    pub(crate) actions: Vec<Action>,
+    pub(crate) elapsed: Duration,
 }
 
 /// A hook of [`Handler`](crate::Handler).
@@ -102,12 +100,19 @@ impl Trace {
     pub fn events(&self) -> Vec<TraceEvent> {
         let event = |line: &Line| match &line.entry {
             LineEntry::Hook(event) => event.clone(),
-            LineEntry::Open { .. } => None,
+            LineEntry::Open { .. } | LineEntry::Note(_) => None,
         };
         self.lines().iter().filter_map(event).collect()
     }
 
-    fn lines(&self) -> MutexGuard<'_, Vec<Line>> {
+    /// Adds a line beside the hook that is running.
+    pub(crate) fn note(&self, text: String) {
+        let mut lines = self.lines();
+        let indent = lines.last().map_or(0, |line| line.indent);
+        lines.push(Line { indent, entry: LineEntry::Note(text) });
+    }
+
+    pub(crate) fn lines(&self) -> MutexGuard<'_, Vec<Line>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -145,6 +150,7 @@ impl fmt::Display for Trace {
             let indent = "  ".repeat(line.indent);
             match &line.entry {
                 LineEntry::Hook(None) => {}
+                LineEntry::Note(text) => writeln!(f, "{indent}note: {text}")?,
                 LineEntry::Hook(Some(event)) => writeln!(f, "{indent}{event}")?,
                 LineEntry::Open { request, skipped, result } => {
                     match result {
