@@ -64,16 +64,14 @@ impl Connection {
         }))
     }
 
-    /// Puts another layer, such as TLS, on top.
-    pub(crate) fn wrap(
-        mut self,
-        wrap: impl FnOnce(Box<dyn Layer>) -> Result<Box<dyn Layer>>,
-    ) -> Result<Self> {
+    /// Puts TLS on top.
+    pub(crate) fn secure(mut self, session: &crate::TlsSession) -> Result<Self> {
         // Bytes from before the handshake would be read as if they had been protected.
         if !self.buffered().is_empty() {
             return Err(Error::new(ErrorKind::MalformedReply, "the peer sent data where TLS should begin"));
         }
-        self.0.layer = wrap(self.0.layer)?;
+        let secured = session.start(self.0.layer)?;
+        (self.0.layer, self.0.tls) = (secured.layer, Some(secured.info));
         Ok(self)
     }
 

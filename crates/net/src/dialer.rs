@@ -73,7 +73,7 @@ impl<'a> Dialer<'a> {
     pub fn connect_https(&self) -> Result<Connection> {
         let (host, port) = self.origin()?;
         let session = self.tls_config().session(&host, Peer::HttpsOrigin)?;
-        self.timed(|timer| session.start(self.open(&host, port, None, timer)?))
+        self.timed(|timer| self.open(&host, port, None, timer)?.secure(&session))
     }
 
     /// Connects to another port of the machine that `first` reached, as FTP does for data. The name
@@ -92,7 +92,7 @@ impl<'a> Dialer<'a> {
     pub fn start_tls(&self, mut conn: Connection, session: &TlsSession) -> Result<Connection> {
         self.timed(|timer| {
             conn.set_timer(*timer);
-            session.start(conn)
+            conn.secure(session)
         })
     }
 
@@ -135,7 +135,7 @@ impl<'a> Dialer<'a> {
             Destination::new(self, proxy.host(), proxy.port(), timer).unguarded().open().map_err(to_proxy)?;
         let mut conn = connection(stream);
         if let Some(session) = tls.transpose()? {
-            conn = session.start(conn).map_err(to_proxy)?;
+            conn = conn.secure(&session).map_err(to_proxy)?;
             conn.0.tls = None;
         }
         match (self.route, resolved) {

@@ -2,6 +2,7 @@
 
 use std::error::Error as StdError;
 use std::io::{self, BufRead, BufReader, Read, Write};
+use std::sync::Arc;
 
 use urlopener_core::{Error, ErrorKind};
 
@@ -9,6 +10,13 @@ use crate::wire::Layer;
 
 /// Without it, the libraries make two small reads for each record.
 const READ_AHEAD: usize = 64 << 10;
+
+/// What a backend's handshake gives.
+pub(super) struct Established {
+    pub(super) layer: Box<dyn Layer>,
+    pub(super) certificate: Option<Arc<[u8]>>,
+    pub(super) protocol: Option<Vec<u8>>,
+}
 
 /// Reads ahead, and notices an end that TLS did not announce.
 pub(super) struct Below {

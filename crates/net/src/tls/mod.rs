@@ -9,30 +9,45 @@ mod pem;
 mod with_rustls;
 
 use std::fmt;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use urlopener_core::url::Host;
 use urlopener_core::{Result, TlsInfo};
 
-use below::Below;
+use below::{Below, Established};
 pub use certificate::ClientCertificate;
 use config::Settings;
 pub use config::{TlsBackend, TlsConfig, TlsConfigBuilder, TlsVersion};
 
-use crate::{Connection, WIRE_LOG};
+use crate::WIRE_LOG;
+use crate::wire::Layer;
 
 /// Who a handshake is with.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Peer {
     HttpsOrigin,
+    /// An HTTPS origin that is offered HTTP/2 as well.
+    #[allow(dead_code)]
+    Http2Origin,
     OtherOrigin,
     Proxy,
+}
+
+/// The outcome of a handshake.
+#[allow(dead_code)]
+pub(crate) struct Secured {
+    pub(crate) layer: Box<dyn Layer>,
+    pub(crate) info: TlsInfo,
+    /// The server's own certificate, in DER.
+    pub(crate) certificate: Option<Arc<[u8]>>,
+    pub(crate) is_http2: bool,
 }
 
 /// What differs between the handshakes of one configuration.
 #[derive(Clone, Copy, PartialEq)]
 struct Variant {
-    offers_http: bool,
+    /// What ALPN offers.
+    protocols: &'static [&'static str],
     verify: bool,
     /// An index into the settings' certificates.
     certificate: Option<usize>,
@@ -42,7 +57,7 @@ struct Variant {
 enum Engine {
     Native(native_tls::TlsConnector),
     #[cfg(feature = "rustls")]
-    Rustls(std::sync::Arc<rustls::ClientConfig>),
+    Rustls(Arc<rustls::ClientConfig>),
 }
 
 /// Built on first use and then kept, since loading roots takes tens of milliseconds.
@@ -69,7 +84,11 @@ impl TlsConfig {
         let bare = |host: &Host| host.to_string().trim_matches(['[', ']']).trim_end_matches('.').to_owned();
         let name = bare(host);
         let variant = Variant {
-            offers_http: peer != Peer::OtherOrigin,
+            protocols: match peer {
+                Peer::Http2Origin => &["h2", "http/1.1"],
+                Peer::HttpsOrigin | Peer::Proxy => &["http/1.1"],
+                Peer::OtherOrigin => &[],
+            },
             verify: settings.verify || !as_origin,
             certificate: (settings.certificates.iter())
                 .position(|(only_for, _)| only_for.as_ref().map_or(as_origin, |host| bare(host) == name)),
@@ -115,19 +134,17 @@ impl TlsSession {
         !matches!(self.engine, Engine::Native(_))
     }
 
-    pub(crate) fn start(&self, conn: Connection) -> Result<Connection> {
-        let mut conn = conn.wrap(|layer| {
-            let below = Below::new(layer, self.allow_unclean_close);
-            match &self.engine {
-                Engine::Native(connector) => native::connect(connector, &self.name, below),
-                #[cfg(feature = "rustls")]
-                Engine::Rustls(config) => with_rustls::connect(config, &self.name, below),
-            }
-        })?;
+    /// Shakes hands over `layer`, which must block until that is done and need not afterwards.
+    pub(crate) fn start(&self, layer: Box<dyn Layer>) -> Result<Secured> {
+        let below = Below::new(layer, self.allow_unclean_close);
+        let Established { layer, certificate, protocol } = match &self.engine {
+            Engine::Native(connector) => native::connect(connector, &self.name, below),
+            #[cfg(feature = "rustls")]
+            Engine::Rustls(config) => with_rustls::connect(config, &self.name, below),
+        }?;
         let verdict = if self.info.is_verified() { "verified" } else { "NOT verified" };
         log::debug!(target: WIRE_LOG, "* TLS with {}, certificate {verdict}", self.name);
-        conn.0.tls = Some(self.info);
-        Ok(conn)
+        Ok(Secured { layer, info: self.info, certificate, is_http2: protocol.as_deref() == Some(b"h2") })
     }
 }
 

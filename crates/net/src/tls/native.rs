@@ -6,7 +6,7 @@ use std::io::{self, Read, Write};
 use native_tls::{Certificate, HandshakeError, Identity, Protocol, TlsConnector, TlsStream};
 use urlopener_core::{Error, ErrorKind, Result};
 
-use super::below::{Below, broke, handshake_failed, not_verified};
+use super::below::{Below, Established, broke, handshake_failed, not_verified};
 use super::pem::{self, KeyFormat};
 use super::{ClientCertificate, Settings, TlsVersion, Variant};
 use crate::wire::{Layer, Wire};
@@ -39,8 +39,8 @@ pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnecto
         TlsVersion::Tls1_2 => Protocol::Tlsv12,
         TlsVersion::Tls1_3 => Protocol::Tlsv13,
     }));
-    if variant.offers_http {
-        builder.request_alpns(&["http/1.1"]);
+    if !variant.protocols.is_empty() {
+        builder.request_alpns(variant.protocols);
     }
     for root in &settings.roots {
         builder.add_root_certificate(Certificate::from_der(root).map_err(failed)?);
@@ -51,9 +51,14 @@ pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnecto
     builder.build().map_err(failed)
 }
 
-pub(super) fn connect(connector: &TlsConnector, name: &str, below: Below) -> Result<Box<dyn Layer>> {
+pub(super) fn connect(connector: &TlsConnector, name: &str, below: Below) -> Result<Established> {
     let error = match connector.connect(name, below) {
-        Ok(stream) => return Ok(Box::new(Native(stream))),
+        Ok(stream) => {
+            let certificate = stream.peer_certificate().ok().flatten().and_then(|leaf| leaf.to_der().ok());
+            let (certificate, protocol) =
+                (certificate.map(Into::into), stream.negotiated_alpn().ok().flatten());
+            return Ok(Established { layer: Box::new(Native(stream)), certificate, protocol });
+        }
         Err(HandshakeError::WouldBlock(_)) => return Err(handshake_failed(name, "the stream would block")),
         Err(HandshakeError::Failure(error)) => error,
     };

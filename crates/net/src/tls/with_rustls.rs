@@ -12,7 +12,7 @@ use rustls::{ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStor
 use rustls_platform_verifier::Verifier;
 use urlopener_core::{Error, ErrorKind, Result};
 
-use super::below::{Below, broke, handshake_failed, not_verified};
+use super::below::{Below, Established, broke, handshake_failed, not_verified};
 use super::pem::KeyFormat;
 use super::{Settings, TlsVersion, Variant};
 use crate::wire::{Layer, Wire};
@@ -59,9 +59,7 @@ pub(super) fn build(settings: &Settings, variant: Variant) -> Result<Arc<ClientC
             builder.with_client_auth_cert(chain, key).map_err(failed)?
         }
     };
-    if variant.offers_http {
-        config.alpn_protocols = vec![b"http/1.1".to_vec()];
-    }
+    config.alpn_protocols = variant.protocols.iter().map(|name| name.as_bytes().to_vec()).collect();
     Ok(Arc::new(config))
 }
 
@@ -73,7 +71,7 @@ pub(super) fn own_sessions(shared: &ClientConfig) -> Arc<ClientConfig> {
     Arc::new(config)
 }
 
-pub(super) fn connect(config: &Arc<ClientConfig>, name: &str, below: Below) -> Result<Box<dyn Layer>> {
+pub(super) fn connect(config: &Arc<ClientConfig>, name: &str, below: Below) -> Result<Established> {
     let server =
         ServerName::try_from(name.to_owned()).map_err(|error| handshake_failed(name, error.to_string()))?;
     let tls = ClientConnection::new(config.clone(), server)
@@ -88,7 +86,9 @@ pub(super) fn connect(config: &Arc<ClientConfig>, name: &str, below: Below) -> R
             },
         })?;
     }
-    Ok(Box::new(stream))
+    let certificate = stream.tls.peer_certificates().and_then(<[_]>::first).map(|leaf| Arc::from(&**leaf));
+    let protocol = stream.tls.alpn_protocol().map(<[u8]>::to_vec);
+    Ok(Established { layer: Box::new(stream), certificate, protocol })
 }
 
 struct Rustls {
