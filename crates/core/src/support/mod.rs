@@ -7,6 +7,7 @@ pub(crate) mod media_type;
 mod process;
 pub mod replace;
 mod retryable;
+mod sent_as;
 mod text_file;
 
 use http::HeaderMap;
@@ -14,6 +15,7 @@ use http::header::AsHeaderName;
 
 pub use process::Process;
 pub use retryable::Retryable;
+pub use sent_as::SentAs;
 pub use text_file::{decode_text_file, read_text_file};
 
 /// The members of a comma-separated header, across all its lines, trimmed, without empty ones.

@@ -60,6 +60,18 @@ impl Wait {
         self
     }
 
+    /// The same wait with no deadline, for tidying up after a timeout. It can still be cancelled.
+    #[must_use]
+    pub fn without_deadline(self) -> Wait {
+        Wait { deadline: None, ..self }
+    }
+
+    /// The token that cancels this wait. Give it to a request that you send through another opener.
+    #[inline]
+    pub fn cancel_token(&self) -> Option<&CancelToken> {
+        self.token.as_ref()
+    }
+
     /// The same wait, which `token` cancels as well.
     #[inline]
     pub(crate) fn or_cancelled_by(&self, token: Option<&CancelToken>) -> Wait {
