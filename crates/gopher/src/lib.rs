@@ -1,21 +1,6 @@
 //! The Gopher transport of `urlopener` (RFC 1436, with the URLs of RFC 4266).
 //!
-//! ```
-//! use urlopener_core::Opener;
-//! use urlopener_gopher::GopherHandler;
-//! # let server = urlopener_testkit::Server::raw(|conn| {
-//! #     assert_eq!(conn.line()?, "/hello.txt");
-//! #     conn.send("hello\r\n")
-//! # });
-//! # let host = server.addr();
-//!
-//! let opener = Opener::builder().handler(GopherHandler::new()).build();
-//! assert_eq!(opener.open(format!("gopher://{host}/0/hello.txt"))?.text()?, "hello\r\n");
-//! # Ok::<(), urlopener_core::Error>(())
-//! ```
-//!
-//! [`GopherHandler`] is not among the default handlers, since a Gopher URL can send a line of its
-//! author's choosing to any port. It stands at [`order::TRANSPORT`].
+//! [`GopherHandler`] has an example.
 
 mod item;
 
@@ -40,6 +25,22 @@ use item::Item;
 /// whether they send that line and double other dots, so undoing either would damage some texts.
 /// Gopher has no status and no length. A server's error arrives as an ordinary body, and a
 /// transfer that is closed early cannot be told from a whole one.
+///
+/// It is not among the default handlers, since a Gopher URL can send a line of its author's choosing
+/// to any port. It stands at [`order::TRANSPORT`].
+///
+/// ```
+/// use urlopener::{GopherHandler, build_opener};
+/// # let server = urlopener_testkit::Server::raw(|conn| {
+/// #     assert_eq!(conn.line()?, "/hello.txt");
+/// #     conn.send("hello\r\n")
+/// # });
+/// # let host = server.addr();
+///
+/// let opener = build_opener(GopherHandler::new());
+/// assert_eq!(opener.open(format!("gopher://{host}/0/hello.txt"))?.text()?, "hello\r\n");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct GopherHandler;
@@ -79,12 +80,14 @@ impl Handler for GopherHandler {
                 Error::new(ErrorKind::ConnectionLost, "the Gopher server did not answer").with_source(error)
             })
         })?;
+        let info = conn.info();
         let body = if req.method() == Method::HEAD {
             BodyReader::default()
         } else {
             BodyReader::from_buf_read(Received(conn))
         };
         let mut resp = Response::for_request(req, body);
+        info.record_on(&mut resp);
         resp.add_header(CONTENT_TYPE, item.media_type())?;
         Ok(Some(resp))
     }

@@ -1,35 +1,38 @@
 //! Opening the first stream of a connection.
 
 use std::cell::{Cell, OnceCell};
-use std::fmt;
-use std::net::{IpAddr, SocketAddr, TcpStream};
+use std::net::{SocketAddr, TcpStream};
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
+use std::{fmt, io};
 
 use urlopener_core::url::Host;
-use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_core::{Error, ErrorKind, Phase, Proxy, Result, Wait};
 
-use crate::guard::Guards;
-use crate::key::SettingId;
-use crate::resolve::resolve;
-use crate::timer::Timer;
-use crate::{Dialer, Stream, race};
+use crate::filter::Filters;
+use crate::options::{AddressFamily, SocketOptions};
+use crate::plan::Plan;
+use crate::setting::SettingId;
+use crate::socket::Link;
+use crate::stream::Stream;
+use crate::{WIRE_LOG, race, resolve};
 
-type Connect = dyn Fn(&Destination<'_>) -> Result<Box<dyn Stream>> + Send + Sync;
+type Connect = dyn Fn(&Destination<'_>) -> Result<Link> + Send + Sync;
 
-/// Connecting of your own, as an extension of an opener or a request: to set socket options, bind
-/// an address, or use something other than TCP. Tunnels and TLS are put on top of its stream.
+/// Your own way to connect, as an extension of an opener or a request: to set options that
+/// [`SocketOptions`] lacks, or to use something other than TCP. Tunnels and TLS go on top of its
+/// stream.
 ///
 /// ```
-/// use urlopener_net::Connector;
+/// use urlopener::{Connector, default_builder};
 ///
 /// let few_hops = Connector::new(|destination| {
 ///     let stream = destination.connect_tcp()?;
 ///     stream.set_ttl(8)?;
 ///     Ok(stream)
 /// });
-/// let opener = urlopener_core::Opener::builder().extension(few_hops).build();
+/// let opener = default_builder().extension(few_hops).build();
 /// ```
 #[derive(Clone)]
 pub struct Connector {
@@ -38,12 +41,12 @@ pub struct Connector {
 }
 
 impl Connector {
-    /// Opens streams with `connect`, which must return within [`Destination::time_left`]. For a
-    /// [`Guard`](crate::Guard) to hold, it must dial only [`Destination::addresses`].
+    /// Opens streams with `connect`, which must return in the time that [`Destination::wait`]
+    /// allows. For a [`Guard`](crate::Guard) to hold, it must dial only [`Destination::addresses`].
     pub fn new<S: Stream>(
         connect: impl Fn(&Destination<'_>) -> Result<S> + Send + Sync + 'static,
     ) -> Connector {
-        Connector { connect: Arc::new(move |to| Ok(Box::new(connect(to)?))), id: SettingId::default() }
+        Connector { connect: Arc::new(move |to| connect(to).map(Link::of)), id: SettingId::default() }
     }
 }
 
@@ -55,30 +58,46 @@ impl fmt::Debug for Connector {
 
 /// Where a [`Connector`] is to connect: to the origin, or to its proxy.
 pub struct Destination<'a> {
-    dialer: &'a Dialer<'a>,
+    plan: &'a Plan<'a>,
     host: &'a Host,
+    zone: Option<&'a str>,
     port: u16,
-    timer: &'a Timer,
-    guard: Option<&'a Guards>,
+    wait: &'a Wait,
+    filters: Option<&'a Filters>,
     addresses: OnceCell<Vec<SocketAddr>>,
+    lookup_time: Cell<Option<Duration>>,
     reached: Cell<Option<SocketAddr>>,
 }
 
 impl<'a> Destination<'a> {
-    pub(crate) fn new(dialer: &'a Dialer<'a>, host: &'a Host, port: u16, timer: &'a Timer) -> Self {
-        let guard = dialer.guard;
-        Destination { dialer, host, port, timer, guard, addresses: OnceCell::new(), reached: Cell::new(None) }
+    pub(crate) fn origin(plan: &'a Plan<'a>, host: &'a Host, port: u16, wait: &'a Wait) -> Self {
+        Destination {
+            plan,
+            host,
+            zone: plan.req.zone(),
+            port,
+            wait,
+            filters: plan.filters,
+            addresses: OnceCell::new(),
+            lookup_time: Cell::new(None),
+            reached: Cell::new(None),
+        }
     }
 
-    /// For a proxy, which the program chose and a URL cannot.
-    pub(crate) fn unguarded(self) -> Self {
-        Destination { guard: None, ..self }
+    /// No filter applies, since the program chose the proxy and a URL cannot.
+    pub(crate) fn proxy(plan: &'a Plan<'a>, proxy: &'a Proxy, wait: &'a Wait) -> Self {
+        Destination {
+            filters: None,
+            zone: None,
+            ..Destination::origin(plan, proxy.host(), proxy.port(), wait)
+        }
     }
 
     /// Skips the lookup, in favour of an address that an earlier connection reached.
-    pub(crate) fn pinned(self, ip: Option<IpAddr>) -> Result<Self> {
-        if let Some(ip) = ip {
-            let allowed = self.allowed(vec![(ip, self.port).into()])?;
+    pub(crate) fn pinned(self, address: Option<SocketAddr>) -> Result<Self> {
+        if let Some(mut address) = address {
+            address.set_port(self.port);
+            let allowed = self.allowed(vec![address])?;
             self.addresses.get_or_init(|| allowed);
         }
         Ok(self)
@@ -94,50 +113,101 @@ impl<'a> Destination<'a> {
         self.port
     }
 
-    /// How long connecting may still take, or a timeout error if that time is up.
+    /// How long connecting may still take. It is an error if that time is up or the call was
+    /// cancelled.
     pub fn time_left(&self) -> Result<Option<Duration>> {
-        self.timer.time_left(&format!("connecting to {self}"))
+        self.wait.time_left(Phase::Connect).map_err(|error| self.failed(error))
     }
 
-    /// The host's addresses, less those that a guard forbids; never none. The lookup is made once.
+    /// The deadline for connecting, with the request's cancel token. A connector that waits
+    /// through it can be cancelled.
+    pub fn wait(&self) -> &Wait {
+        self.wait
+    }
+
+    /// The host's addresses, less those that a guard or the [`SocketOptions`]' family rules out;
+    /// never none. The lookup is made once.
     pub fn addresses(&self) -> Result<&[SocketAddr]> {
         if let Some(addresses) = self.addresses.get() {
             return Ok(addresses);
         }
-        let found = resolve(self.host, self.port, self.dialer.host_map, self.dialer.resolver, self.timer)?;
-        let allowed = self.allowed(found)?;
+        let allowed = self.allowed(self.find_addresses()?)?;
         Ok(self.addresses.get_or_init(|| allowed))
     }
 
-    fn allowed(&self, addresses: Vec<SocketAddr>) -> Result<Vec<SocketAddr>> {
-        match self.guard {
-            Some(guard) => guard.filter(self.host, addresses),
+    fn find_addresses(&self) -> Result<Vec<SocketAddr>> {
+        if let Some(mapped) = self.plan.host_map.and_then(|map| map.get(self.host, self.port)) {
+            return Ok(mapped);
+        }
+        if let Some(fixed) = resolve::without_lookup(self.host, self.zone, self.port, self.plan.resolver)? {
+            return Ok(fixed);
+        }
+        let began = Instant::now();
+        let found = resolve::look_up(self.host, self.port, self.plan.resolver, self.wait)?;
+        self.lookup_time.set(Some(began.elapsed()));
+        Ok(found)
+    }
+
+    fn allowed(&self, mut addresses: Vec<SocketAddr>) -> Result<Vec<SocketAddr>> {
+        if let Some(family) = self.plan.options.and_then(|options| options.family) {
+            addresses.retain(|address| AddressFamily::of(address.ip()) == family);
+            if addresses.is_empty() {
+                let is_name = matches!(self.host, Host::Domain(_));
+                let kind = if is_name { ErrorKind::NameNotFound } else { ErrorKind::Connect };
+                let message =
+                    format!("the host {} has no {family} address, and only those are used", self.host);
+                return Err(Error::new(kind, message));
+            }
+        }
+        match self.filters {
+            Some(filters) => filters.allowed(self.host, addresses),
             None => Ok(addresses),
         }
     }
 
-    /// Connects as is done without a connector, racing IPv6 and IPv4 addresses.
+    /// Connects as is done without a connector: with the request's [`SocketOptions`], racing IPv6
+    /// and IPv4 addresses.
     pub fn connect_tcp(&self) -> Result<TcpStream> {
-        let (stream, address) = race::connect(self.addresses()?, &self.to_string(), self.timer)?;
+        let defaults = SocketOptions::new();
+        let options = self.plan.options.unwrap_or(&defaults);
+        let (stream, address) =
+            race::connect(self.addresses()?, options, self.wait).map_err(|error| self.failed(error))?;
+        log::debug!(target: WIRE_LOG, "* connected to {self} at {address}");
         self.reached.set(Some(address));
         Ok(stream)
     }
 
-    /// The stream, and the address that it reached if that is known.
-    pub(crate) fn open(&self) -> Result<(Box<dyn Stream>, Option<IpAddr>)> {
-        if self.guard.is_some() {
+    pub(crate) fn open(&self, connector: Option<&Connector>) -> Result<Link> {
+        let Some(connector) = connector else { return self.connect_tcp().map(Link::Socket) };
+        self.time_left()?;
+        if self.filters.is_some() {
             self.addresses()?;
         }
-        let stream = match self.dialer.connector {
-            Some(connector) => (connector.connect)(self).map_err(|error| match error.kind() {
-                ErrorKind::Io => {
-                    Error::new(ErrorKind::Connect, format!("cannot connect to {self}")).with_source(error)
-                }
-                _ => error,
-            })?,
-            None => Box::new(self.connect_tcp()?),
-        };
-        Ok((stream, self.reached.get().map(|address| address.ip())))
+        (connector.connect)(self)
+            .map_err(|error| if error.kind() == ErrorKind::Io { self.failed(error) } else { error })
+    }
+
+    /// The address that [`connect_tcp`](Destination::connect_tcp) reached.
+    pub(crate) fn reached(&self) -> Option<SocketAddr> {
+        self.reached.get()
+    }
+
+    pub(crate) fn take_lookup_time(&self) -> Option<Duration> {
+        self.lookup_time.take()
+    }
+
+    fn failed(&self, cause: impl Into<io::Error>) -> Error {
+        cannot_connect(self, cause.into())
+    }
+}
+
+/// A timeout or a cancellation keeps its kind.
+fn cannot_connect(to: impl fmt::Display, cause: io::Error) -> Error {
+    let error = |kind| Error::new(kind, format!("cannot connect to {to}"));
+    match cause.downcast::<Error>() {
+        Ok(ours) if ours.kind() == ErrorKind::Io => error(ErrorKind::Connect).with_source(ours),
+        Ok(ours) => error(ours.kind()).with_source(ours),
+        Err(cause) => error(ErrorKind::Connect).with_source(cause),
     }
 }
 
@@ -154,28 +224,24 @@ impl fmt::Debug for Destination<'_> {
 }
 
 #[cfg(unix)]
-pub(crate) fn open_unix(path: &Path, timer: &Timer) -> Result<Box<dyn Stream>> {
+pub(crate) fn open_unix(path: &Path, wait: &Wait) -> Result<Link> {
     use socket2::{Domain, SockAddr, Socket, Type};
     use std::io::ErrorKind::{Interrupted, WouldBlock};
 
-    let doing = format!("connecting to {}", path.display());
-    let failed = |error| {
-        Error::new(ErrorKind::Connect, format!("cannot connect to {}", path.display())).with_source(error)
-    };
-    loop {
-        let socket = Socket::new(Domain::UNIX, Type::STREAM, None).map_err(failed)?;
+    let connect = || loop {
+        let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
         // While the listener's queue is full, connecting waits as a write would.
-        let wait = timer.time_left(&doing)?.map(|left| left.max(Duration::from_millis(1)));
-        socket.set_write_timeout(wait).map_err(failed)?;
-        match socket.connect(&SockAddr::unix(path).map_err(failed)?) {
-            Ok(()) => return Ok(Box::new(std::os::unix::net::UnixStream::from(socket))),
+        let slice = wait.slice(Phase::Connect)?.unwrap_or(Duration::MAX);
+        socket.set_write_timeout(Some(slice.clamp(Duration::from_millis(1), Duration::from_secs(1))))?;
+        match socket.connect(&SockAddr::unix(path)?) {
             Err(error) if matches!(error.kind(), WouldBlock | Interrupted) => {}
-            Err(error) => return Err(failed(error)),
+            result => return result.map(|()| Link::Socket(socket.into())),
         }
-    }
+    };
+    connect().map_err(|error| cannot_connect(path.display(), error))
 }
 
 #[cfg(not(unix))]
-pub(crate) fn open_unix(_: &Path, _: &Timer) -> Result<Box<dyn Stream>> {
+pub(crate) fn open_unix(_: &Path, _: &Wait) -> Result<Link> {
     Err(Error::new(ErrorKind::Connect, "Unix sockets are not supported on this system"))
 }

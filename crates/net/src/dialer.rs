@@ -1,188 +1,226 @@
 //! Making the connection that a request calls for.
 
 use std::fmt;
-use std::net::IpAddr;
+use std::net::SocketAddr;
+use std::time::Instant;
 
-use urlopener_core::http::HeaderValue;
-use urlopener_core::http::header::PROXY_AUTHORIZATION;
-use urlopener_core::url::{Host, Position};
-use urlopener_core::{Error, ErrorKind, Origin, Proxy, ProxyKind, Request, Result, Route, UnixSocket};
+use urlopener_core::url::Host;
+use urlopener_core::{Error, ErrorKind, Phase, Proxy, ProxyKind, Request, Result, Route, Timings};
 
-use crate::connector::open_unix;
-use crate::guard::{Guard, Guards, blocked};
+use crate::connection::Connection;
+use crate::connector::{Connector, Destination, open_unix};
+use crate::guard::{Guard, blocked};
+use crate::key::ConnectionKey;
+use crate::plan::Plan;
+use crate::resolve::literal;
+use crate::socket::Link;
 use crate::timer::Timer;
-use crate::tls::{Peer, TlsSession};
+use crate::tls::{Peer, TlsConfig, TlsSession};
 use crate::wire::Wire;
-use crate::{Connection, ConnectionKey, Connector, Destination, HostMap, Resolver, TlsConfig, socks, tunnel};
+use crate::{socks, tunnel};
 
 /// Connects to a request's origin, by its route, within its timeouts and with its opener's
 /// resolver, connector and guard.
 ///
 /// If the route is [`Route::Forwarded`], the connection leads to the proxy, which expects HTTP.
+///
+/// With a dialer, a transport honours all of these without knowing of them:
+///
+/// ```
+/// use std::io::{BufRead, Write};
+/// use urlopener::net::Dialer;
+/// use urlopener::{BodyReader, Response, build_opener, on_scheme};
+///
+/// let finger = on_scheme("finger", |req| {
+///     let mut conn = Dialer::new(req).with_default_port(79).connect()?;
+///     write!(conn, "{}\r\n", req.url().path().trim_start_matches('/'))?;
+///     conn.fill_buf()?;
+///     let info = conn.info();
+///     let mut resp = Response::for_request(req, BodyReader::from_buf_read(conn));
+///     info.record_on(&mut resp);
+///     Ok(resp)
+/// });
+/// # let server = urlopener_testkit::Server::raw(|conn| {
+/// #     let user = conn.line()?;
+/// #     conn.send(format!("{user} is in"))
+/// # });
+/// # let url = format!("finger://{}/ann", server.addr());
+/// assert_eq!(build_opener(finger).open(url)?.text()?, "ann is in");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 pub struct Dialer<'a> {
-    pub(crate) req: &'a Request,
-    route: Route<'a>,
-    default_port: Option<u16>,
-    pub(crate) tls: Option<&'a TlsConfig>,
-    pub(crate) resolver: Option<&'a Resolver>,
-    pub(crate) host_map: Option<&'a HostMap>,
-    pub(crate) connector: Option<&'a Connector>,
-    pub(crate) unix_socket: Option<&'a UnixSocket>,
-    pub(crate) guard: Option<&'a Guards>,
+    pub(crate) plan: Plan<'a>,
+    tls: Option<&'a TlsConfig>,
+    connector: Option<&'a Connector>,
     /// A guard was given as an extension, and must not be ignored in silence.
-    pub(crate) guard_is_misplaced: bool,
+    guard_is_misplaced: bool,
 }
 
 impl<'a> Dialer<'a> {
     /// The dialer for a request that an opener is working on.
     #[inline]
     pub fn new(req: &'a Request) -> Dialer<'a> {
-        Dialer {
-            req,
-            route: req.route(),
-            default_port: None,
-            tls: req.extension(),
-            resolver: req.extension(),
-            host_map: req.extension(),
-            connector: req.extension(),
-            unix_socket: req.extension(),
-            guard: req.extension(),
-            guard_is_misplaced: req.extension::<Guard>().is_some(),
-        }
+        let (tls, connector) = (req.extension::<TlsConfig>(), req.extension::<Connector>());
+        let plan = Plan::new(req, tls.map(|tls| tls.id), connector.map(|connector| connector.id));
+        Dialer { plan, tls, connector, guard_is_misplaced: req.extension::<Guard>().is_some() }
     }
 
     /// Uses a handler's TLS settings, which win over the opener's but not over the request's own.
     #[must_use]
-    pub fn with_tls(self, tls: &'a TlsConfig) -> Self {
-        Dialer { tls: self.req.extensions().get().or(Some(tls)), ..self }
+    pub fn with_tls(mut self, tls: &'a TlsConfig) -> Self {
+        let tls = self.plan.req.extensions().get().unwrap_or(tls);
+        (self.tls, self.plan.tls) = (Some(tls), Some(tls.id));
+        self
     }
 
     /// Sets the port for URLs that name none, where the scheme is not a well-known one.
     #[must_use]
-    pub fn with_default_port(self, port: u16) -> Self {
-        Dialer { default_port: Some(port), ..self }
+    pub fn with_default_port(mut self, port: u16) -> Self {
+        self.plan.default_port = Some(port);
+        self
     }
 
     /// Connects, without TLS to the origin.
     pub fn connect(&self) -> Result<Connection> {
-        let (host, port) = self.origin()?;
+        let (host, port) = self.plan.origin()?;
         self.timed(|timer| self.open(&host, port, None, timer))
     }
 
     /// Connects with TLS to the origin, for HTTP/1.1.
     pub fn connect_https(&self) -> Result<Connection> {
-        let (host, port) = self.origin()?;
+        let (host, port) = self.plan.origin()?;
         let session = self.tls_config().session(&host, Peer::HttpsOrigin)?;
         self.timed(|timer| self.open(&host, port, None, timer)?.secure(&session))
+    }
+
+    /// Connects with TLS to the origin, and lets it choose HTTP/1.1 or HTTP/2:
+    /// [`Connection::is_http2`] tells which. Over a custom [`Stream`](crate::Stream), only HTTP/1.1
+    /// is offered.
+    pub fn connect_https_or_http2(&self) -> Result<Connection> {
+        let (host, port) = self.plan.origin()?;
+        let session = self.tls_config().session(&host, Peer::Http2Origin)?;
+        self.timed(|timer| {
+            let mut conn = self.open(&host, port, None, timer)?;
+            match conn.wire().socket {
+                Some(_) => conn.secure(&session),
+                None => conn.secure(&self.tls_config().session(&host, Peer::HttpsOrigin)?),
+            }
+        })
     }
 
     /// Connects to another port of the machine that `first` reached, as FTP does for data. The name
     /// is not looked up again, and the guard judges the address.
     pub fn connect_beside(&self, first: &Connection, port: u16) -> Result<Connection> {
-        let (host, _) = self.origin()?;
-        self.timed(|timer| self.open(&host, port, first.0.peer, timer))
+        let (host, _) = self.plan.origin()?;
+        self.timed(|timer| self.open(&host, port, first.0.origin_addr, timer))
     }
 
     /// Prepares TLS to the origin for a protocol other than HTTP, for [`start_tls`](Dialer::start_tls).
     pub fn tls_session(&self) -> Result<TlsSession> {
-        self.tls_config().session(&self.origin()?.0, Peer::OtherOrigin)
+        self.tls_config().session(&self.plan.origin()?.0, Peer::OtherOrigin)
     }
 
     /// Shakes hands on an open connection, within the connect timeout.
     pub fn start_tls(&self, mut conn: Connection, session: &TlsSession) -> Result<Connection> {
         self.timed(|timer| {
-            conn.set_timer(*timer);
+            conn.wire().set_timer(timer.clone());
             conn.secure(session)
         })
     }
 
+    /// Runs `connect` within the connect timeout, and then hands its connection to the request.
     fn timed(&self, connect: impl FnOnce(&Timer) -> Result<Connection>) -> Result<Connection> {
-        let mut conn = connect(&Timer::connecting(self.req))?;
-        conn.use_for(self.req);
+        let mut conn = connect(&Timer::connecting(self.plan.req))?;
+        conn.begin_exchange(self.plan.req);
         Ok(conn)
     }
 
-    fn open(&self, host: &Host, port: u16, known: Option<IpAddr>, timer: &Timer) -> Result<Connection> {
+    /// Opens a path to the origin, at the `known` address if there is one.
+    fn open(&self, host: &Host, port: u16, known: Option<SocketAddr>, timer: &Timer) -> Result<Connection> {
         if self.guard_is_misplaced {
             let message = "a Guard must be added as a handler, not as an extension";
             return Err(Error::new(ErrorKind::InvalidConfig, message));
         }
-        let connection =
-            |stream| Connection::new(Box::new(Wire::new(stream, *timer)), ConnectionKey::of(self));
-        if let Some(socket) = self.unix_socket {
-            if self.guard.is_some() {
-                return Err(blocked("Unix sockets".into()));
+        let began = Instant::now();
+        let origin = Destination::origin(&self.plan, host, port, &timer.wait).pinned(known)?;
+        let mut conn = match (self.plan.unix_socket, self.plan.proxy()) {
+            (Some(_), _) if self.plan.filters.is_some() => return Err(blocked("Unix sockets".into())),
+            (Some(socket), _) => self.connection(open_unix(socket.path(), &timer.wait)?, timer)?,
+            (None, Some(proxy)) => self.open_through(proxy, &origin, timer)?,
+            (None, None) => {
+                let mut conn = self.dial(&origin, timer)?;
+                conn.0.origin_addr = origin.reached();
+                conn
             }
-            return open_unix(socket.path(), timer).map(connection);
-        }
-        let origin = Destination::new(self, host, port, timer).pinned(known)?;
-        let Some(proxy) = self.proxy() else {
-            let (stream, peer) = origin.open()?;
-            let mut conn = connection(stream);
-            conn.0.peer = peer;
-            return Ok(conn);
         };
+        let lookup = conn.0.info.timings.lookup().into_iter().chain(origin.take_lookup_time());
+        let lookup = lookup.reduce(|proxy, origin| proxy + origin);
+        let connect = began.elapsed().saturating_sub(lookup.unwrap_or_default());
+        conn.0.info.timings = Timings::new().with_lookup(lookup).with_connect(connect);
+        Ok(conn)
+    }
 
-        let resolved = match proxy.kind() {
-            ProxyKind::Socks4 | ProxyKind::Socks5 => Some(socks::pick_address(proxy, origin.addresses()?)?),
-            _ => self.guard.map_or(Ok(()), |guard| guard.check_unresolved(host)).map(|()| None)?,
+    fn open_through(&self, proxy: &Proxy, origin: &Destination<'_>, timer: &Timer) -> Result<Connection> {
+        let (host, port) = (origin.host(), origin.port());
+        let resolved = match (proxy.kind(), self.plan.filters) {
+            (ProxyKind::Socks4 | ProxyKind::Socks5, _) => {
+                Some(socks::pick_address(proxy, origin.addresses()?)?)
+            }
+            (_, Some(filters)) => filters.check(host, literal(host)).map(|()| None)?,
+            (_, None) => None,
         };
-        let to_proxy =
+        let at_proxy =
             |error: Error| Error::new(error.kind(), format!("at the proxy {proxy}")).with_source(error);
         let tls =
             (proxy.kind() == ProxyKind::Https).then(|| self.tls_config().session(proxy.host(), Peer::Proxy));
-        let (stream, _) =
-            Destination::new(self, proxy.host(), proxy.port(), timer).unguarded().open().map_err(to_proxy)?;
-        let mut conn = connection(stream);
+        let mut conn =
+            self.dial(&Destination::proxy(&self.plan, proxy, &timer.wait), timer).map_err(at_proxy)?;
         if let Some(session) = tls.transpose()? {
-            conn = conn.secure(&session).map_err(to_proxy)?;
-            conn.0.tls = None;
+            conn = conn.secure_to_proxy(&session).map_err(at_proxy)?;
         }
-        match (self.route, resolved) {
+        conn.set_phase(Phase::Tunnel);
+        match (self.plan.route, resolved) {
             (Route::Forwarded(_), _) => {}
-            (Route::Tunnelled(_), _) => tunnel::open(&mut conn, self, proxy, host, port)?,
+            (Route::Tunnelled(_), _) => tunnel::open(&mut conn, &self.plan, proxy, host, port)?,
             (_, Some(address)) => {
                 socks::open(&mut conn, proxy, &socks::host_of(address.ip()), address.port())?
             }
             (_, None) => socks::open(&mut conn, proxy, host, port)?,
         }
-        conn.0.peer = resolved.map(|address| address.ip());
+        conn.0.origin_addr = resolved;
         Ok(conn)
     }
 
-    fn origin(&self) -> Result<(Host, u16)> {
-        let invalid = |why| Error::new(ErrorKind::InvalidUrl, why);
-        let origin = Origin::of(self.req.url()).ok_or_else(|| invalid("the URL has no valid host"))?;
-        let port = origin.port().or(self.default_port).ok_or_else(|| invalid("the URL needs a port"))?;
-        Ok((origin.host().clone(), port))
+    fn dial(&self, to: &Destination<'_>, timer: &Timer) -> Result<Connection> {
+        let mut conn = self.connection(to.open(self.connector)?, timer)?;
+        let info = &mut conn.0.info;
+        info.remote_addr = to.reached().or(info.remote_addr);
+        info.timings = Timings::new().with_lookup(to.take_lookup_time());
+        Ok(conn)
+    }
+
+    fn connection(&self, link: Link, timer: &Timer) -> Result<Connection> {
+        let wire = Wire::new(link, timer.clone())
+            .map_err(|error| Error::new(ErrorKind::Connect, "cannot set up the socket").with_source(error))?;
+        Ok(Connection::new(wire, ConnectionKey::of(&self.plan)))
     }
 
     fn tls_config(&self) -> &'a TlsConfig {
         self.tls.unwrap_or_else(|| TlsConfig::shared_default())
     }
+}
 
+impl ConnectionKey {
+    /// Whether a connection with this key is one that `dialer` could have made. In a forked child,
+    /// no key of the parent's matches.
     #[inline]
-    pub(crate) fn authority(&self) -> &'a str {
-        &self.req.url()[Position::BeforeHost..Position::AfterPort]
-    }
-
-    #[inline]
-    pub(crate) fn proxy(&self) -> Option<&'a Proxy> {
-        self.req.proxy().filter(|_| !matches!(self.route, Route::Direct))
-    }
-
-    pub(crate) fn is_forwarded(&self) -> bool {
-        matches!(self.route, Route::Forwarded(_))
-    }
-
-    /// The route's, or else the header that a caller set as urllib2's users do.
-    pub(crate) fn proxy_authorization(&self) -> Option<&'a HeaderValue> {
-        self.proxy()?.authorization().or(self.req.header(PROXY_AUTHORIZATION))
+    pub fn matches(&self, dialer: &Dialer<'_>) -> bool {
+        self.fits(&dialer.plan) && !dialer.guard_is_misplaced
     }
 }
 
 impl fmt::Debug for Dialer<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Dialer").field(&ConnectionKey::of(self)).finish()
+        f.debug_tuple("Dialer").field(&ConnectionKey::of(&self.plan)).finish()
     }
 }

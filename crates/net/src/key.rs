@@ -4,56 +4,94 @@ use std::fmt;
 use std::sync::Arc;
 
 use urlopener_core::http::HeaderValue;
+use urlopener_core::support::Process;
 use urlopener_core::{Proxy, UnixSocket};
 
-use crate::Dialer;
+use crate::filter::Filters;
+use crate::options::SocketOptions;
+use crate::plan::Plan;
+use crate::setting::SettingId;
 
-/// All that makes a connection different: its origin, proxy and proxy credentials, TLS settings,
-/// resolver, host mappings, connector, Unix socket and guard. A connection may serve a request only
-/// if its key [`matches`](ConnectionKey::matches) that request's dialer.
+/// Everything that decides whether a connection can serve a request.
+///
+/// That is its origin and IPv6 zone, its proxy and proxy credentials, its TLS settings, resolver,
+/// host map, connector, socket options, Unix socket and guards, and the process that opened it. A
+/// transport that keeps connections must reuse one only if its key
+/// [`matches`](ConnectionKey::matches) the new request's dialer.
 #[derive(Clone)]
 pub struct ConnectionKey(Arc<Parts>);
 
 struct Parts {
+    process: Process,
     scheme: String,
     authority: String,
+    zone: Option<String>,
     proxy: Option<Proxy>,
     forwarded: bool,
     tunnel_authorization: Option<HeaderValue>,
     unix_socket: Option<UnixSocket>,
-    settings: [u64; 5],
+    options: Option<SocketOptions>,
+    filters: Option<Filters>,
+    settings: SettingIds,
+}
+
+#[derive(PartialEq)]
+struct SettingIds {
+    tls: Option<SettingId>,
+    resolver: Option<SettingId>,
+    host_map: Option<SettingId>,
+    connector: Option<SettingId>,
+}
+
+impl SettingIds {
+    #[inline]
+    fn of(plan: &Plan<'_>) -> SettingIds {
+        SettingIds {
+            tls: plan.tls,
+            resolver: plan.resolver.map(|resolver| resolver.id),
+            host_map: plan.host_map.map(|hosts| hosts.id),
+            connector: plan.connector,
+        }
+    }
 }
 
 impl ConnectionKey {
-    pub(crate) fn of(dialer: &Dialer<'_>) -> ConnectionKey {
+    pub(crate) fn of(plan: &Plan<'_>) -> ConnectionKey {
         ConnectionKey(Arc::new(Parts {
-            scheme: dialer.req.scheme().to_owned(),
-            authority: dialer.authority().to_owned(),
-            proxy: dialer.proxy().cloned(),
-            forwarded: dialer.is_forwarded(),
-            tunnel_authorization: tunnel_identity(dialer).cloned(),
-            unix_socket: dialer.unix_socket.cloned(),
-            settings: settings(dialer),
+            process: Process::current(),
+            scheme: plan.req.scheme().to_owned(),
+            authority: plan.authority().to_owned(),
+            zone: plan.req.zone().map(str::to_owned),
+            proxy: plan.proxy().cloned(),
+            forwarded: plan.is_forwarded(),
+            tunnel_authorization: tunnel_identity(plan).cloned(),
+            unix_socket: plan.unix_socket.cloned(),
+            options: plan.options.cloned(),
+            filters: plan.filters.cloned(),
+            settings: SettingIds::of(plan),
         }))
     }
 
-    /// Whether a connection with this key is one that `dialer` could have made.
+    /// Whether `plan` would make a connection with this key.
     #[inline]
-    pub fn matches(&self, dialer: &Dialer<'_>) -> bool {
+    pub(crate) fn fits(&self, plan: &Plan<'_>) -> bool {
         let parts = &*self.0;
-        parts.authority == dialer.authority()
-            && parts.scheme == dialer.req.scheme()
-            && parts.settings == settings(dialer)
-            && !dialer.guard_is_misplaced
-            && parts.unix_socket.as_ref() == dialer.unix_socket
-            && match (&parts.proxy, dialer.proxy()) {
+        parts.authority == plan.authority()
+            && parts.scheme == plan.req.scheme()
+            && parts.zone.as_deref() == plan.req.zone()
+            && parts.settings == SettingIds::of(plan)
+            && parts.filters.as_ref() == plan.filters
+            && parts.options.as_ref() == plan.options
+            && parts.unix_socket.as_ref() == plan.unix_socket
+            && parts.process.is_current()
+            && match (&parts.proxy, plan.proxy()) {
                 (None, None) => true,
                 (Some(ours), Some(theirs)) => {
                     (ours.kind(), ours.host(), ours.port()) == (theirs.kind(), theirs.host(), theirs.port())
-                        && parts.forwarded == dialer.is_forwarded()
+                        && parts.forwarded == plan.is_forwarded()
                         // A forwarding proxy is shown credentials with each request.
                         && (parts.forwarded || ours.credentials() == theirs.credentials())
-                        && parts.tunnel_authorization.as_ref() == tunnel_identity(dialer)
+                        && parts.tunnel_authorization.as_ref() == tunnel_identity(plan)
                 }
                 _ => false,
             }
@@ -65,41 +103,12 @@ impl ConnectionKey {
     }
 }
 
-/// Who a tunnel was opened as, where only a header says so. Credentials are preferred, since a
-/// Digest header differs every time.
-fn tunnel_identity<'a>(dialer: &Dialer<'a>) -> Option<&'a HeaderValue> {
-    let proxy = dialer.proxy().filter(|_| !dialer.is_forwarded())?;
+/// The header that a tunnel was opened with, if nothing else says who opened it. Credentials are
+/// compared in its place where there are any, since a Digest header differs every time.
+fn tunnel_identity<'a>(plan: &Plan<'a>) -> Option<&'a HeaderValue> {
+    let proxy = plan.proxy().filter(|_| !plan.is_forwarded())?;
     let known = proxy.credentials().is_some() && proxy.authorization().is_some();
-    dialer.proxy_authorization().filter(|_| !known)
-}
-
-#[inline]
-fn settings(dialer: &Dialer<'_>) -> [u64; 5] {
-    [
-        dialer.tls.map_or(0, |tls| tls.id.0),
-        dialer.resolver.map_or(0, |resolver| resolver.id.0),
-        dialer.host_map.map_or(0, |hosts| hosts.id.0),
-        dialer.connector.map_or(0, |connector| connector.id.0),
-        dialer.guard.map_or(0, |guards| guards.id),
-    ]
-}
-
-/// Tells one value of a setting from every other; its clones share it. A random number serves, so
-/// that no process-wide counter is needed.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct SettingId(u64);
-
-impl SettingId {
-    pub(crate) fn get(self) -> u64 {
-        self.0
-    }
-}
-
-impl Default for SettingId {
-    fn default() -> SettingId {
-        use std::hash::{BuildHasher, RandomState};
-        SettingId(RandomState::new().hash_one(()) | 1)
-    }
+    plan.proxy_authorization().filter(|_| !known)
 }
 
 impl fmt::Debug for ConnectionKey {

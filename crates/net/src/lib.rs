@@ -2,43 +2,33 @@
 //! the guard for untrusted URLs.
 //!
 //! A transport asks a [`Dialer`] for a [`Connection`], and so honours the request's proxy,
-//! timeouts and guard without knowing of them:
-//!
-//! ```
-//! use std::io::Write;
-//! use urlopener_core::{BodyReader, Opener, Response, on_scheme};
-//! use urlopener_net::Dialer;
-//!
-//! let finger = on_scheme("finger", |req| {
-//!     let mut conn = Dialer::new(req).connect()?;
-//!     write!(conn, "{}\r\n", req.url().path().trim_start_matches('/'))?;
-//!     Ok(Response::for_request(req, BodyReader::from_buf_read(conn)))
-//! });
-//! # let server = urlopener_testkit::Server::raw(|conn| {
-//! #     let user = conn.line()?;
-//! #     conn.send(format!("{user} is in"))
-//! # });
-//! # let url = format!("finger://{}/ann", server.addr());
-//! let opener = Opener::builder().handler(finger).build();
-//! assert_eq!(opener.open(url)?.text()?, "ann is in");
-//! # Ok::<(), urlopener_core::Error>(())
-//! ```
+//! timeouts and guard without knowing of them. The dialer's page has an example.
 //!
 //! Settings are extensions of the opener or of one request: [`Pool`], [`TlsConfig`], [`Resolver`],
-//! [`HostMap`], [`Connector`], [`ReplyLimits`] and [`UnixSocket`](urlopener_core::UnixSocket).
+//! [`HostMap`], [`SocketOptions`], [`Connector`], [`ReplyLimits`] and
+//! [`UnixSocket`](urlopener_core::UnixSocket).
 
+mod buffer;
 mod connection;
 mod connector;
 mod dialer;
+mod filter;
 mod guard;
 mod head;
+mod info;
 mod key;
 mod limits;
+mod options;
+mod plan;
+mod poller;
 mod pool;
 mod race;
 mod resolve;
+mod setting;
+mod socket;
 mod socks;
 mod stream;
+mod system;
 mod timer;
 mod tls;
 mod tunnel;
@@ -47,10 +37,14 @@ mod wire;
 pub use connection::{Connection, Readiness};
 pub use connector::{Connector, Destination};
 pub use dialer::Dialer;
+pub use filter::AddressFilter;
 pub use guard::{AddressClass, Guard};
 pub use head::{Head, InterimCounter};
+pub use info::ConnectionInfo;
 pub use key::ConnectionKey;
 pub use limits::ReplyLimits;
+pub use options::{AddressFamily, SocketOptions};
+pub use poller::Poller;
 pub use pool::{Pool, PoolBuilder};
 pub use resolve::{HostMap, Resolver};
 pub use stream::Stream;

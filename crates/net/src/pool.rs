@@ -1,31 +1,76 @@
 //! Idle connections, kept for the next request.
 
+use std::any::Any;
 use std::collections::VecDeque;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::{Connection, Dialer, WIRE_LOG};
+use urlopener_core::support::Process;
+
+use crate::WIRE_LOG;
+use crate::connection::Connection;
+use crate::dialer::Dialer;
+use crate::key::ConnectionKey;
+use crate::wire::Mode;
 
 /// Idle connections, as an extension of an opener. Clones share them, so openers can too.
 ///
-/// No thread watches the pool: connections that are too old are closed when it is next used.
+/// No thread watches the pool: connections that are too old are closed when it is next used. In a
+/// forked child the pool starts empty, and the parent's connections are left to the parent.
 ///
 /// ```
 /// use std::time::Duration;
-/// use urlopener_net::Pool;
+/// use urlopener::{Pool, default_builder};
 ///
 /// let pool = Pool::builder().max_idle_per_origin(4).max_idle_age(Duration::from_secs(5)).build();
-/// let opener = urlopener_core::Opener::builder().extension(pool).build();
+/// let opener = default_builder().extension(pool).build();
 /// ```
 #[derive(Clone, Default)]
-pub struct Pool(Arc<Shared>);
+pub struct Pool(Arc<(PoolBuilder, PerProcess)>);
 
+/// A forked child keeps its connections behind a lock of its own. A thread of the parent may have
+/// held the parent's lock at the fork, and would never release it in the child.
 #[derive(Default)]
-struct Shared {
-    limits: PoolBuilder,
-    /// Oldest first. It is short enough to search, and the match is nearly always the last.
-    idle: Mutex<VecDeque<(Instant, Connection)>>,
+struct PerProcess {
+    process: Process,
+    kept: Mutex<Kept>,
+    child: OnceLock<Box<PerProcess>>,
+}
+
+/// Both lists have the oldest first. They are short enough to search, and the match is nearly
+/// always the last. Closing is I/O, so what leaves them is dropped only after the lock is.
+#[derive(Default)]
+struct Kept {
+    idle: VecDeque<(Instant, Connection)>,
+    shared: VecDeque<SharedEntry>,
+}
+
+struct SharedEntry {
+    last_used: Instant,
+    key: ConnectionKey,
+    value: Arc<dyn Any + Send + Sync>,
+}
+
+impl Kept {
+    /// Takes out what has not been used for `max_age`.
+    #[inline]
+    fn expire(&mut self, now: Instant, max_age: Duration) -> Kept {
+        let mut expired = Kept::default();
+        let is_old = |since: Instant| now.saturating_duration_since(since) >= max_age;
+        while self.idle.front().is_some_and(|(since, _)| is_old(*since)) {
+            expired.idle.extend(self.idle.pop_front());
+        }
+        for _ in 0..self.shared.iter().take_while(|entry| is_old(entry.last_used)).count() {
+            match self.shared.pop_front() {
+                Some(entry) if Arc::strong_count(&entry.value) > 1 => {
+                    self.shared.push_back(SharedEntry { last_used: now, ..entry });
+                }
+                entry => expired.shared.extend(entry),
+            }
+        }
+        expired
+    }
 }
 
 /// The limits of a [`Pool`]. When one is reached, the oldest connection is closed.
@@ -61,7 +106,11 @@ impl PoolBuilder {
 
     /// Builds an empty pool.
     pub fn build(self) -> Pool {
-        Pool(Arc::new(Shared { limits: self, idle: Mutex::default() }))
+        Pool(Arc::new((self, PerProcess::default())))
+    }
+
+    fn keeps_nothing(&self) -> bool {
+        self.max_idle.min(self.max_idle_per_origin) == 0
     }
 }
 
@@ -78,12 +127,12 @@ impl Pool {
 
     /// The number of idle connections.
     pub fn idle_count(&self) -> usize {
-        self.idle().len()
+        self.kept().idle.len()
     }
 
     /// Closes every idle connection.
     pub fn clear(&self) {
-        let closing = std::mem::take(&mut *self.idle());
+        let closing = std::mem::take(&mut *self.kept());
         drop(closing);
     }
 
@@ -91,35 +140,34 @@ impl Pool {
     /// its request's timeouts.
     pub fn take(&self, dialer: &Dialer<'_>) -> Option<Connection> {
         loop {
-            // Closing is I/O, so these are dropped only after the lock is.
-            let mut expired = Vec::new();
-            let now = Instant::now();
-            let (_, mut conn) = {
-                let mut idle = self.idle();
-                while idle.front().is_some_and(|(since, _)| now - *since >= self.0.limits.max_idle_age) {
-                    expired.extend(idle.pop_front());
-                }
-                let at = idle.iter().rposition(|(_, conn)| conn.key().matches(dialer))?;
-                idle.remove(at)?
-            };
-            conn.use_for(dialer.req);
+            let mut kept = self.kept();
+            let expired = kept.expire(Instant::now(), self.limits().max_idle_age);
+            let at = kept.idle.iter().rposition(|(_, conn)| conn.key().matches(dialer));
+            let found = at.and_then(|at| kept.idle.remove(at));
+            drop(kept);
+            drop(expired);
+            let (_, mut conn) = found?;
             if conn.is_quiet() {
                 log::debug!(target: WIRE_LOG, "* reusing a connection to {:?}", conn.key());
-                conn.0.reused = true;
+                conn.use_for(dialer.plan.req);
+                conn.0.is_reused = true;
                 return Some(conn);
             }
         }
     }
 
-    /// Keeps a connection whose exchange is over. One with bytes left unread is closed instead.
+    /// Keeps a connection whose exchange is over, free of its request's timeouts and cancel token.
+    /// One that has bytes left unread, or is non-blocking, is closed instead.
     pub fn put(&self, mut conn: Connection) {
-        let limits = &self.0.limits;
-        if !conn.buffered().is_empty() || limits.max_idle.min(limits.max_idle_per_origin) == 0 {
+        let limits = self.limits();
+        if !conn.buffered().is_empty() || conn.wire().mode != Mode::Blocking || limits.keeps_nothing() {
             return;
         }
-        conn.trim();
+        conn.0.buffer.trim();
+        conn.detach();
         let now = Instant::now();
-        let mut idle = self.idle();
+        let mut kept = self.kept();
+        let idle = &mut kept.idle;
         let same_origin = |(_, other): &(Instant, Connection)| other.key().same_origin(conn.key());
         let origin_is_full = idle.len() >= limits.max_idle_per_origin
             && idle.iter().filter(|entry| same_origin(entry)).count() >= limits.max_idle_per_origin;
@@ -129,17 +177,54 @@ impl Pool {
         };
         let evicted = oldest.and_then(|at| idle.remove(at));
         idle.push_back((now, conn));
-        drop(idle);
+        drop(kept);
         drop(evicted);
     }
 
-    fn idle(&self) -> MutexGuard<'_, VecDeque<(Instant, Connection)>> {
-        self.0.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    /// The one `T` that all requests with this dialer's [`ConnectionKey`] share, made on first use.
+    /// A protocol that sends many requests over a connection at once keeps its connections in it.
+    ///
+    /// The pool lets go of a value that no one holds or has asked for in `max_idle_age`, of the
+    /// oldest beyond `max_idle` values, and of all in [`clear`](Pool::clear).
+    pub fn shared<T: Default + Send + Sync + 'static>(&self, dialer: &Dialer<'_>) -> Arc<T> {
+        let (limits, now) = (self.limits(), Instant::now());
+        if limits.keeps_nothing() {
+            return Arc::default();
+        }
+        let mut kept = self.kept();
+        let mut expired = kept.expire(now, limits.max_idle_age);
+        let at = kept.shared.iter().rposition(|entry| entry.value.is::<T>() && entry.key.matches(dialer));
+        let (key, value) = match at.and_then(|at| kept.shared.remove(at)) {
+            Some(entry) => (entry.key, entry.value.downcast().unwrap_or_default()),
+            None => (ConnectionKey::of(&dialer.plan), Arc::<T>::default()),
+        };
+        if kept.shared.len() >= limits.max_idle {
+            expired.shared.extend(kept.shared.pop_front());
+        }
+        kept.shared.push_back(SharedEntry { last_used: now, key, value: value.clone() });
+        drop(kept);
+        value
+    }
+
+    fn limits(&self) -> &PoolBuilder {
+        &self.0.0
+    }
+
+    #[inline]
+    fn kept(&self) -> MutexGuard<'_, Kept> {
+        let mut own = &self.0.1;
+        while !own.process.is_current() {
+            // The child's copies of the sockets would keep open what the parent closes.
+            let inherited = own.kept.try_lock().map(|mut kept| std::mem::take(&mut *kept)).ok();
+            drop(inherited);
+            own = own.child.get_or_init(Box::default);
+        }
+        own.kept.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl fmt::Debug for Pool {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Pool").field("idle", &self.idle_count()).field("limits", &self.0.limits).finish()
+        f.debug_struct("Pool").field("idle", &self.idle_count()).field("limits", self.limits()).finish()
     }
 }

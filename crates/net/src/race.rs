@@ -5,51 +5,53 @@ use std::io;
 use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::{PollFd, PollFlags};
 use rustix::io::Errno;
-use socket2::{Domain, Socket, Type};
-use urlopener_core::{Error, ErrorKind, Result};
+use socket2::Socket;
+use urlopener_core::{Phase, Wait};
 
-use crate::WIRE_LOG;
-use crate::timer::Timer;
+use crate::options::SocketOptions;
+use crate::socket::poll;
 
 /// The head start of each attempt over the next (RFC 8305 §5).
 const STAGGER: Duration = Duration::from_millis(250);
 
 pub(crate) fn connect(
     addresses: &[SocketAddr],
-    name: &str,
-    timer: &Timer,
-) -> Result<(TcpStream, SocketAddr)> {
-    let failed =
-        |error| Error::new(ErrorKind::Connect, format!("cannot connect to {name}")).with_source(error);
-    let doing = format!("connecting to {name}");
+    options: &SocketOptions,
+    wait: &Wait,
+) -> io::Result<(TcpStream, SocketAddr)> {
     let mut waiting = alternate_families(addresses);
+    if let Some(local) = options.local_address {
+        waiting.retain(|address| address.is_ipv4() == local.is_ipv4());
+        if waiting.is_empty() {
+            return Err(io::Error::other(format!(
+                "it has no address of the same family as the local {local}"
+            )));
+        }
+    }
     let mut attempts: Vec<(Socket, SocketAddr)> = Vec::new();
     let mut next_start = Instant::now();
     let mut last_error = io::Error::from(io::ErrorKind::AddrNotAvailable);
     loop {
-        let left = timer.time_left(&doing)?;
+        let slice = wait.slice(Phase::Connect)?;
         if attempts.is_empty() || Instant::now() >= next_start {
-            match waiting.pop_front().map(|address| begin(address).map(|socket| (socket, address))) {
+            match waiting.pop_front().map(|address| Ok((begin(address, options)?, address))) {
                 Some(Ok(attempt)) => attempts.push(attempt),
                 Some(Err(error)) => {
                     last_error = more_telling(last_error, error);
                     continue;
                 }
-                None if attempts.is_empty() => return Err(failed(last_error)),
+                None if attempts.is_empty() => return Err(last_error),
                 None => {}
             }
             next_start = Instant::now() + STAGGER;
         }
-        let wait = next_start.saturating_duration_since(Instant::now()).min(left.unwrap_or(STAGGER));
-        if let Some(at) = first_settled(&attempts, wait).map_err(failed)? {
+        let timeout = next_start.saturating_duration_since(Instant::now()).min(slice.unwrap_or(STAGGER));
+        if let Some(at) = first_settled(&attempts, timeout)? {
             let (socket, address) = attempts.remove(at);
             match finish(socket) {
-                Ok(stream) => {
-                    log::debug!(target: WIRE_LOG, "* connected to {name} at {address}");
-                    return Ok((stream, address));
-                }
+                Ok(stream) => return Ok((stream, address)),
                 Err(error) => (last_error, next_start) = (more_telling(last_error, error), Instant::now()),
             }
         }
@@ -78,8 +80,8 @@ fn alternate_families(addresses: &[SocketAddr]) -> VecDeque<SocketAddr> {
     ranked.into_iter().map(|(_, address)| address).collect()
 }
 
-fn begin(address: SocketAddr) -> io::Result<Socket> {
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+fn begin(address: SocketAddr, options: &SocketOptions) -> io::Result<Socket> {
+    let socket = options.socket_for(address)?;
     socket.set_nonblocking(true)?;
     match socket.connect(&address.into()) {
         Err(error)
@@ -91,13 +93,11 @@ fn begin(address: SocketAddr) -> io::Result<Socket> {
     }
 }
 
-fn first_settled(attempts: &[(Socket, SocketAddr)], wait: Duration) -> io::Result<Option<usize>> {
+fn first_settled(attempts: &[(Socket, SocketAddr)], timeout: Duration) -> io::Result<Option<usize>> {
     let mut sockets: Vec<_> =
         attempts.iter().map(|(socket, _)| PollFd::new(socket, PollFlags::OUT)).collect();
-    match poll(&mut sockets, Some(&Timespec::try_from(wait).unwrap_or_default())) {
-        Ok(_) | Err(Errno::INTR) => Ok(sockets.iter().position(|socket| !socket.revents().is_empty())),
-        Err(errno) => Err(errno.into()),
-    }
+    poll(&mut sockets, Some(timeout))?;
+    Ok(sockets.iter().position(|socket| !socket.revents().is_empty()))
 }
 
 fn finish(socket: Socket) -> io::Result<TcpStream> {
@@ -105,7 +105,6 @@ fn finish(socket: Socket) -> io::Result<TcpStream> {
         return Err(error);
     }
     socket.set_nonblocking(false)?;
-    socket.set_tcp_nodelay(true)?;
     Ok(socket.into())
 }
 

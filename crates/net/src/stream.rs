@@ -1,6 +1,7 @@
 //! What a connection runs over.
 
 use std::io::{self, Read, Write};
+use std::net::Shutdown;
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -23,6 +24,12 @@ pub trait Stream: Read + Write + Send + 'static {
     fn may_be_readable(&mut self) -> bool {
         true
     }
+
+    /// Tells the peer that nothing more will be written, while reading goes on. By default it does
+    /// nothing.
+    fn shutdown_write(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 macro_rules! socket {
@@ -42,6 +49,10 @@ macro_rules! socket {
 
             fn may_be_readable(&mut self) -> bool {
                 poll(&mut [PollFd::new(self, PollFlags::IN)], Some(&Timespec::default())) != Ok(0)
+            }
+
+            fn shutdown_write(&mut self) -> io::Result<()> {
+                self.shutdown(Shutdown::Write)
             }
         }
     };

@@ -27,6 +27,7 @@
 //! | A connection that is refused or hangs | [`DeadPort`] |
 //! | Repeatable random data | [`noise`], [`Rng`] |
 //! | What was logged | [`LogCapture`] |
+//! | To leave out what Wine cannot judge | [`skipped_under_wine`] |
 //! | Memory, descriptor and thread counts (Linux) | [`process`] |
 //! | nginx, Apache, vsftpd or Redis (Linux) | [`real`] |
 //!
@@ -49,6 +50,7 @@ mod server;
 mod state;
 mod tls;
 mod wait;
+mod wine;
 
 pub use builder::ServerBuilder;
 pub use certs::{Authority, Identity};
@@ -62,3 +64,4 @@ pub use rustls;
 pub use server::Server;
 pub use tls::ServerTls;
 pub use wait::{PATIENCE, eventually};
+pub use wine::skipped_under_wine;

@@ -76,8 +76,9 @@ pub use urlopener_http::*;
 pub use urlopener_mock::*;
 #[cfg(feature = "net")]
 pub use urlopener_net::{
-    AddressClass, ClientCertificate, Connector, Destination, Guard, HostMap, Pool, PoolBuilder, ReplyLimits,
-    Resolver, Stream, TlsBackend, TlsConfig, TlsConfigBuilder, TlsVersion, WIRE_LOG,
+    AddressClass, AddressFamily, ClientCertificate, Connector, Destination, Guard, HostMap, Pool,
+    PoolBuilder, ReplyLimits, Resolver, SocketOptions, Stream, TlsBackend, TlsConfig, TlsConfigBuilder,
+    TlsVersion, WIRE_LOG,
 };
 #[cfg(feature = "proxy")]
 pub use urlopener_proxy::*;
@@ -90,5 +91,8 @@ pub use urlopener_retry::*;
 /// guard.
 #[cfg(feature = "net")]
 pub mod net {
-    pub use urlopener_net::{Connection, ConnectionKey, Dialer, Head, InterimCounter, Readiness, TlsSession};
+    pub use urlopener_net::{
+        AddressFilter, Connection, ConnectionInfo, ConnectionKey, Dialer, Head, InterimCounter, Poller,
+        Readiness, TlsSession,
+    };
 }

@@ -32,13 +32,13 @@ fn a_lookup_that_hangs_is_left_behind() {
     let stuck = Resolver::new(move |_, _| {
         Err(io::Error::other(release.lock().unwrap().recv_timeout(PATIENCE).unwrap_err()))
     });
-    connecting_ends(direct().extension(stuck), "http://origin.test/", "looking up origin.test");
+    connecting_ends(direct().extension(stuck), "http://origin.test/", "origin.test: timed out while looking up");
 }
 
 #[test]
 fn a_connection_that_is_never_accepted_times_out() {
     let dead = DeadPort::hanging();
-    connecting_ends(direct(), &dead.url("/"), "connecting to 127.0.0.1");
+    connecting_ends(direct(), &dead.url("/"), "timed out while connecting");
 }
 
 #[test]
@@ -65,7 +65,7 @@ fn the_idle_timeout_ends_a_silence_before_the_head_or_inside_the_body() {
         fails(
             fetch(&opener, to(&server)),
             ErrorKind::Timeout,
-            "reading: no progress for 200ms (idle_timeout)",
+            "no progress for 200ms (idle_timeout)",
         );
     }
 }
@@ -75,7 +75,7 @@ fn an_upload_that_is_not_read_times_out() {
     let deaf = DeadPort::silent();
     let req =
         || Request::put(deaf.url("/")).unwrap().with_body(Body::from_reader(io::repeat(0).take(1 << 30)));
-    fails(direct().idle_timeout(LIMIT).build().open(req()), ErrorKind::Timeout, "writing: no progress");
+    fails(direct().idle_timeout(LIMIT).build().open(req()), ErrorKind::Timeout, "sending the request: no progress");
     fails(direct().timeout(LIMIT).build().open(req()), ErrorKind::Timeout, "(timeout)");
 }
 

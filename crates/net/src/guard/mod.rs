@@ -2,7 +2,7 @@
 
 mod classify;
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -11,7 +11,7 @@ use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Origin, Request,
 
 pub use classify::AddressClass;
 
-use crate::key::SettingId;
+use crate::filter::AddressFilter;
 use crate::resolve::{is_localhost, literal, parse_host};
 
 /// A handler that refuses, with [`ErrorKind::Blocked`], what an untrusted URL must not reach.
@@ -21,13 +21,12 @@ use crate::resolve::{is_localhost, literal, parse_host};
 /// gets round it. Connections made without it are never reused under it.
 ///
 /// ```
-/// use urlopener_core::{ErrorKind, Opener};
-/// use urlopener_net::Guard;
+/// use urlopener::{ErrorKind, Guard, default_builder};
 ///
 /// let guard = Guard::new().with_allowed_hosts(["example.org", "*.example.org"])?;
-/// let opener = Opener::builder().handler(guard).build();
+/// let opener = default_builder().handler(guard).build();
 /// assert_eq!(opener.open("file:///private/notes.txt").unwrap_err().kind(), ErrorKind::Blocked);
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 ///
 /// Add it as a handler. As an extension it could not judge `file:` or any other scheme that dials
@@ -43,7 +42,7 @@ use crate::resolve::{is_localhost, literal, parse_host};
 #[derive(Clone, Debug)]
 pub struct Guard {
     rules: Arc<Rules>,
-    id: SettingId,
+    filter: Arc<AddressFilter>,
 }
 
 #[derive(Clone, Debug)]
@@ -64,14 +63,13 @@ enum HostPattern {
 
 impl Default for Guard {
     fn default() -> Guard {
-        let rules = Rules {
+        Guard::with_rules(Rules {
             schemes: vec!["http".into(), "https".into()],
             hosts: None,
             allowed_networks: Vec::new(),
             blocked_networks: Vec::new(),
             trusts_proxy: false,
-        };
-        Guard { rules: Arc::new(rules), id: SettingId::default() }
+        })
     }
 }
 
@@ -81,9 +79,20 @@ impl Guard {
         Guard::default()
     }
 
-    fn changed(mut self, change: impl FnOnce(&mut Rules)) -> Guard {
-        change(Arc::make_mut(&mut self.rules));
-        Guard { id: SettingId::default(), ..self }
+    fn with_rules(rules: Rules) -> Guard {
+        let rules = Arc::new(rules);
+        let shared = rules.clone();
+        let filter = AddressFilter::new(move |host, ip| match ip {
+            Some(ip) => shared.check_address(host, ip),
+            None => shared.check_unresolved(host),
+        });
+        Guard { rules, filter: Arc::new(filter) }
+    }
+
+    fn changed(self, change: impl FnOnce(&mut Rules)) -> Guard {
+        let mut rules = Rules::clone(&self.rules);
+        change(&mut rules);
+        Guard::with_rules(rules)
     }
 
     /// Allows only these schemes.
@@ -131,78 +140,48 @@ impl Guard {
             if self.rules.hosts.as_ref().is_some_and(|hosts| !hosts.iter().any(|host| host.matches(&name))) {
                 return Err(blocked(format!("{name}, which is not among the allowed hosts")));
             }
-            literal(origin.host()).map_or(Ok(()), |ip| self.check_address(origin.host(), ip))?;
+            literal(origin.host()).map_or(Ok(()), |ip| self.rules.check_address(origin.host(), ip))?;
         }
-        self.attach(req);
+        self.filter.apply_to(req);
         Ok(None)
     }
+}
 
-    /// Puts the guard on the request, beside any other that is there: all of them must agree.
-    fn attach(&self, req: &mut Request) {
-        req.extensions_mut().get_or_insert_default::<Guards>().add(self);
-    }
-
+impl Rules {
     fn check_address(&self, host: &Host, ip: IpAddr) -> Result<()> {
         let within = |networks: &[IpNet], alias: IpAddr| {
             networks.iter().any(|network| network.contains(&ip) || network.contains(&alias))
         };
         let why = match AddressClass::of(ip) {
-            _ if within(&self.rules.blocked_networks, classify::unwrapped(ip)) => "blocked".to_owned(),
+            _ if within(&self.blocked_networks, classify::unwrapped(ip)) => "blocked".to_owned(),
             AddressClass::Public => return Ok(()),
             // Through a gateway, an allowed private address would be another network's.
-            _ if within(&self.rules.allowed_networks, ip.to_canonical()) => return Ok(()),
+            _ if within(&self.allowed_networks, ip.to_canonical()) => return Ok(()),
             class => class.to_string(),
         };
         // The address of a name is left out: errors reach strangers, who could map a network so.
         Err(blocked(format!("{host}, whose address is {why}")))
     }
 
-    /// For a host that a proxy will resolve.
+    /// For a name that a proxy will resolve.
     fn check_unresolved(&self, host: &Host) -> Result<()> {
         match host {
             Host::Domain(name) if is_localhost(name) => self.check_address(host, Ipv4Addr::LOCALHOST.into()),
-            Host::Domain(_) if self.rules.hosts.is_none() && !self.rules.trusts_proxy => Err(blocked(
-                format!("{host}, since the proxy would resolve it; see Guard::with_trusted_proxy"),
-            )),
-            _ => literal(host).map_or(Ok(()), |ip| self.check_address(host, ip)),
+            _ if self.hosts.is_none() && !self.trusts_proxy => Err(blocked(format!(
+                "{host}, since the proxy would resolve it; see Guard::with_trusted_proxy"
+            ))),
+            _ => Ok(()),
         }
-    }
-}
-
-/// The extension by which a dialer meets a request's guards. It is private, so nothing can forge it.
-#[derive(Clone, Default)]
-pub(crate) struct Guards {
-    all: Vec<Guard>,
-    /// Tells this set of guards from every other.
-    pub(crate) id: u64,
-}
-
-impl Guards {
-    fn add(&mut self, guard: &Guard) {
-        if self.all.iter().all(|other| other.id != guard.id) {
-            self.id = self.id.wrapping_add(guard.id.get());
-            self.all.push(guard.clone());
-        }
-    }
-
-    /// The addresses that may be dialled; an error if there are none.
-    pub(crate) fn filter(&self, host: &Host, mut addresses: Vec<SocketAddr>) -> Result<Vec<SocketAddr>> {
-        let mut refusal = None;
-        addresses.retain(|address| {
-            let verdict = self.all.iter().try_for_each(|guard| guard.check_address(host, address.ip()));
-            verdict.map_err(|error| refusal = Some(error)).is_ok()
-        });
-        refusal.filter(|_| addresses.is_empty()).map_or(Ok(addresses), Err)
-    }
-
-    pub(crate) fn check_unresolved(&self, host: &Host) -> Result<()> {
-        self.all.iter().try_for_each(|guard| guard.check_unresolved(host))
     }
 }
 
 impl Handler for Guard {
     fn order(&self) -> i32 {
         order::GUARD
+    }
+
+    fn is_guard(&self) -> bool {
+        true
     }
 
     fn default_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
@@ -257,8 +236,9 @@ mod tests {
         let blocking = allowing.clone().with_blocked_network("127.0.0.1").unwrap();
         for text in ["64:ff9b::7f00:1", "2002:7f00:1::"] {
             let ip = text.parse().unwrap();
-            let verdict =
-                |guard: &Guard| guard.check_address(&Host::Ipv6(ip), ip.into()).unwrap_err().to_string();
+            let verdict = |guard: &Guard| {
+                guard.rules.check_address(&Host::Ipv6(ip), ip.into()).unwrap_err().to_string()
+            };
             assert!(verdict(&allowing).ends_with("loopback") && verdict(&blocking).ends_with("blocked"));
         }
     }

@@ -8,8 +8,8 @@ use urlopener_core::url::Host;
 use urlopener_core::{Error, ErrorKind, Result};
 
 use super::{ClientCertificate, Engines, pem};
-use crate::key::SettingId;
 use crate::resolve::parse_host;
+use crate::setting::SettingId;
 
 /// TLS settings: for a handler, or as an extension of an opener or a request.
 ///
