@@ -1,4 +1,4 @@
-//! A file loads wholly or not at all, and cookies from a file or a server survive being saved.
+//! A file that is refused loads nothing, and cookies from a file or a server survive being saved.
 
 #![no_main]
 

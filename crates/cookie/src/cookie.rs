@@ -9,22 +9,27 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 use urlopener_core::{Error, ErrorKind, Result, Url};
 
 use crate::host::{self, Channel};
-use crate::set_cookie;
+use crate::path;
 
 /// The end of the year 9999, which every system's clock can hold.
 const LAST_SECOND: u64 = 253_402_300_799;
 /// What a parsed URL's path never holds unescaped, besides non-ASCII bytes.
 const ESCAPED_IN_PATH: &AsciiSet = &CONTROLS.add(b' ');
 
+/// What tells one cookie of a domain from another: name, path, and whether subdomains get it.
+pub(crate) type Key = (Box<[u8]>, Box<str>, bool);
+/// A domain and a key. A cookie replaces any other with the same identity.
+pub(crate) type Identity = (Box<str>, Key);
+
 /// A cookie, with the hosts and paths that it is for. `Debug` leaves out its value.
 ///
 /// ```
-/// use urlopener_cookie::Cookie;
+/// use urlopener::Cookie;
 ///
 /// let made = Cookie::new("id", "7", "example.org")?.with_subdomains(true).with_secure(true);
 /// let parsed = Cookie::parse("id=7; Domain=example.org; Secure", &"https://www.example.org/".parse()?)?;
 /// assert_eq!(made, parsed);
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, PartialEq, Eq)]
 pub struct Cookie {
@@ -39,8 +44,8 @@ pub struct Cookie {
 }
 
 impl Cookie {
-    /// A session cookie for every path of one host. A leading dot in `domain` takes in its
-    /// subdomains.
+    /// A session cookie for every path of one host. With a leading dot in `domain`, its subdomains
+    /// get the cookie too.
     ///
     /// Nothing is escaped, so what a `Cookie` header cannot carry is an
     /// [`ErrorKind::InvalidHeader`] error: an empty name, `=` in the name, and in either the name or
@@ -71,12 +76,6 @@ impl Cookie {
         Ok(cookie.with_subdomains(dotted.is_some()))
     }
 
-    /// The cookie that a `Set-Cookie` value from `url` sets, or an [`ErrorKind::InvalidHeader`]
-    /// error that says which [rule](crate#what-a-server-may-set) it breaks.
-    pub fn parse(set_cookie: impl AsRef<[u8]>, url: &Url) -> Result<Cookie> {
-        set_cookie::parse(set_cookie.as_ref(), url, Channel::direct(url), SystemTime::now())
-    }
-
     /// Whether the hosts below the domain get the cookie too. For an address or a public suffix,
     /// such as `co.uk`, they never do.
     #[must_use]
@@ -96,7 +95,7 @@ impl Cookie {
         Cookie { path: path_of(path.as_ref()), ..self }
     }
 
-    /// Sets the end of the cookie's life, within the years 1970 to 9999. `None` makes a session cookie.
+    /// Sets when the cookie expires, within the years 1970 to 9999. `None` makes a session cookie.
     #[must_use]
     pub fn with_expires(self, expires: impl Into<Option<SystemTime>>) -> Cookie {
         Cookie { expires: expires.into().map(|time| time.clamp(UNIX_EPOCH, time_at(LAST_SECOND))), ..self }
@@ -152,7 +151,7 @@ impl Cookie {
         &self.path
     }
 
-    /// When the cookie ends, or `None` for a session cookie.
+    /// When the cookie expires, or `None` for a session cookie.
     pub fn expires(&self) -> Option<SystemTime> {
         self.expires
     }
@@ -167,13 +166,23 @@ impl Cookie {
         self.http_only
     }
 
+    pub(crate) fn identity(&self) -> Identity {
+        (self.domain().into(), self.key())
+    }
+
+    pub(crate) fn key(&self) -> Key {
+        (self.name.clone(), self.path().into(), self.includes_subdomains())
+    }
+
     pub(crate) fn is_expired(&self, now: SystemTime) -> bool {
         self.expires.is_some_and(|expires| expires <= now)
     }
 
     /// RFC 6265 §5.4, step 1.
     pub(crate) fn is_for(&self, url: &Url, channel: Channel) -> bool {
-        (!self.secure || channel == Channel::Secure) && self.path.matches(url) && self.domain.matches(url)
+        (!self.secure || channel == Channel::Secure)
+            && path::is_within(url.path(), self.path())
+            && self.domain.matches(url)
     }
 
     /// Whether a server could be sent this cookie ahead of `other`, or in its place.
@@ -183,8 +192,7 @@ impl Cookie {
         };
         self.name == other.name
             && (is_within(self, other) || is_within(other, self))
-            && (self.path().strip_prefix(other.path()))
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with('/') || other.path().ends_with('/'))
+            && path::is_within(self.path(), other.path())
     }
 }
 

@@ -1,21 +1,25 @@
 //! The jar that openers and threads share.
 
 use std::fmt;
+use std::io::Write;
 use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::SystemTime;
 
+use urlopener_core::support::replace::{Access, Replacement};
 use urlopener_core::support::{decode_text_file, read_text_file};
 use urlopener_core::{Error, ErrorKind, Result, Url};
 
 use crate::host::Channel;
+use crate::load::CookieFile;
 use crate::store::{Limits, Store};
-use crate::{Cookie, SessionCookies, atomic_file, netscape};
+use crate::{Cookie, SessionCookies, netscape};
 
-/// Holds cookies. Clones share them, and the limits, across openers and threads.
+/// Holds cookies for an [`HttpCookieProcessor`](crate::HttpCookieProcessor). Clones share the cookies
+/// and the settings, across openers and threads.
 ///
 /// ```
-/// use urlopener_cookie::{Cookie, CookieJar};
+/// use urlopener::{Cookie, CookieJar};
 /// # let directory = tempfile::tempdir()?;
 /// # let path = directory.path().join("cookies.txt");
 ///
@@ -26,7 +30,7 @@ use crate::{Cookie, SessionCookies, atomic_file, netscape};
 /// let later = CookieJar::new();
 /// later.load(&path)?;
 /// assert_eq!(later.cookies_for(&"https://www.example.org/".parse()?)[0].value(), "dark");
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 ///
 /// A full jar makes room by dropping expired cookies, and then those used least recently. A full
@@ -41,7 +45,7 @@ impl CookieJar {
         CookieJar::default()
     }
 
-    /// Limits the name and value, together, of each cookie from now on. The default is 4,096 bytes.
+    /// Limits the size of a new cookie: its name plus its value. The default is 4,096 bytes.
     #[must_use]
     pub fn with_max_cookie_size(self, bytes: u64) -> CookieJar {
         self.with_limits(|limits| limits.max_cookie_size = bytes)
@@ -57,6 +61,13 @@ impl CookieJar {
     #[must_use]
     pub fn with_max_cookies(self, count: usize) -> CookieJar {
         self.with_limits(|limits| limits.max_cookies = count)
+    }
+
+    /// Makes [`load`](CookieJar::load) fail where it would skip a line. A bad line is then
+    /// [`ErrorKind::InvalidConfig`], and a cookie that does not fit is [`ErrorKind::TooLarge`].
+    #[must_use]
+    pub fn with_strict_loading(self) -> CookieJar {
+        self.with_limits(|limits| limits.strict_loading = true)
     }
 
     fn with_limits(self, change: impl FnOnce(&mut Limits)) -> CookieJar {
@@ -91,8 +102,8 @@ impl CookieJar {
         self.len() == 0
     }
 
-    /// Adds a cookie, in place of any with the same name, domain, path and reach to subdomains. One
-    /// that has expired only removes that other. No policy applies.
+    /// Adds a cookie. It replaces one with the same name, domain, path and setting for subdomains.
+    /// An expired cookie only deletes the one that it would replace. No policy applies.
     ///
     /// If the limits leave no room for it, the error is [`ErrorKind::TooLarge`] and names the limit.
     pub fn insert(&self, cookie: Cookie) -> Result<()> {
@@ -101,14 +112,16 @@ impl CookieJar {
 
     /// Removes and returns the cookie that [`insert`](CookieJar::insert) would replace with this one.
     pub fn remove(&self, cookie: &Cookie) -> Option<Cookie> {
-        self.write().remove_if(cookie, |stored| !stored.is_expired(SystemTime::now()))
+        let mut store = self.write();
+        store.skipped.forget(cookie);
+        store.remove_if(cookie, |stored| !stored.is_expired(SystemTime::now()))
     }
 
-    /// Removes the cookies that `keep` refuses. `keep` may use the jar, and a cookie that changes
-    /// meanwhile stays.
+    /// Removes the cookies for which `keep` returns false, including those of a loaded file that did
+    /// not fit. `keep` may use the jar, and a cookie that changes meanwhile stays.
     ///
     /// ```
-    /// # let jar = urlopener_cookie::CookieJar::new();
+    /// # let jar = urlopener::CookieJar::new();
     /// jar.retain(|cookie| cookie.expires().is_some()); // End the session.
     /// jar.retain(|cookie| cookie.domain() != "example.org");
     /// ```
@@ -116,19 +129,28 @@ impl CookieJar {
         for refused in self.cookies().iter().filter(|cookie| !keep(cookie)) {
             self.write().remove_if(refused, |stored| stored == refused);
         }
+        let skipped = Vec::from_iter(self.read().skipped.in_order().filter_map(|line| line.cookie.clone()));
+        for refused in skipped.iter().filter(|cookie| !keep(cookie)) {
+            self.write().skipped.forget(refused);
+        }
     }
 
-    /// Removes every cookie.
+    /// Removes every cookie, and the lines that [`load`](CookieJar::load) skipped.
     pub fn clear(&self) {
         let mut store = self.write();
         *store = Store::new(store.limits());
     }
 
-    /// Adds the cookies of a [cookies.txt](crate#the-cookiestxt-format) file, session cookies too.
+    /// Adds the cookies of a Netscape cookies.txt, the format of curl, wget and Python's
+    /// `MozillaCookieJar`. Session cookies are loaded too.
     ///
-    /// On an error the jar is unchanged. A missing file is [`ErrorKind::NotFound`], a bad line is
-    /// [`ErrorKind::InvalidConfig`], and a file that by itself passes one of the jar's limits is
-    /// [`ErrorKind::TooLarge`], since saving it again would lose cookies.
+    /// A line that cannot be read, or whose cookie does not fit within the jar's limits, is skipped
+    /// with a warning in the log that gives its number. The jar keeps such lines, and
+    /// [`save`](CookieJar::save) writes them back. To refuse such a file, use
+    /// [`with_strict_loading`](CookieJar::with_strict_loading).
+    ///
+    /// A missing file is [`ErrorKind::NotFound`]. A file that has bad lines and no good one is
+    /// probably in another format, and is [`ErrorKind::InvalidConfig`]. An error leaves the jar unchanged.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         self.add_lines(&read_text_file(path)?, &path.display())
@@ -140,36 +162,19 @@ impl CookieJar {
     }
 
     fn add_lines(&self, text: &[u8], source: &dyn fmt::Display) -> Result<()> {
-        let (mut staged, now) = (Store::new(self.read().limits()), SystemTime::now());
-        let writer = netscape::Writer::of(text);
-        for (line, number) in text.split(|&byte| byte == b'\n').zip(1u64..) {
-            let staging = netscape::read_line(line, writer).and_then(|cookie| {
-                let Some(cookie) = cookie else { return Ok(()) };
-                if !cookie.is_expired(now) {
-                    staged.check_room_for(&cookie)?;
-                }
-                staged.insert(cookie, Channel::Secure, now)
-            });
-            staging.map_err(|error| {
-                let kind =
-                    if error.kind() == ErrorKind::TooLarge { error.kind() } else { ErrorKind::InvalidConfig };
-                Error::new(kind, format!("cannot load {source}, line {number}")).with_source(error)
-            })?;
-        }
-        let mut store = self.write();
-        for cookie in staged.into_cookies() {
-            // It fails only by giving way to `Secure` cookies already here, which is ordinary eviction.
-            let _ = store.insert(cookie, Channel::Secure, now);
-        }
+        let (limits, now) = (self.read().limits(), SystemTime::now());
+        let mut file = CookieFile::read(text, limits, now);
+        file.check(source, limits.strict_loading)?;
+        file.add_to(&mut self.write(), now);
         Ok(())
     }
 
-    /// Writes a [cookies.txt](crate#the-cookiestxt-format) file, with session cookies as curl
-    /// writes them.
+    /// Writes a Netscape cookies.txt, with session cookies as curl writes them, and with the lines
+    /// that [`load`](CookieJar::load) skipped.
     ///
     /// The file is replaced in one step, so a reader sees the old or the new and a failure leaves the
-    /// old one whole. On Unix only its owner can read it. A symbolic link is followed, and a device
-    /// or pipe is written to in place.
+    /// old one whole. On Unix it keeps its owner and group, and other users cannot read it. A symbolic
+    /// link is followed, and a device or pipe is written to in place.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         self.save_with(path, SessionCookies::default())
     }
@@ -177,14 +182,19 @@ impl CookieJar {
     /// As [`save`](CookieJar::save), with a choice of what becomes of session cookies.
     pub fn save_with(&self, path: impl AsRef<Path>, sessions: SessionCookies) -> Result<()> {
         let path = path.as_ref();
-        atomic_file::write(path, &self.to_bytes(sessions)).map_err(|error| {
+        let saved = Replacement::new(path, Access::Private).and_then(|mut file| {
+            file.write_all(&self.to_bytes(sessions))?;
+            file.commit()
+        });
+        saved.map_err(|error| {
             Error::new(ErrorKind::Io, format!("cannot save cookies to {}", path.display())).with_source(error)
         })
     }
 
     /// The contents of the file that [`save_with`](CookieJar::save_with) would write.
     pub fn to_bytes(&self, sessions: SessionCookies) -> Vec<u8> {
-        netscape::write(&self.cookies(), sessions)
+        let (store, now) = (self.read(), SystemTime::now());
+        netscape::write(store.skipped.in_order(), store.all(now), sessions, now)
     }
 
     pub(crate) fn read(&self) -> RwLockReadGuard<'_, Store> {

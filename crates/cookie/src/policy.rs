@@ -8,17 +8,17 @@ use urlopener_core::{Error, ErrorKind, Request, Result};
 
 use crate::host;
 
-/// Which hosts may set cookies and are sent them. By default, all.
+/// Decides which hosts may set cookies and receive them. By default, all hosts may.
 ///
 /// ```
-/// use urlopener_cookie::{CookieJar, CookiePolicy, HttpCookieProcessor};
+/// use urlopener::{CookieJar, CookiePolicy, HttpCookieProcessor};
 ///
 /// let policy = CookiePolicy::new()
 ///     .with_allowed_domains(["example.org"])?
 ///     .with_blocked_domains(["ads.example.org"])?
 ///     .without_third_parties();
 /// let cookies = HttpCookieProcessor::new(CookieJar::new()).with_policy(policy);
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 ///
 /// A listed domain covers itself and the hosts below it, with or without a leading dot; an address
@@ -36,13 +36,13 @@ impl CookiePolicy {
         CookiePolicy::default()
     }
 
-    /// Allows these domains and no others, so an empty list turns cookies off. An entry that is no
-    /// host name is an [`ErrorKind::InvalidConfig`] error.
+    /// Allows these domains and no others, so an empty list turns cookies off. An entry that is not
+    /// a host name is an [`ErrorKind::InvalidConfig`] error.
     pub fn with_allowed_domains(self, domains: impl IntoIterator<Item: AsRef<str>>) -> Result<CookiePolicy> {
         Ok(CookiePolicy { allowed: Some(Domains::parse(domains)?), ..self })
     }
 
-    /// Blocks these domains, even where they are allowed. An entry that is no host name is an
+    /// Blocks these domains, even where they are allowed. An entry that is not a host name is an
     /// [`ErrorKind::InvalidConfig`] error.
     pub fn with_blocked_domains(self, domains: impl IntoIterator<Item: AsRef<str>>) -> Result<CookiePolicy> {
         Ok(CookiePolicy { blocked: Some(Domains::parse(domains)?), ..self })

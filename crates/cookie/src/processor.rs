@@ -10,8 +10,27 @@ use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, Route, 
 use crate::host::{self, Channel};
 use crate::{Cookie, CookieJar, CookiePolicy, set_cookie};
 
-/// Sends the cookies of a jar, and stores those that servers set. The [crate's page](crate) has an
-/// example.
+/// Sends the cookies of a jar, and stores those that servers set. It follows RFC 6265, with the
+/// safeguards of its revision.
+///
+/// ```
+/// use urlopener::{CookieJar, HttpCookieProcessor, build_opener};
+/// # let site = urlopener::MockHandler::new();
+/// # site.get("/login").reply(urlopener::MockReply::ok("").with_header("Set-Cookie", "id=7; Secure"));
+/// # site.get("/inbox").with_header("Cookie", "id=7").reply(200);
+///
+/// let jar = CookieJar::new();
+/// let opener = build_opener(HttpCookieProcessor::new(jar.clone()));
+/// # let opener = opener.to_builder().handler(site).build();
+///
+/// opener.open("https://example.org/login")?; // The server sets id=7.
+/// opener.open("https://example.org/inbox")?; // This request sends it.
+/// assert_eq!(jar.cookies()[0].value(), "7");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// It is not among the default handlers. It runs at [`order::COOKIES`], for every hop of an `http:` or
+/// `https:` request.
 ///
 /// A request gets one `Cookie` header. The caller's own cookies come first in it, and hide the
 /// jar's of the same name; `req.without_header("Cookie")` sends none. Cookies are stored whatever the
@@ -19,6 +38,24 @@ use crate::{Cookie, CookieJar, CookiePolicy, set_cookie};
 ///
 /// A [`CookieJar`] or [`CookiePolicy`] among the extensions of a request or its opener replaces the
 /// processor's, so that one opener can serve many users.
+///
+/// # What a server may set
+///
+/// A cookie that breaks one of these rules is ignored, and the reason is logged at debug level.
+///
+/// - It has a name, and holds no control character other than a tab. Names and values are bytes,
+///   and go back exactly as they came.
+/// - Its host has at most 255 bytes, and a path that it takes from its URL at most 4,096.
+/// - `Domain` covers the host and lies within the host's *site*: the registrable domain, by the
+///   Public Suffix List that is compiled in. If it names the host itself, and that is a public
+///   suffix or an address, the cookie is for that host alone.
+/// - A `Secure` cookie is set, replaced or shadowed only over a secure channel, and sent only over
+///   one. That is `https:` or, with no proxy, `localhost`, `127.0.0.1` and `[::1]`.
+/// - A name that starts with `__Secure-` needs `Secure`. One that starts with `__Host-` also needs
+///   `Path=/` and no `Domain`.
+///
+/// A cookie's path matches a URL however each of them escapes punctuation and non-ASCII text.
+/// `SameSite` and `Partitioned` describe a browser's pages, and have no effect.
 #[derive(Clone, Debug, Default)]
 pub struct HttpCookieProcessor {
     jar: CookieJar,

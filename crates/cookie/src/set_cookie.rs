@@ -14,6 +14,14 @@ const LONGEST_ATTRIBUTE: usize = 1024;
 /// A redirect chooses the URL, and each cookie that it sets would hold a copy of the path.
 const LONGEST_DEFAULT_PATH: usize = 4096;
 
+impl Cookie {
+    /// The cookie that a `Set-Cookie` value from `url` sets, or an [`ErrorKind::InvalidHeader`]
+    /// error that says which [rule](crate::HttpCookieProcessor#what-a-server-may-set) it breaks.
+    pub fn parse(set_cookie: impl AsRef<[u8]>, url: &Url) -> Result<Cookie> {
+        parse(set_cookie.as_ref(), url, Channel::direct(url), SystemTime::now())
+    }
+}
+
 pub(crate) fn parse(line: &[u8], url: &Url, channel: Channel, now: SystemTime) -> Result<Cookie> {
     let host = host::of_http(url).filter(|host| host::is_valid(host));
     let host = host.ok_or_else(|| invalid("its URL is not http or https with a valid host"))?;
@@ -112,7 +120,7 @@ fn checked_domain(attribute: &[u8], host: &str, url: &Url) -> Result<String> {
     }
     // Comparing sites also stops a domain that lies above a suffix, as amazonaws.com does.
     if host::site(&domain) != host::site(host) {
-        return Err(invalid("its Domain takes in a public suffix"));
+        return Err(invalid("its Domain is a public suffix, or lies above one"));
     }
     Ok(domain)
 }

@@ -8,20 +8,28 @@ use std::time::SystemTime;
 
 use urlopener_core::{Error, ErrorKind, Result, Url};
 
-use crate::Cookie;
-use crate::cookie::invalid;
+use crate::cookie::{Cookie, Key, invalid};
 use crate::host::{self, Channel};
+use crate::path;
+use crate::skipped::SkippedLines;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
     pub(crate) max_cookie_size: u64,
     pub(crate) max_cookies_per_site: usize,
     pub(crate) max_cookies: usize,
+    /// Whether a file with a line that cannot be loaded is refused whole.
+    pub(crate) strict_loading: bool,
 }
 
 impl Default for Limits {
     fn default() -> Limits {
-        Limits { max_cookie_size: 4096, max_cookies_per_site: 180, max_cookies: 100_000 }
+        Limits {
+            max_cookie_size: 4096,
+            max_cookies_per_site: 180,
+            max_cookies: 100_000,
+            strict_loading: false,
+        }
     }
 }
 
@@ -29,13 +37,6 @@ impl Default for Limits {
 type Id = u64;
 /// A count of stores and lookups. Unlike the clock, it never stands still or goes back.
 type Tick = u64;
-
-/// What tells one cookie of a domain from another: name, path, and whether subdomains get it.
-type Key = (Box<[u8]>, Box<str>, bool);
-
-fn key_of(cookie: &Cookie) -> Key {
-    (cookie.name_bytes().into(), cookie.path().into(), cookie.includes_subdomains())
-}
 
 struct Entry {
     cookie: Cookie,
@@ -48,6 +49,7 @@ struct Entry {
 #[derive(Default)]
 pub(crate) struct Store {
     limits: Limits,
+    pub(crate) skipped: SkippedLines,
     ticks: AtomicU64,
     entries: BTreeMap<Id, Entry>,
     by_domain: HashMap<Box<str>, BTreeMap<Key, Id>>,
@@ -94,18 +96,15 @@ impl Store {
             .filter_map(|id| Some((*id, self.entries.get(id)?)))
             .filter(|(_, entry)| !entry.cookie.is_expired(now) && entry.cookie.is_for(url, channel))
             .collect();
-        found.sort_unstable_by_key(|(id, entry)| (Reverse(entry.cookie.path().len()), *id));
+        found.sort_unstable_by_key(|(id, entry)| (Reverse(path::length(entry.cookie.path())), *id));
         let tick = self.ticks.fetch_add(1, Relaxed);
         found.iter().for_each(|(_, entry)| entry.used.store(tick, Relaxed));
         found.into_iter().map(|(_, entry)| &entry.cookie).collect()
     }
 
-    /// Stores a cookie that came over `channel`. One that has expired only removes its namesake.
+    /// Stores a cookie that came over `channel`. An expired one only deletes the one that it replaces.
     pub(crate) fn insert(&mut self, cookie: Cookie, channel: Channel, now: SystemTime) -> Result<()> {
-        let limit = self.limits.max_cookie_size;
-        if (cookie.name_bytes().len() + cookie.value_bytes().len()) as u64 > limit {
-            return Err(too_large(format!("a cookie has more than {limit} bytes (max_cookie_size)")));
-        }
+        self.check_size(&cookie)?;
         self.remove_expired(now);
         if channel == Channel::Plain && self.secure_neighbours(&cookie).any(|secure| cookie.shadows(secure)) {
             return Err(invalid("it would shadow a Secure cookie, and did not come over https"));
@@ -114,6 +113,7 @@ impl Store {
         // A replacement keeps the old cookie's age (RFC 6265 §5.3, step 11).
         let id = self.id_of(&cookie).unwrap_or(tick);
         self.unlink(id);
+        self.skipped.forget(&cookie);
         if cookie.is_expired(now) {
             return Ok(());
         }
@@ -127,14 +127,24 @@ impl Store {
         if self.entries.contains_key(&id) { Ok(()) } else { Err(self.jar_is_full()) }
     }
 
-    /// Fails if inserting this cookie would evict another.
-    pub(crate) fn check_room_for(&self, cookie: &Cookie) -> Result<()> {
+    /// Stores a cookie that is not here yet, but fails where that would evict another.
+    pub(crate) fn insert_if_room(&mut self, cookie: &Cookie, now: SystemTime) -> Result<()> {
+        self.check_size(cookie)?;
         let site = host::site(cookie.domain());
         match self.id_of(cookie) {
+            Some(_) => Ok(()),
             None if self.site_len(site) >= self.limits.max_cookies_per_site => Err(self.site_is_full(site)),
             None if self.len() >= self.limits.max_cookies => Err(self.jar_is_full()),
-            _ => Ok(()),
+            None => self.insert(cookie.clone(), Channel::Secure, now),
         }
+    }
+
+    fn check_size(&self, cookie: &Cookie) -> Result<()> {
+        let limit = self.limits.max_cookie_size;
+        if (cookie.name_bytes().len() + cookie.value_bytes().len()) as u64 > limit {
+            return Err(too_large(format!("a cookie has more than {limit} bytes (max_cookie_size)")));
+        }
+        Ok(())
     }
 
     /// Removes the cookie that this one would replace, if `is_wanted` agrees.
@@ -160,7 +170,7 @@ impl Store {
     }
 
     fn id_of(&self, cookie: &Cookie) -> Option<Id> {
-        self.by_domain.get(cookie.domain())?.get(&key_of(cookie)).copied()
+        self.by_domain.get(cookie.domain())?.get(&cookie.key()).copied()
     }
 
     fn site_len(&self, site: &str) -> usize {
@@ -201,7 +211,7 @@ impl Store {
 
     fn link(&mut self, id: Id, cookie: Cookie, used: Tick) {
         let site = host::site(cookie.domain());
-        self.by_domain.entry(cookie.domain().into()).or_default().insert(key_of(&cookie), id);
+        self.by_domain.entry(cookie.domain().into()).or_default().insert(cookie.key(), id);
         self.by_expiry.extend(cookie.expires().map(|expires| (expires, id)));
         self.queue.insert((used, id));
         self.site_queues.entry(site.into()).or_default().insert((cookie.is_secure(), used, id));
@@ -211,7 +221,7 @@ impl Store {
     fn unlink(&mut self, id: Id) -> Option<Cookie> {
         let Entry { cookie, queued, .. } = self.entries.remove(&id)?;
         if let Some(keys) = self.by_domain.get_mut(cookie.domain()) {
-            keys.remove(&key_of(&cookie));
+            keys.remove(&cookie.key());
             if keys.is_empty() {
                 self.by_domain.remove(cookie.domain());
             }
@@ -283,7 +293,7 @@ mod tests {
     impl Model {
         fn insert(&mut self, cookie: Cookie, step: usize, limits: Limits) {
             let site = host::site(cookie.domain()).to_owned();
-            let is_same = |old: &Cookie| old.domain() == cookie.domain() && key_of(old) == key_of(&cookie);
+            let is_same = |old: &Cookie| old.domain() == cookie.domain() && old.key() == cookie.key();
             self.0.retain(|(old, _)| !old.is_expired(time_at(step as u64)));
             match self.0.iter().position(|(old, _)| is_same(old)) {
                 Some(at) => self.0[at] = (cookie, step),

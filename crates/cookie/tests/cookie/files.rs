@@ -40,10 +40,15 @@ fn errors_name_the_file() {
     assert_eq!(sample().save(directory.path()).unwrap_err().kind(), ErrorKind::Io);
 }
 
+#[test]
+fn a_jar_can_be_saved_to_the_null_device() {
+    sample().save(if cfg!(windows) { "NUL" } else { "/dev/null" }).unwrap();
+}
+
 #[cfg(unix)]
 mod unix {
     use std::io::Read;
-    use std::os::unix::fs::{FileTypeExt, PermissionsExt, symlink};
+    use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, chown, symlink};
 
     use super::*;
 
@@ -59,6 +64,19 @@ mod unix {
         reader.read_to_string(&mut seen).unwrap();
         assert_eq!(seen, "old");
         assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o600);
+    }
+
+    #[test]
+    fn a_replaced_file_keeps_its_owner_and_group() {
+        let directory = tempfile::tempdir().unwrap();
+        let path = directory.path().join("cookies.txt");
+        fs::write(&path, "old").unwrap();
+        // Only root may give a file away. For others, this checks their own ids.
+        let _ = chown(&path, Some(4321), Some(8765));
+        let ids = || fs::metadata(&path).map(|found| (found.uid(), found.gid())).unwrap();
+        let before = ids();
+        sample().save(&path).unwrap();
+        assert_eq!(ids(), before);
     }
 
     #[test]

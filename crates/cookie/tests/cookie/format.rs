@@ -97,7 +97,7 @@ fn expired_and_nameless_lines_are_passed_over_and_the_later_duplicate_wins() {
 }
 
 #[test]
-fn a_bad_line_is_named_but_not_quoted_and_nothing_is_loaded() {
+fn strict_loading_names_a_bad_line_without_quoting_it_and_loads_nothing() {
     for (line, cause) in [
         ("a.test FALSE / FALSE 0 a hunter2", "tabs"),
         ("Set-Cookie: a=hunter2", "tabs"),
@@ -110,7 +110,7 @@ fn a_bad_line_is_named_but_not_quoted_and_nothing_is_loaded() {
         ("a.test\tFALSE\t/\tFALSE\t0\ta\thunter2; admin=1", ";"),
         ("#LWP-Cookies-2.0", "LWPCookieJar"),
     ] {
-        let jar = jar_of([cookie("before", "1", "a.test")]);
+        let jar = jar_of([cookie("before", "1", "a.test")]).with_strict_loading();
         let error = jar.load_bytes(format!("b.test\tFALSE\t/\tFALSE\t0\tb\t1\r\n\r\n{line}")).unwrap_err();
         let message = error.to_string();
         assert_eq!(error.kind(), ErrorKind::InvalidConfig);
@@ -123,17 +123,21 @@ fn a_bad_line_is_named_but_not_quoted_and_nothing_is_loaded() {
 }
 
 #[test]
-fn a_file_past_a_limit_is_refused_whole() {
+fn strict_loading_refuses_a_file_past_a_limit() {
     for (jar, limit) in [
         (CookieJar::new().with_max_cookie_size(10), "(max_cookie_size)"),
         (CookieJar::new().with_max_cookies_per_site(2), "(max_cookies_per_site)"),
         (CookieJar::new().with_max_cookies(5), "(max_cookies)"),
     ] {
-        let error = jar.load_bytes(RELEASED).unwrap_err();
+        let error = jar.clone().with_strict_loading().load_bytes(RELEASED).unwrap_err();
         assert!(error.kind() == ErrorKind::TooLarge && error.to_string().contains(limit), "{error}");
         assert!(jar.is_empty());
     }
-    CookieJar::new().with_max_cookies(6).load_bytes([RELEASED, RELEASED].concat()).unwrap();
+    CookieJar::new()
+        .with_max_cookies(6)
+        .with_strict_loading()
+        .load_bytes([RELEASED, RELEASED].concat())
+        .unwrap();
 }
 
 #[test]

@@ -1,15 +1,21 @@
-//! Cookies, with no sockets.
+//! Cookies: the rules, the jar, cookies.txt, and real connections.
 
 mod dates;
 mod files;
 mod format;
+mod hops;
 mod jar;
+mod peers;
 mod processor;
 mod rules;
+mod skipped;
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use urlopener_cookie::{Cookie, CookieJar};
+use urlopener::{
+    Cookie, CookieJar, HostMap, HttpCookieProcessor, OpenerBuilder, ProxyHandler, default_builder,
+};
+use urlopener_testkit::Server;
 
 fn seeded() -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(6265);
@@ -42,4 +48,16 @@ fn pairs(cookies: Vec<Cookie>) -> String {
 
 fn sent(jar: &CookieJar, url: &str) -> String {
     pairs(jar.cookies_for(&url.parse().unwrap()))
+}
+
+/// The defaults with this jar. Every name leads to the server that has the URL's port.
+fn builder(jar: &CookieJar, servers: &[&Server]) -> OpenerBuilder {
+    let hosts =
+        servers.iter().fold(HostMap::new(), |map, server| map.with_host("*", server.port(), server.addr()));
+    default_builder().handler((ProxyHandler::none(), HttpCookieProcessor::new(jar.clone()))).extension(hosts)
+}
+
+/// The `Cookie` headers of each request, one to a line.
+fn received(server: &Server) -> Vec<String> {
+    server.requests().iter().map(|req| req.header_all("cookie").join("\n")).collect()
 }

@@ -154,3 +154,33 @@ fn a_url_cannot_make_a_cookie_large_through_its_host_or_path() {
     refused("a=1", &deep, "4096 bytes");
     check("a=1; Path=/", &deep, &[&deep], &[]);
 }
+
+#[test]
+fn a_path_matches_however_its_punctuation_is_escaped() {
+    for (path, target, matches) in [
+        ("/{id}", "/{id}/x", true),
+        ("/a\"<b>`^", "/a\"<b>`^", true),
+        ("/a?b#c", "/a%3Fb%23c", true),
+        ("/~ann|[1]@", "/%7eann%7C%5B1%5D%40/", true),
+        ("/%7Eann", "/~ann", true),
+        ("/café", "/caf%c3%a9", true),
+        ("/caf%c3%a9", "/café", true),
+        ("/100%", "/100%", true),
+        ("/a%2fb", "/a%2Fb", true),
+        ("/a", "/a%2Fb", false),
+        ("/a/b", "/a%2Fb", false),
+        ("/f%6Fo", "/foo", false),
+        ("/%7B", "/%257B", false),
+        ("/{id}", "/{id}x", false),
+    ] {
+        let jar = crate::jar_of([parse(&format!("a=1; Path={path}"), "http://a.test/").unwrap()]);
+        assert_eq!(crate::sent(&jar, &format!("http://a.test{target}")) == "a=1", matches, "{path} {target}");
+    }
+}
+
+#[test]
+fn escapes_do_not_make_a_path_count_as_longer() {
+    let at = |name, path| crate::cookie(name, "", "a.test").with_path(path);
+    let jar = crate::jar_of([at("outer", "/%7B%7D"), at("inner", "/{}/a")]);
+    assert_eq!(crate::sent(&jar, "http://a.test/{}/a"), "inner=; outer=");
+}
