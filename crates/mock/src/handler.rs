@@ -7,9 +7,35 @@ use std::sync::{Arc, Mutex};
 use urlopener_core::http::Method;
 use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order};
 
+use crate::request::listing;
 use crate::{MockRequest, MockRule, MockRuleBuilder, lock};
 
 /// Answers requests from rules, in place of the network, and records them.
+///
+/// ```
+/// use urlopener::{Body, ErrorKind, MockHandler, MockReply, Request, build_opener};
+///
+/// let mock = MockHandler::new();
+/// let opener = build_opener(mock.clone());
+///
+/// mock.get("https://api.test/users/*").reply(MockReply::json(r#"{"name": "ann"}"#));
+/// mock.get("/health").reply(ErrorKind::Connect).then(503).then("up");
+/// let signup = mock.post("/users").with_form([("name", "bob")]).reply(201);
+///
+/// assert!(opener.open("https://api.test/users/7")?.text()?.contains("ann"));
+/// assert_eq!(opener.open("https://api.test/health").unwrap_err().kind(), ErrorKind::Connect);
+///
+/// let form = Body::form([("name", "bob"), ("age", "40")]);
+/// opener.open(Request::post("https://api.test/users")?.with_body(form))?;
+/// signup.assert_calls(1);
+/// assert_eq!(mock.last_request().form("age").as_deref(), Some("40"));
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// It runs at [`order::MOCK`], just ahead of the transports, so redirects, cookies,
+/// logins, the cache and retries run as usual. To test code that calls `urlopen`, use
+/// `install_opener(build_opener(mock.clone()))`. A process has one installed opener, so tests that
+/// run side by side should share one mock and use a host name each.
 ///
 /// Clones share their rules and record: give one to an opener, and go on using the other.
 ///
@@ -35,15 +61,15 @@ use crate::{MockRequest, MockRule, MockRuleBuilder, lock};
 /// line that made it.
 #[derive(Clone)]
 pub struct MockHandler {
+    rules: Arc<Mutex<Vec<MockRule>>>,
     state: Arc<Mutex<State>>,
     max_upload_size: u64,
 }
 
 #[derive(Default)]
 struct State {
-    rules: Vec<MockRule>,
     requests: Vec<MockRequest>,
-    /// What was said of each request that matched no rule.
+    /// The error message of each request that matched no rule.
     misses: Vec<String>,
 }
 
@@ -60,7 +86,7 @@ macro_rules! methods {
 impl MockHandler {
     /// A mock with no rules.
     pub fn new() -> MockHandler {
-        MockHandler { state: Arc::default(), max_upload_size: 256 << 20 }
+        MockHandler { rules: Arc::default(), state: Arc::default(), max_upload_size: 256 << 20 }
     }
 
     /// Limits a request's body, which is held in memory for the record. The default is 256 MiB.
@@ -76,13 +102,13 @@ impl MockHandler {
     /// Starts a rule for any one method, such as `"PROPFIND"`.
     #[track_caller]
     pub fn on(&self, method: impl AsRef<str>, url: impl AsRef<str>) -> MockRuleBuilder {
-        MockRuleBuilder::new(self.clone(), Some(method.as_ref()), url.as_ref())
+        MockRuleBuilder::new(self.rules.clone(), Some(method.as_ref()), url.as_ref())
     }
 
     /// Starts a rule for every method.
     #[track_caller]
     pub fn any(&self, url: impl AsRef<str>) -> MockRuleBuilder {
-        MockRuleBuilder::new(self.clone(), None, url.as_ref())
+        MockRuleBuilder::new(self.rules.clone(), None, url.as_ref())
     }
 
     /// The requests so far, oldest first, whether or not a rule matched. Each hop and retry is one.
@@ -122,16 +148,13 @@ impl MockHandler {
     /// Forgets all rules and requests.
     pub fn reset(&self) {
         // The old rules hold closures, which are dropped once the lock is free.
-        let _old = std::mem::take(&mut *lock(&self.state));
-    }
-
-    pub(crate) fn add(&self, rule: MockRule) {
-        lock(&self.state).rules.push(rule);
+        let _old = std::mem::take(&mut *lock(&self.rules));
+        *lock(&self.state) = State::default();
     }
 
     /// A copy, so that the closures of rules run with no lock held and can use the mock.
     fn rules(&self) -> Vec<MockRule> {
-        lock(&self.state).rules.clone()
+        lock(&self.rules).clone()
     }
 
     fn choose(&self, req: &MockRequest) -> Result<MockRule> {
@@ -154,14 +177,6 @@ impl MockHandler {
         let message = format!("no mock rule matches {req}; {hint}");
         lock(&self.state).misses.push(message.clone());
         Err(Error::new(ErrorKind::Other, message))
-    }
-}
-
-/// Requests as the end of an assertion's message.
-pub(crate) fn listing(requests: &[MockRequest]) -> String {
-    match requests {
-        [] => "requests: none".to_owned(),
-        _ => requests.iter().fold("requests:".to_owned(), |text, req| text + &format!("\n  {req}")),
     }
 }
 

@@ -2,18 +2,19 @@
 
 use std::fmt;
 use std::io::{self, Read};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_TYPE, LOCATION, TRANSFER_ENCODING};
 use urlopener_core::http::{HeaderMap, Method, StatusCode};
 use urlopener_core::support::mask;
 use urlopener_core::{
-    Body, BodyReader, Error, ErrorKind, IntoHeaderName, IntoHeaderValue, Request, Response, Result, TlsInfo,
+    Body, BodyReader, Error, ErrorKind, IntoHeaderName, IntoHeaderValue, Phase, Request, Response, Result,
+    TlsInfo,
 };
 
-use crate::rule_builder::checked_header;
+use crate::request::checked_header;
 
-/// A canned response or failure. Where one is wanted, these stand for one:
+/// A canned response or failure. These values convert to one:
 ///
 /// | Value | Reply |
 /// | --- | --- |
@@ -29,8 +30,7 @@ use crate::rule_builder::checked_header;
 ///
 /// ```
 /// use std::time::Duration;
-/// use urlopener_core::ErrorKind;
-/// use urlopener_mock::MockReply;
+/// use urlopener::{ErrorKind, MockReply};
 ///
 /// let busy = MockReply::new(429).with_header("Retry-After", "1");
 /// let login = MockReply::redirect(303, "/home").with_header("Set-Cookie", "id=1");
@@ -109,7 +109,7 @@ impl MockReply {
     }
 
     /// Waits before answering. If the request's deadline or idle timeout comes first, the open
-    /// fails then with [`ErrorKind::Timeout`].
+    /// fails then with [`ErrorKind::Timeout`]. Cancelling the request ends the wait too.
     pub fn with_delay(self, delay: Duration) -> Self {
         MockReply { delay, ..self }
     }
@@ -165,15 +165,13 @@ fn wait(req: &Request, delay: Duration) -> Result<()> {
     if delay.is_zero() {
         return Ok(());
     }
-    let left = req.deadline().map(|deadline| deadline.saturating_duration_since(Instant::now()));
-    let patience = left.into_iter().chain(req.idle_timeout()).fold(delay, Duration::min);
-    std::thread::sleep(patience);
-    req.check_deadline()?;
-    if patience < delay {
-        let message = format!("timed out: no reply came within {patience:?} (idle_timeout)");
-        return Err(Error::new(ErrorKind::Timeout, message));
-    }
-    Ok(())
+    let wait = req.wait();
+    let Some(idle_timeout) = req.idle_timeout().filter(|timeout| *timeout < delay) else {
+        return wait.sleep(delay, Phase::FirstByte);
+    };
+    wait.sleep(idle_timeout, Phase::FirstByte)?;
+    let message = format!("timed out: no reply came within {idle_timeout:?} (idle_timeout)");
+    Err(Error::new(ErrorKind::Timeout, message).with_phase(Phase::FirstByte))
 }
 
 fn staged(kind: ErrorKind) -> Error {

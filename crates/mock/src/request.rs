@@ -6,15 +6,25 @@ use std::io::BufRead;
 use std::sync::Arc;
 
 use urlopener_core::http::header::AsHeaderName;
-use urlopener_core::http::{HeaderMap, Method};
+use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue, Method};
 use urlopener_core::support::mask;
 use urlopener_core::url::form_urlencoded;
-use urlopener_core::{Error, ErrorKind, Proxy, Request, Result, Url};
+use urlopener_core::{Error, ErrorKind, IntoHeaderName, IntoHeaderValue, Phase, Proxy, Request, Result, Url};
 
-/// A request that reached the mock, after every handler had its say, with its whole body.
+/// A request as it reached the mock, after every handler ran, with its whole body.
 ///
-/// It lacks what a transport adds, such as `Host` and `Content-Length`. It prints as its method and
-/// URL.
+/// ```
+/// use urlopener::{MockHandler, build_opener};
+///
+/// let mock = MockHandler::new();
+/// mock.get("/search").reply(200);
+/// build_opener(mock.clone()).open("https://api.test/search?q=tea")?;
+/// assert_eq!(mock.last_request().query("q").as_deref(), Some("tea"));
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// It lacks the headers that a transport adds, such as `Host` and `Content-Length`. It prints as its
+/// method and URL.
 #[derive(Clone)]
 pub struct MockRequest(Arc<Parts>);
 
@@ -95,6 +105,25 @@ impl MockRequest {
     }
 }
 
+/// Requests as the end of an assertion's message.
+pub(crate) fn listing(requests: &[MockRequest]) -> String {
+    match requests {
+        [] => "requests: none".to_owned(),
+        _ => requests.iter().fold("requests:".to_owned(), |text, req| text + &format!("\n  {req}")),
+    }
+}
+
+/// Converts a header by the rules, and with the errors, of a real request.
+pub(crate) fn checked_header(
+    name: impl IntoHeaderName,
+    value: impl IntoHeaderValue,
+) -> Result<(HeaderName, HeaderValue)> {
+    let mut carrier = Request::new("data:,")?;
+    carrier.add_header(name, value)?;
+    let header = carrier.headers().iter().next().map(|(name, value)| (name.clone(), value.clone()));
+    header.ok_or_else(|| Error::new(ErrorKind::InvalidHeader, "invalid header"))
+}
+
 /// The values of one name in a query or form.
 pub(crate) fn values(encoded: &[u8], name: &str) -> impl Iterator<Item = String> {
     form_urlencoded::parse(encoded).filter(move |(key, _)| key == name).map(|(_, value)| value.into_owned())
@@ -103,8 +132,9 @@ pub(crate) fn values(encoded: &[u8], name: &str) -> impl Iterator<Item = String>
 /// Opens the body as a transport does, so that a reader is spent afterwards.
 fn read_body(req: &Request, limit: u64) -> Result<Vec<u8>> {
     let (mut reader, mut body) = (req.body().open()?, Vec::new());
+    let wait = req.wait();
     loop {
-        req.check_deadline()?;
+        wait.check(Phase::Send)?;
         let piece = match reader.fill_buf() {
             Ok([]) => return Ok(body),
             Err(error) if error.kind() == std::io::ErrorKind::Interrupted => continue,

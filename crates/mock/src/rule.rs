@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use crate::condition::Condition;
-use crate::handler::listing;
 use crate::pattern::PathPattern;
+use crate::request::listing;
 use crate::{MockReply, MockRequest, lock};
 
 /// A rule of a [`MockHandler`](crate::MockHandler). Keep it to add replies or to look at its calls;
@@ -50,8 +50,7 @@ impl MockRule {
     /// Adds the reply to the next call. The last reply of a sequence repeats.
     ///
     /// ```
-    /// use urlopener_core::ErrorKind;
-    /// use urlopener_mock::MockHandler;
+    /// use urlopener::{ErrorKind, MockHandler};
     ///
     /// let mock = MockHandler::new();
     /// mock.get("/flaky").reply(ErrorKind::Timeout).then(503).then("at last");

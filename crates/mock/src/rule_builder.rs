@@ -2,22 +2,21 @@
 
 use std::fmt;
 use std::panic::Location;
+use std::sync::{Arc, Mutex};
 
-use urlopener_core::http::{HeaderName, HeaderValue};
 use urlopener_core::support::mask;
-use urlopener_core::{
-    Error, ErrorKind, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Request, Result, Url,
-};
+use urlopener_core::{Error, ErrorKind, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Result, Url};
 
 use crate::condition::Condition;
 use crate::pattern::PathPattern;
+use crate::request::checked_header;
 use crate::rule::{Answer, Matcher};
-use crate::{MockHandler, MockReply, MockRequest, MockRule};
+use crate::{MockReply, MockRequest, MockRule, lock};
 
-/// A rule that takes conditions until [`reply`](Self::reply) adds it to its mock.
+/// Builds a rule. Add conditions, then call [`reply`](Self::reply) to add the rule to its mock.
 ///
 /// ```
-/// use urlopener_mock::MockHandler;
+/// use urlopener::MockHandler;
 ///
 /// let mock = MockHandler::new();
 /// mock.get("/private").reply(401);
@@ -27,20 +26,21 @@ use crate::{MockHandler, MockReply, MockRequest, MockRule};
 /// ```
 #[must_use = "a rule does nothing until it is given a reply"]
 pub struct MockRuleBuilder {
-    mock: MockHandler,
+    /// The mock's rules, which this one joins when it is finished.
+    rules: Arc<Mutex<Vec<MockRule>>>,
     matcher: Matcher,
 }
 
 impl MockRuleBuilder {
     #[track_caller]
-    pub(crate) fn new(mock: MockHandler, method: Option<&str>, url: &str) -> MockRuleBuilder {
+    pub(crate) fn new(rules: Arc<Mutex<Vec<MockRule>>>, method: Option<&str>, url: &str) -> MockRuleBuilder {
         let matcher = Matcher {
             label: format!("{} {} ({})", method.unwrap_or("ANY"), mask::url(url), Location::caller()),
             path: PathPattern::new("*"),
             conditions: Vec::new(),
             defect: None,
         };
-        let mut builder = MockRuleBuilder { mock, matcher };
+        let mut builder = MockRuleBuilder { rules, matcher };
         if let Some(method) = method {
             let invalid = |_| Error::new(ErrorKind::InvalidRequest, "invalid method");
             builder = builder.with(method.parse().map(Condition::Method).map_err(invalid));
@@ -118,7 +118,7 @@ impl MockRuleBuilder {
     }
 
     /// Adds the rule, which gives this reply every time unless [`then`](MockRule::then) adds more.
-    /// [`MockReply`] lists what can stand for one.
+    /// [`MockReply`] lists the values that convert to a reply.
     pub fn reply(self, reply: impl Into<MockReply>) -> MockRule {
         self.finish(Answer::Fixed(reply.into()))
     }
@@ -128,12 +128,12 @@ impl MockRuleBuilder {
         self,
         reply: impl Fn(&MockRequest) -> R + Send + Sync + 'static,
     ) -> MockRule {
-        self.finish(Answer::Computed(std::sync::Arc::new(move |req| reply(req).into())))
+        self.finish(Answer::Computed(Arc::new(move |req| reply(req).into())))
     }
 
     fn finish(self, answer: Answer) -> MockRule {
         let rule = MockRule::new(self.matcher, answer);
-        self.mock.add(rule.clone());
+        lock(&self.rules).push(rule.clone());
         rule
     }
 }
@@ -148,17 +148,6 @@ fn parse_pattern(text: &str) -> Result<(Option<Condition>, Url)> {
     let expected = "expected a URL with no * in its host, a path that starts with /, or * alone";
     let (origin, url) = origin.zip(url).ok_or_else(|| Error::new(ErrorKind::InvalidUrl, expected))?;
     Ok((Some(Condition::Origin(origin)), url))
-}
-
-/// Converts a header by the rules, and with the errors, of a real request.
-pub(crate) fn checked_header(
-    name: impl IntoHeaderName,
-    value: impl IntoHeaderValue,
-) -> Result<(HeaderName, HeaderValue)> {
-    let mut carrier = Request::new("data:,")?;
-    carrier.add_header(name, value)?;
-    let header = carrier.headers().iter().next().map(|(name, value)| (name.clone(), value.clone()));
-    header.ok_or_else(|| Error::new(ErrorKind::InvalidHeader, "invalid header"))
 }
 
 impl fmt::Debug for MockRuleBuilder {

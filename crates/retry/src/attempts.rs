@@ -1,14 +1,14 @@
-//! Sending a request again and again, at one depth.
+//! The loop that sends a request again.
 //!
 //! Each attempt is a nested open, in which the handler meets the failure once more. To retry from
 //! there would nest a level for each attempt. So the handler that met the first failure runs the
-//! loop, and within an attempt the handler only books the next one. A redirect leaves the booking
-//! behind, so what fails after one is retried by a loop of its own and never by two.
+//! loop, and within an attempt the handler only notes when the next one is due. A redirect does not
+//! carry that note, so a failure after a redirect is retried by a loop of its own and never by two.
 
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use urlopener_core::{Error, OpenerDirector, Request, Response, Result};
+use urlopener_core::{Error, OpenerDirector, Phase, Request, Response, Result};
 
 /// The extension of a request that is a retry.
 #[derive(Clone)]
@@ -18,8 +18,12 @@ pub(crate) struct Attempt {
     next_at: Arc<Mutex<Option<Instant>>>,
 }
 
+/// The extension that says when the first attempt began.
+#[derive(Clone, Copy)]
+pub(crate) struct Began(pub(crate) Instant);
+
 impl Attempt {
-    fn rebook(&self, at: Option<Instant>) -> Option<Instant> {
+    fn replace_next(&self, at: Option<Instant>) -> Option<Instant> {
         std::mem::replace(&mut self.next_at.lock().unwrap_or_else(PoisonError::into_inner), at)
     }
 }
@@ -28,10 +32,10 @@ pub(crate) fn retries_made(req: &Request) -> u32 {
     req.extension::<Attempt>().map_or(0, |attempt| attempt.number)
 }
 
-/// Another handler may send a failed attempt again itself, and its success is to stand.
-pub(crate) fn cancel_booking(req: &Request) {
+/// Called when another handler sends a failed attempt again itself, so that its result is kept.
+pub(crate) fn cancel_next(req: &Request) {
     if let Some(attempt) = req.extension::<Attempt>() {
-        attempt.rebook(None);
+        attempt.replace_next(None);
     }
 }
 
@@ -43,7 +47,7 @@ pub(crate) fn again(
     parent: &dyn OpenerDirector,
 ) -> Result<Response> {
     if let Some(attempt) = req.extension::<Attempt>() {
-        attempt.rebook(Some(at));
+        attempt.replace_next(Some(at));
         return Err(failure);
     }
     let mut attempt = Attempt { number: 0, next_at: Arc::default() };
@@ -55,10 +59,14 @@ pub(crate) fn again(
         if let Ok(resp) = result.or_else(Error::into_response) {
             resp.discard();
         }
-        std::thread::sleep(at.saturating_duration_since(Instant::now()));
+        req.wait().sleep(at.saturating_duration_since(Instant::now()), Phase::Backoff)?;
         attempt.number += 1;
-        result = parent.open(req.retry().with_extension(attempt.clone()));
-        match attempt.rebook(None) {
+        let mut next = req.retry().with_extension(attempt.clone());
+        if let Some(&began) = req.extension::<Began>() {
+            next = next.with_extension(began);
+        }
+        result = parent.open(next);
+        match attempt.replace_next(None) {
             Some(next) => at = next,
             None => return result,
         }

@@ -4,34 +4,60 @@ use std::time::{Duration, Instant, SystemTime};
 
 use urlopener_core::http::header::CACHE_CONTROL;
 use urlopener_core::http::{Method, StatusCode};
-use urlopener_core::support::header_list;
-use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result, order};
+use urlopener_core::support::{Retryable, header_list};
+use urlopener_core::{
+    Error, ErrorKind, Handler, OpenerDirector, Outcome, Phase, Request, Response, Result, order,
+};
 
-use crate::attempts;
+use crate::attempts::{self, Began};
 use crate::delay::{self, Backoff};
+use crate::retry_after;
 
-/// Sends a request again after a failure that may pass.
+/// Sends a request again after a failure that may be temporary.
+///
+/// ```
+/// use std::time::Duration;
+/// use urlopener::{MockHandler, RetryHandler, build_opener};
+///
+/// let server = MockHandler::new();
+/// server.get("/").reply(503).then("up again");
+///
+/// let retries = RetryHandler::new().with_backoff(Duration::from_millis(10), Duration::from_secs(1));
+/// let opener = build_opener((retries, server));
+/// assert_eq!(opener.open("https://example.org/")?.text()?, "up again");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// It is not among the default handlers. By default it retries 3 times, after at most 0.5, 1 and 2 s.
+/// The calling thread sleeps meanwhile. Cancelling the request ends the wait, and a cancelled request
+/// is never retried.
 ///
 /// | Retried | By default |
 /// | --- | --- |
 /// | Errors | [`NameNotFound`](ErrorKind::NameNotFound), [`Connect`](ErrorKind::Connect), [`ConnectionLost`](ErrorKind::ConnectionLost), [`Timeout`](ErrorKind::Timeout) |
 /// | Statuses, of the origin or of a proxy that refuses a tunnel | 408, 429, 502, 503, 504 |
-/// | Methods | GET, HEAD, PUT, DELETE, OPTIONS, TRACE; any request marked [`Idempotent`] |
+/// | Methods | GET, HEAD, PUT, DELETE, OPTIONS, TRACE; any request marked [`Idempotent`]; any request whose connection was lost in the TLS handshake, before anything was sent |
 ///
 /// A body that was a reader is never sent twice, and a failure while you read the response's body
 /// is not retried. Each hop of a redirect has retries of its own. When they run out, or the next
 /// wait would reach the deadline, the last failure goes on as if this handler were not there.
 ///
-/// Every attempt passes the whole chain, so it is signed and throttled anew. However many there
-/// are, they count as one nested open. Statuses reach this handler through `HttpErrorProcessor`. An
-/// `open_error` hook with a later order may be asked about earlier attempts too, but only its answer
-/// to the last one is used. One with an earlier order, such as the cache's, can make its answer a
-/// last resort by putting the failure's [`ErrorKind`] among the response's extensions.
+/// # Among other handlers
+///
+/// It runs at [`order::RETRY`], after your own error hooks, and sees statuses through
+/// `HttpErrorProcessor`. Every attempt passes through all handlers, so it is signed and throttled
+/// again. All attempts together count as one nested open.
+///
+/// An `open_error` hook with a later order may be called for every attempt, but only its answer to the
+/// last one is used. A hook with an earlier order, such as the cache's, can put [`Retryable`] among the
+/// extensions of its answer. That answer is then used only when the retries have run out.
 #[derive(Clone, Debug)]
 pub struct RetryHandler {
     max_retries: u32,
     backoff: Backoff,
     max_retry_after: Duration,
+    max_retry_time: Option<Duration>,
+    error_kinds: Vec<ErrorKind>,
     statuses: Vec<StatusCode>,
     methods: Vec<Method>,
 }
@@ -51,13 +77,12 @@ impl MaxRetries {
 /// extension of the opener, it does so for every request.
 ///
 /// ```
-/// use urlopener_core::Request;
-/// use urlopener_retry::Idempotent;
+/// use urlopener::{Idempotent, Request};
 ///
 /// let req = Request::post("https://example.org/orders")?
 ///     .with_header("Idempotency-Key", "order-17")
 ///     .with_extension(Idempotent::new());
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -75,8 +100,19 @@ impl RetryHandler {
     pub fn new() -> RetryHandler {
         RetryHandler {
             max_retries: 3,
-            backoff: Backoff { first: Duration::from_millis(500), longest: Duration::from_secs(30) },
+            backoff: Backoff {
+                first: Duration::from_millis(500),
+                longest: Duration::from_secs(30),
+                has_jitter: true,
+            },
             max_retry_after: Duration::from_secs(60),
+            max_retry_time: None,
+            error_kinds: vec![
+                ErrorKind::NameNotFound,
+                ErrorKind::Connect,
+                ErrorKind::ConnectionLost,
+                ErrorKind::Timeout,
+            ],
             statuses: vec![
                 StatusCode::REQUEST_TIMEOUT,
                 StatusCode::TOO_MANY_REQUESTS,
@@ -106,15 +142,38 @@ impl RetryHandler {
     /// `longest`, less a random part of at most half. The defaults are 0.5 s and 30 s.
     #[must_use]
     pub fn with_backoff(mut self, first: Duration, longest: Duration) -> Self {
-        self.backoff = Backoff { first, longest };
+        self.backoff = Backoff { first, longest, ..self.backoff };
         self
     }
 
-    /// A `Retry-After` header, in seconds or as a date, takes the place of the backoff. If it asks
+    /// Waits for the whole backoff, with no random part taken off.
+    #[must_use]
+    pub fn without_jitter(mut self) -> Self {
+        self.backoff.has_jitter = false;
+        self
+    }
+
+    /// Starts no retry later than this after the first attempt began. Unlike the request's timeout,
+    /// it does not end an attempt that is under way. By default there is no such limit.
+    #[must_use]
+    pub fn with_max_retry_time(mut self, longest: Duration) -> Self {
+        self.max_retry_time = Some(longest);
+        self
+    }
+
+    /// A `Retry-After` header, in seconds (`2` or `1.5`) or as a date, takes the place of the backoff. If it asks
     /// for more than this, the wait is this long. The default is 60 s.
     #[must_use]
     pub fn with_max_retry_after(mut self, longest: Duration) -> Self {
         self.max_retry_after = longest;
+        self
+    }
+
+    /// Retries these kinds of error in place of the default ones. [`ErrorKind::Cancelled`] is never
+    /// retried.
+    #[must_use]
+    pub fn with_error_kinds(mut self, kinds: impl IntoIterator<Item = ErrorKind>) -> Self {
+        self.error_kinds = kinds.into_iter().filter(|kind| *kind != ErrorKind::Cancelled).collect();
         self
     }
 
@@ -134,33 +193,49 @@ impl RetryHandler {
     }
 
     fn is_transient(&self, error: &Error) -> bool {
-        match error.kind() {
-            ErrorKind::NameNotFound | ErrorKind::Connect | ErrorKind::ConnectionLost | ErrorKind::Timeout => {
-                true
-            }
-            ErrorKind::TunnelRefused => error.status().is_some_and(|status| self.statuses.contains(&status)),
-            _ => false,
-        }
+        let is_listed = |status| self.statuses.contains(&status);
+        self.error_kinds.contains(&error.kind())
+            || (error.kind() == ErrorKind::TunnelRefused && error.status().is_some_and(is_listed))
     }
 
-    fn may_repeat(&self, req: &Request) -> bool {
+    fn may_repeat(&self, req: &Request, delivery: Delivery) -> bool {
         let limit = req.extension::<MaxRetries>().map_or(self.max_retries, |limit| limit.0);
         attempts::retries_made(req) < limit
-            && (self.methods.contains(req.method()) || req.extension::<Idempotent>().is_some())
+            && (delivery == Delivery::NotSent || self.methods.contains(req.method()) || req.extension::<Idempotent>().is_some())
             // The caller's body is the one to send, and a handler may have read it to make another.
             && req.retry().body().check_unspent().is_ok()
     }
 
     /// When to send `req` again, if at all.
-    fn next_attempt(&self, req: &Request, resp: Option<&Response>) -> Option<Instant> {
-        if !self.may_repeat(req) {
+    fn next_attempt(&self, req: &Request, resp: Option<&Response>, delivery: Delivery) -> Option<Instant> {
+        if !self.may_repeat(req, delivery) {
             return None;
         }
-        let wait = match resp.and_then(|resp| delay::retry_after(resp.headers(), SystemTime::now())) {
+        let wait = match resp.and_then(|resp| retry_after::parse(resp.headers(), SystemTime::now())) {
             Some(asked) => asked.min(self.max_retry_after),
             None => self.backoff.after(attempts::retries_made(req), delay::chance()),
         };
-        Instant::now().checked_add(wait).filter(|at| req.deadline().is_none_or(|deadline| *at < deadline))
+        let began = req.extension::<Began>();
+        let last_start =
+            began.zip(self.max_retry_time).and_then(|(began, longest)| began.0.checked_add(longest));
+        let at = Instant::now().checked_add(wait)?;
+        req.deadline().into_iter().chain(last_start).all(|limit| at < limit).then_some(at)
+    }
+}
+
+/// Whether the server can have acted on a request that failed.
+#[derive(Clone, Copy, PartialEq)]
+enum Delivery {
+    NotSent,
+    Unknown,
+}
+
+impl Delivery {
+    fn of(error: &Error) -> Delivery {
+        match (error.kind(), error.phase()) {
+            (ErrorKind::ConnectionLost, Some(Phase::Tls)) => Delivery::NotSent,
+            _ => Delivery::Unknown,
+        }
     }
 }
 
@@ -176,14 +251,19 @@ impl Handler for RetryHandler {
     }
 
     fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
-        attempts::cancel_booking(req);
+        attempts::cancel_next(req);
+        if self.max_retry_time.is_some() && req.extension::<Began>().is_none() {
+            req.extensions_mut().insert(Began(Instant::now()));
+        }
         Ok(())
     }
 
     fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
-        let Some(&kind) = resp.extensions().get::<ErrorKind>() else { return Ok(resp) };
-        let failure = Error::new(kind, "the open failed, and only a stand-in is at hand");
-        match self.is_transient(&failure).then(|| self.next_attempt(req, None)).flatten() {
+        // Release 0.1 documented a bare `ErrorKind` as the signal.
+        let (marked, bare) = (resp.extensions().get::<Retryable>(), resp.extensions().get::<ErrorKind>());
+        let Some(kind) = marked.map(|mark| mark.kind()).or(bare.copied()) else { return Ok(resp) };
+        let failure = Error::new(kind, "the open failed, and only a fallback response is at hand");
+        match self.is_transient(&failure).then(|| self.next_attempt(req, None, Delivery::Unknown)).flatten() {
             Some(at) => {
                 drop(resp);
                 attempts::again(req, failure, at, parent)
@@ -195,7 +275,7 @@ impl Handler for RetryHandler {
     fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
         if self.statuses.contains(&resp.status())
             && !is_from_a_cache(req, &resp)
-            && let Some(at) = self.next_attempt(req, Some(&resp))
+            && let Some(at) = self.next_attempt(req, Some(&resp), Delivery::Unknown)
         {
             return attempts::again(req, Error::from_response(resp), at, parent).map(Outcome::Handled);
         }
@@ -204,7 +284,7 @@ impl Handler for RetryHandler {
 
     fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
         if self.is_transient(&error)
-            && let Some(at) = self.next_attempt(req, error.response())
+            && let Some(at) = self.next_attempt(req, error.response(), Delivery::of(&error))
         {
             return attempts::again(req, error, at, parent);
         }

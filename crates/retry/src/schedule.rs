@@ -10,38 +10,89 @@ pub(crate) struct Rate {
     pub(crate) burst: u32,
 }
 
-/// For each host, when the requests so far will have been paid for at the steady rate: the generic
-/// cell rate algorithm. A host whose time has passed is as good as new, and is forgotten.
+impl Rate {
+    /// How far ahead of the steady rate a burst may run.
+    fn credit(self) -> Duration {
+        self.interval.saturating_mul(self.burst.saturating_sub(1))
+    }
+}
+
+/// The generic cell rate algorithm: each request takes a slot of one interval, and may go at its
+/// start, or earlier by the burst's credit. A host whose last slot has ended is forgotten.
 #[derive(Default)]
 pub(crate) struct Schedule {
-    paid_at: HashMap<Arc<str>, Duration>,
-    by_time: BTreeSet<(Duration, Arc<str>)>,
+    hosts: HashMap<Arc<str>, Slots>,
+    by_end: BTreeSet<(Duration, Arc<str>)>,
+}
+
+#[derive(Default)]
+struct Slots {
+    /// When the last slot ends.
+    end: Duration,
+    /// The starts of slots that were given back while later ones were still taken.
+    free: BTreeSet<Duration>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Turn {
+    /// When the request may go.
+    pub(crate) at: Duration,
+    slot: Duration,
 }
 
 impl Schedule {
-    /// When a request made `now` may go.
-    pub(crate) fn next_turn(&self, host: &str, rate: Rate, now: Duration) -> Duration {
-        let credit = rate.interval.saturating_mul(rate.burst.saturating_sub(1));
-        self.paid_at.get(host).map_or(now, |paid_at| paid_at.saturating_sub(credit).max(now))
+    /// The turn that a request made `now` would get.
+    pub(crate) fn next_turn(&self, host: &str, rate: Rate, now: Duration) -> Turn {
+        let slot = self.hosts.get(host).map_or(now, |slots| {
+            let free = slots.free.range(now.saturating_add(rate.credit())..).next();
+            free.copied().unwrap_or(slots.end.max(now))
+        });
+        Turn { at: slot.saturating_sub(rate.credit()).max(now), slot }
     }
 
-    /// Gives that turn away.
-    pub(crate) fn take_turn(&mut self, host: &str, rate: Rate, now: Duration) {
-        let (host, paid_at) = self.paid_at.remove_entry(host).unwrap_or_else(|| (host.into(), now));
-        self.by_time.remove(&(paid_at, host.clone()));
-        let paid_at = paid_at.max(now).saturating_add(rate.interval);
-        self.by_time.insert((paid_at, host.clone()));
-        self.paid_at.insert(host, paid_at);
+    pub(crate) fn take(&mut self, host: &str, rate: Rate, turn: Turn) {
+        self.change(host, |slots| {
+            // Earlier free slots were passed over because their time has gone.
+            slots.free = slots.free.split_off(&turn.slot);
+            if !slots.free.remove(&turn.slot) {
+                slots.end = turn.slot.saturating_add(rate.interval);
+            }
+        });
+    }
+
+    /// Frees the turn of a request that will not go. Other requests keep theirs.
+    pub(crate) fn give_back(&mut self, host: &str, rate: Rate, turn: Turn) {
+        if self.hosts.get(host).is_none_or(|slots| slots.end <= turn.slot) {
+            return;
+        }
+        self.change(host, |slots| {
+            slots.free.insert(turn.slot);
+            while let Some(&last) = slots.free.last()
+                && last.saturating_add(rate.interval) == slots.end
+            {
+                slots.free.pop_last();
+                slots.end = last;
+            }
+        });
     }
 
     /// Forgets the hosts that need no wait, and beyond `max_hosts` those that need the shortest.
     pub(crate) fn prune(&mut self, max_hosts: usize, now: Duration) {
-        while let Some((paid_at, host)) = self.by_time.first()
-            && (*paid_at <= now || self.by_time.len() > max_hosts)
+        while let Some((end, host)) = self.by_end.first()
+            && (*end <= now || self.by_end.len() > max_hosts)
         {
-            self.paid_at.remove(host);
-            self.by_time.pop_first();
+            self.hosts.remove(host);
+            self.by_end.pop_first();
         }
+    }
+
+    fn change(&mut self, host: &str, change: impl FnOnce(&mut Slots)) {
+        let (host, mut slots) =
+            self.hosts.remove_entry(host).unwrap_or_else(|| (host.into(), Slots::default()));
+        self.by_end.remove(&(slots.end, host.clone()));
+        change(&mut slots);
+        self.by_end.insert((slots.end, host.clone()));
+        self.hosts.insert(host, slots);
     }
 }
 
@@ -53,15 +104,37 @@ mod tests {
         Rate { interval: Duration::from_secs(10), burst }
     }
 
+    fn book(schedule: &mut Schedule, host: &str, rate: Rate, now: Duration) -> Turn {
+        let turn = schedule.next_turn(host, rate, now);
+        schedule.take(host, rate, turn);
+        turn
+    }
+
+    #[test]
+    fn a_turn_that_is_given_back_goes_to_the_next_request_unless_its_time_has_passed() {
+        for (given_back, now, expected) in [
+            (&[3][..], 0, [30, 40]),
+            (&[1], 0, [10, 40]),
+            (&[1, 2], 15, [20, 40]),
+            (&[1, 3, 2], 15, [15, 25]),
+        ] {
+            let (mut schedule, rate) = (Schedule::default(), every_ten(1));
+            let turns = [(); 4].map(|()| book(&mut schedule, "a", rate, Duration::ZERO));
+            given_back.iter().for_each(|&index| schedule.give_back("a", rate, turns[index]));
+            let later =
+                [(); 2].map(|()| book(&mut schedule, "a", rate, Duration::from_secs(now)).at.as_secs());
+            assert_eq!(later, expected, "{given_back:?}");
+        }
+    }
+
     /// The seconds at which requests go, given those at which they are made.
     fn turns<const N: usize>(rate: Rate, requests: [(&str, u64); N]) -> [u64; N] {
         let mut schedule = Schedule::default();
         requests.map(|(host, now)| {
             let now = Duration::from_secs(now);
-            let turn = schedule.next_turn(host, rate, now);
-            schedule.take_turn(host, rate, now);
+            let turn = book(&mut schedule, host, rate, now);
             schedule.prune(2, now);
-            turn.as_secs()
+            turn.at.as_secs()
         })
     }
 
@@ -97,10 +170,10 @@ mod tests {
             let mut schedule = Schedule::default();
             for number in 0..20_000 {
                 let now = Duration::from_millis(number * 10);
-                schedule.take_turn(&number.to_string(), every_ten(1), now);
+                book(&mut schedule, &number.to_string(), every_ten(1), now);
                 schedule.prune(max_hosts, now);
             }
-            assert_eq!((schedule.paid_at.len(), schedule.by_time.len()), (remembered, remembered));
+            assert_eq!((schedule.hosts.len(), schedule.by_end.len()), (remembered, remembered));
         }
     }
 }

@@ -2,11 +2,13 @@
 
 use std::collections::HashMap;
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use urlopener_core::url::Host;
-use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Origin, Request, Response, Result, order};
+use urlopener_core::{
+    Error, ErrorKind, Handler, OpenerDirector, Origin, Phase, Request, Response, Result, order,
+};
 
 use crate::schedule::{Rate, Schedule};
 
@@ -16,16 +18,19 @@ use crate::schedule::{Rate, Schedule};
 /// they came, and never wait for another host's. Clones share their turns, so one rate can span
 /// several openers. Each redirect, login and retry takes a turn; a cache hit does not. A request
 /// whose turn would come after its deadline fails at once with [`ErrorKind::Timeout`], and leaves
-/// that turn to the next.
+/// that turn to the next. So does a request that is cancelled while it waits.
+///
+/// It is not among the default handlers. It runs at [`order::THROTTLE`], after the cache.
 ///
 /// ```
 /// use std::time::Duration;
-/// use urlopener_retry::ThrottleHandler;
+/// use urlopener::{ThrottleHandler, build_opener};
 ///
 /// let polite = ThrottleHandler::new(Duration::from_secs(1))
 ///     .with_burst(3)
 ///     .with_host_interval("slow.example.org", Duration::from_secs(10))?;
-/// # Ok::<(), urlopener_core::Error>(())
+/// let opener = build_opener(polite);
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct ThrottleHandler {
@@ -48,8 +53,8 @@ impl ThrottleHandler {
         }
     }
 
-    /// Lets this many requests go at once to a host that has had a rest. The average rate stays the
-    /// same. The default is 1, which 0 means too.
+    /// Lets this many requests go at once to a host that has been idle. The average rate stays the
+    /// same. The default is 1, and 0 counts as 1.
     #[must_use]
     pub fn with_burst(mut self, count: u32) -> Self {
         self.rate.burst = count;
@@ -75,23 +80,28 @@ impl ThrottleHandler {
         self
     }
 
-    /// Takes a turn, and gives the time until it comes.
-    fn book(&self, host: &str, deadline: Option<Instant>) -> Result<Duration> {
+    fn wait_for_turn(&self, host: &str, req: &Request) -> Result<()> {
         let interval = self.host_intervals.get(host).copied().unwrap_or(self.rate.interval);
-        let rate = Rate { interval, ..self.rate };
-        let mut schedule = self.schedule.lock().unwrap_or_else(PoisonError::into_inner);
+        let (rate, wait) = (Rate { interval, ..self.rate }, req.wait());
+        let time_left = wait.time_left(Phase::Throttle)?;
+        let mut schedule = self.schedule();
         let now = self.start.elapsed();
         let turn = schedule.next_turn(host, rate, now);
-        if deadline.is_some_and(|deadline| deadline.saturating_duration_since(self.start) <= turn) {
+        let delay = turn.at - now;
+        if time_left.is_some_and(|left| left <= delay) {
             let message = format!(
-                "timed out: the throttle's next turn for {host} is in {:.1?}, after the deadline (timeout)",
-                turn - now
+                "timed out: the throttle's next turn for {host} is in {delay:.1?}, after the deadline (timeout)"
             );
-            return Err(Error::new(ErrorKind::Timeout, message));
+            return Err(Error::new(ErrorKind::Timeout, message).with_phase(Phase::Throttle));
         }
-        schedule.take_turn(host, rate, now);
+        schedule.take(host, rate, turn);
         schedule.prune(self.max_hosts, now);
-        Ok(turn - now)
+        drop(schedule);
+        wait.sleep(delay, Phase::Throttle).inspect_err(|_| self.schedule().give_back(host, rate, turn))
+    }
+
+    fn schedule(&self) -> MutexGuard<'_, Schedule> {
+        self.schedule.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -111,7 +121,7 @@ impl Handler for ThrottleHandler {
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
         if let Some(origin) = Origin::of(req.url()) {
-            std::thread::sleep(self.book(&key(origin.host()), req.deadline())?);
+            self.wait_for_turn(&key(origin.host()), req)?;
         }
         Ok(None)
     }
