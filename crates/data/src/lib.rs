@@ -1,25 +1,18 @@
 //! The `data:` URL handler of urlopener (RFC 2397).
-//!
-//! ```
-//! use urlopener_core::Opener;
-//! use urlopener_data::DataHandler;
-//!
-//! let opener = Opener::builder().handler(DataHandler::new()).build();
-//! let resp = opener.open("data:text/csv;base64,YSxi")?;
-//! assert_eq!(resp.headers()["content-type"], "text/csv");
-//! assert_eq!(resp.text()?, "a,b");
-//! # Ok::<(), urlopener_core::Error>(())
-//! ```
-//!
-//! [`DataHandler`] is among the default handlers, has no settings, and stands at
-//! [`order::TRANSPORT`].
 
 use data_url::DataUrl;
 use urlopener_core::http::Method;
 use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order};
 
-/// Opens `data:` URLs as browsers do, by the Fetch Standard.
+/// Opens `data:` URLs as browsers do, by the Fetch Standard. It is among the default handlers.
+///
+/// ```
+/// let resp = urlopener::urlopen("data:text/csv;base64,YSxi")?;
+/// assert_eq!(resp.headers()["content-type"], "text/csv");
+/// assert_eq!(resp.text()?, "a,b");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 ///
 /// Base64 may hold spaces and lack its padding. A missing or malformed media type is
 /// `text/plain;charset=US-ASCII`. A URL with no comma or with invalid base64 is

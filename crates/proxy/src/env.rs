@@ -13,9 +13,9 @@ use crate::table::{NO, Setting, Table, is_scheme};
 /// to change some of them for [`ProxyHandler::new`](crate::ProxyHandler::new):
 ///
 /// ```
-/// let mut proxies = urlopener_proxy::getproxies();
+/// let mut proxies = urlopener::getproxies();
 /// proxies.insert("ftp".into(), "socks5h://gateway.example.org".into());
-/// let handler = urlopener_proxy::ProxyHandler::new(proxies);
+/// let handler = urlopener::ProxyHandler::new(proxies);
 /// ```
 pub fn getproxies() -> BTreeMap<String, String> {
     let variables = in_force(std::env::vars_os()).into_iter();

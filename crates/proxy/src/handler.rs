@@ -15,7 +15,28 @@ use crate::{NoProxy, env};
 
 type Choose = dyn Fn(&Request) -> Result<Option<Proxy>> + Send + Sync;
 
-/// Chooses the proxy for each request. The [crate's page](crate) has an example.
+/// Chooses the proxy for each request.
+///
+/// ```
+/// use urlopener::{NoProxy, ProxyHandler, Request, build_opener};
+///
+/// let proxies = ProxyHandler::new([("https", "proxy.example.org:3128")])?
+///     .with_no_proxy(NoProxy::new("localhost, .internal, 10.0.0.0/8"));
+/// assert!(proxies.proxy_for(&Request::get("https://example.org/")?)?.is_some());
+/// assert!(proxies.proxy_for(&Request::get("https://wiki.internal/")?)?.is_none());
+///
+/// let opener = build_opener(proxies);
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// The default opener has [`ProxyHandler::from_env`], and any other `ProxyHandler` replaces it. The
+/// handler runs at [`order::PROXY`] and only chooses: it sets the request's proxy in `default_open`,
+/// again for each hop. The transport then forwards, tunnels or speaks SOCKS, as
+/// [`Route`](urlopener_core::Route) describes.
+///
+/// A proxy that the caller put on a request is left alone. No proxy is chosen for `file:` and
+/// `data:` URLs, for URLs with no host, or for a request over a Unix socket. A setting that cannot
+/// be used is an [`ErrorKind::Proxy`] error, never a direct connection.
 #[derive(Clone, Debug)]
 pub struct ProxyHandler {
     source: Source,
@@ -57,8 +78,8 @@ impl ProxyHandler {
 
     /// No proxies, whatever the environment says.
     ///
-    /// It takes the default's place and then does nothing, so it overrules no other `ProxyHandler`,
-    /// scoped or not. To exempt some hosts from one, use a [`NoProxy`] list.
+    /// It replaces the default handler and does nothing. Any other `ProxyHandler` that you add still
+    /// applies. To exempt some hosts from one, use a [`NoProxy`] list.
     pub fn none() -> ProxyHandler {
         ProxyHandler { source: Source::Nowhere, no_proxy: NoProxy::default(), credentials: None }
     }
@@ -66,8 +87,8 @@ impl ProxyHandler {
     /// One proxy for every scheme. The environment is not read.
     ///
     /// ```
-    /// let tor = urlopener_proxy::ProxyHandler::all("socks5h://127.0.0.1:9050".parse()?);
-    /// # Ok::<(), urlopener_core::Error>(())
+    /// let tor = urlopener::ProxyHandler::all("socks5h://127.0.0.1:9050".parse()?);
+    /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn all(proxy: Proxy) -> ProxyHandler {
         let mut table = Table::default();
@@ -79,15 +100,14 @@ impl ProxyHandler {
     /// error fails the open.
     ///
     /// ```
-    /// use urlopener_core::Proxy;
-    /// use urlopener_proxy::ProxyHandler;
+    /// use urlopener::{Proxy, ProxyHandler};
     ///
     /// let tor: Proxy = "socks5h://127.0.0.1:9050".parse()?;
     /// let onions_only = ProxyHandler::from_fn(move |req| {
     ///     let hidden = req.url().domain().is_some_and(|name| name.ends_with(".onion"));
     ///     Ok(hidden.then(|| tor.clone()))
     /// });
-    /// # Ok::<(), urlopener_core::Error>(())
+    /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn from_fn(
         choose: impl Fn(&Request) -> Result<Option<Proxy>> + Send + Sync + 'static,
@@ -134,7 +154,7 @@ impl ProxyHandler {
     /// request that no manual proxy or exception covers fails with [`ErrorKind::Proxy`].
     ///
     /// The interpretation of these settings is tested on Linux. The few lines that fetch them have
-    /// not been compiled or run on Windows or macOS.
+    /// not been run on real Windows or macOS.
     #[cfg(feature = "system")]
     pub fn from_system() -> ProxyHandler {
         let (table, no_proxy) =

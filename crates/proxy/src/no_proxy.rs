@@ -13,12 +13,12 @@ use crate::table::is_scheme;
 /// Hosts to reach without a proxy, in the syntax of `no_proxy`.
 ///
 /// ```
-/// use urlopener_proxy::NoProxy;
+/// use urlopener::NoProxy;
 ///
 /// let list = NoProxy::new("example.org, 10.0.0.0/8 [::1]:8080");
 /// assert!(list.matches(&"https://www.example.org/".parse()?));
 /// assert!(!list.matches(&"https://notexample.org/".parse()?));
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 ///
 /// Entries are separated by commas, spaces or semicolons.

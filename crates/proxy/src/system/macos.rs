@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Settings, script};
+use super::settings::{Settings, script};
 use crate::NoProxy;
 use crate::no_proxy::PlainName;
 use crate::table::{ALL, Setting, Table};

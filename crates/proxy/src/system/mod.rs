@@ -3,13 +3,11 @@
 
 #[cfg(any(target_os = "macos", test))]
 mod macos;
+mod settings;
 #[cfg(any(windows, test))]
 mod windows;
 
-use crate::NoProxy;
-use crate::table::Table;
-
-type Settings = (Table, NoProxy);
+use settings::Settings;
 
 /// The system's settings count only where the environment names no proxy.
 pub(crate) fn behind(env: Settings, system: impl FnOnce() -> Settings) -> Settings {
@@ -27,14 +25,6 @@ pub(crate) fn read() -> Settings {
     return macos::interpret(&macos::fetch());
     #[cfg(not(any(windows, target_os = "macos")))]
     Settings::default()
-}
-
-/// Stands for a script's answer, which might have been a proxy.
-#[cfg(any(windows, target_os = "macos", test))]
-fn script() -> crate::table::Setting {
-    let why =
-        "the system's proxy is chosen by a script (PAC), which cannot be run; name the proxy in all_proxy";
-    crate::table::Setting::Unusable(why.to_owned())
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! The Internet Settings of Windows.
 
-use super::{Settings, script};
+use super::settings::{Settings, script};
 use crate::NoProxy;
 use crate::no_proxy::PlainName;
 use crate::table::{ALL, Setting, Table, is_scheme};
