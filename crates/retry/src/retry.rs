@@ -4,7 +4,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use urlopener_core::http::header::CACHE_CONTROL;
 use urlopener_core::http::{Method, StatusCode};
-use urlopener_core::support::{Retryable, header_list};
+use urlopener_core::support::{Retryable, Series, header_list};
 use urlopener_core::{
     Error, ErrorKind, Handler, OpenerDirector, Outcome, Phase, Request, Response, Result, order,
 };
@@ -39,8 +39,9 @@ use crate::retry_after;
 /// | Methods | GET, HEAD, PUT, DELETE, OPTIONS, TRACE; any request marked [`Idempotent`]; any request whose connection was lost in the TLS handshake, before anything was sent |
 ///
 /// A body that was a reader is never sent twice, and a failure while you read the response's body
-/// is not retried. Each hop of a redirect has retries of its own. When they run out, or the next
-/// wait would reach the deadline, the last failure goes on as if this handler were not there.
+/// is not retried, except that `urlretrieve` continues a broken download with the same limits and
+/// backoff. Each hop of a redirect has retries of its own. When they run out, or the next wait would
+/// reach the deadline, the last failure goes on as if this handler were not there.
 ///
 /// # Among other handlers
 ///
@@ -198,9 +199,22 @@ impl RetryHandler {
             || (error.kind() == ErrorKind::TunnelRefused && error.status().is_some_and(is_listed))
     }
 
+    fn limit_for(&self, req: &Request) -> u32 {
+        req.extension::<MaxRetries>().map_or(self.max_retries, |limit| limit.0)
+    }
+
+    /// Lends these settings to a job, such as a download, that can go on after its body breaks off.
+    fn allow_retries(&self, series: &Series, req: &Request) {
+        let (limit, backoff, began) = (self.limit_for(req), self.backoff, Instant::now());
+        let longest = self.max_retry_time.unwrap_or(Duration::MAX);
+        series.allow_retries(move |made| {
+            let wait = backoff.after(made, delay::chance());
+            (made < limit && began.elapsed().saturating_add(wait) < longest).then_some(wait)
+        });
+    }
+
     fn may_repeat(&self, req: &Request, delivery: Delivery) -> bool {
-        let limit = req.extension::<MaxRetries>().map_or(self.max_retries, |limit| limit.0);
-        attempts::retries_made(req) < limit
+        attempts::retries_made(req) < self.limit_for(req)
             && (delivery == Delivery::NotSent || self.methods.contains(req.method()) || req.extension::<Idempotent>().is_some())
             // The caller's body is the one to send, and a handler may have read it to make another.
             && req.retry().body().check_unspent().is_ok()
@@ -252,6 +266,9 @@ impl Handler for RetryHandler {
 
     fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
         attempts::cancel_next(req);
+        if let Some(series) = req.extension::<Series>().filter(|_| self.may_repeat(req, Delivery::Unknown)) {
+            self.allow_retries(series, req);
+        }
         if self.max_retry_time.is_some() && req.extension::<Began>().is_none() {
             req.extensions_mut().insert(Began(Instant::now()));
         }

@@ -68,6 +68,7 @@ impl<'a> Call<'a> {
             req.set_trace(recorder.trace());
         }
         req.admit(&self.shared.defaults, &self.wait)?;
+        crate::support::Series::record(req);
         self.wait = req.wait();
         self.wait.check(Phase::Handler)
     }

@@ -8,6 +8,7 @@ mod process;
 pub mod replace;
 mod retryable;
 mod sent_as;
+mod series;
 mod text_file;
 
 use http::HeaderMap;
@@ -16,6 +17,7 @@ use http::header::AsHeaderName;
 pub use process::Process;
 pub use retryable::Retryable;
 pub use sent_as::SentAs;
+pub use series::Series;
 pub use text_file::{decode_text_file, read_text_file};
 
 /// The members of a comma-separated header, across all its lines, trimmed, without empty ones.
