@@ -84,6 +84,8 @@ pub use urlopener_net::{
 pub use urlopener_proxy::*;
 #[cfg(feature = "redirect")]
 pub use urlopener_redirect::*;
+#[cfg(feature = "retrieve")]
+pub use urlopener_retrieve::{NameSource, PartialDownload, ResumeMode, Retrieved, urlcleanup};
 #[cfg(feature = "retry")]
 pub use urlopener_retry::*;
 

@@ -1,20 +1,38 @@
-//! What a download leaves.
+//! What a download leaves: a complete file, or an error that says what was kept.
 
-use std::fmt;
 use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
-use crate::{Error, Response};
+use urlopener_core::{BodyReader, Error, ErrorKind, Response, Url};
 
 /// A download that is complete.
+///
+/// ```
+/// # let directory = tempfile::tempdir()?;
+/// # let path = directory.path().join("hello.txt");
+/// let done = urlopener::urlretrieve("data:text/plain,hello", path)?;
+/// println!("{} bytes in {}", done.size(), done.path().display());
+/// assert_eq!(done.response().header("content-type").unwrap(), "text/plain");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Retrieved {
-    pub(super) path: PathBuf,
-    pub(super) size: u64,
-    pub(super) resumed_from: u64,
-    pub(super) resp: Response,
+    path: PathBuf,
+    size: u64,
+    resumed_from: u64,
+    resp: Response,
 }
 
 impl Retrieved {
+    pub(crate) fn new(path: PathBuf, size: u64, resumed_from: u64, resp: Response) -> Retrieved {
+        Retrieved { path, size, resumed_from, resp: resp.map_body(|_| BodyReader::default()) }
+    }
+
+    /// Spells the path as the caller did.
+    pub(crate) fn named(self, path: &Path) -> Retrieved {
+        Retrieved { path: path.to_owned(), ..self }
+    }
+
     /// Where the file is.
     pub fn path(&self) -> &Path {
         &self.path
@@ -25,13 +43,13 @@ impl Retrieved {
         self.size
     }
 
-    /// How many of its bytes were on disk already.
+    /// How many of its bytes were on disk before the call.
     pub fn resumed_from(&self) -> u64 {
         self.resumed_from
     }
 
-    /// The final response, without its body: status, headers, URL and history. For a resumed
-    /// download it is a 206, or a 416 if no byte was missing.
+    /// The last response, without its body: status, headers, URL and history. For a download that
+    /// was continued it is a 206, or perhaps a 416 if no byte was missing.
     pub fn response(&self) -> &Response {
         &self.resp
     }
@@ -55,10 +73,10 @@ impl Retrieved {
 /// ```
 #[derive(Debug)]
 pub struct PartialDownload {
-    pub(super) path: PathBuf,
-    pub(super) size: u64,
-    pub(super) total: Option<u64>,
-    pub(super) cause: Error,
+    path: PathBuf,
+    size: u64,
+    total: Option<u64>,
+    cause: Error,
 }
 
 impl PartialDownload {
@@ -96,8 +114,33 @@ impl std::error::Error for PartialDownload {
     }
 }
 
+/// The error for a download from `url` that `cause` ended, with the path and size of what was `kept`.
+pub(crate) fn interrupted(
+    cause: Error,
+    url: &Url,
+    kept: Option<(PathBuf, u64)>,
+    total: Option<u64>,
+) -> Error {
+    let kind = match cause.kind() {
+        ErrorKind::IncompleteBody => ErrorKind::ContentTooShort,
+        _ if kept.is_none() && cause.url().is_some() => return cause,
+        _ if kept.is_none() => return cause.with_url(url),
+        kind => kind,
+    };
+    let error = Error::new(kind, "the download is incomplete").with_url(url);
+    let error = cause.phase().into_iter().fold(error, Error::with_phase);
+    match kept {
+        Some((path, size)) => error.with_source(PartialDownload { path, size, total, cause }),
+        None => error.with_source(words(&cause)),
+    }
+}
+
+pub(crate) fn cannot_write(path: &Path, error: io::Error) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot write to {}", path.display())).with_source(error)
+}
+
 /// The text of an error without its URL, for within another error that names the same one.
-pub(super) fn words(error: &Error) -> String {
+fn words(error: &Error) -> String {
     let text = error.to_string();
     error.url().and_then(|url| text.strip_suffix(&format!(" ({url})"))).unwrap_or(&text).to_owned()
 }
