@@ -1,11 +1,13 @@
 //! Opening one URL, and delivering what comes.
 
-use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
-use urlopener::{Error, ErrorKind, Opener, OpenerDirector, Request, Response, ResumeMode, Retriever, Trace};
+use urlopener::{
+    Error, ErrorKind, Opener, OpenerDirector, Request, Response, ResumeMode, Retrieved, Retriever, Trace,
+};
 
-use crate::args::Args;
+use crate::args::{Args, OutputFile};
+use crate::destination::{self, Destination};
 use crate::failure::{Exit, Failure};
 use crate::output::{self, Sink};
 use crate::progress::Progress;
@@ -25,19 +27,22 @@ impl<'a> Fetcher<'a> {
         Ok(Fetcher { args, opener, stdout: Sink::stdout()?, heads })
     }
 
-    pub(crate) fn fetch(&self, mut req: Request, file: Option<&Path>) -> Result<(), Failure> {
+    pub(crate) fn fetch(&self, mut req: Request, file: Option<&OutputFile>) -> Result<(), Failure> {
         let trace = self.args.display.explain.then(Trace::new);
         if let Some(trace) = &trace {
             req = req.with_trace(trace);
         }
-        let result = match file.filter(|path| !output::is_stdout(path)) {
-            None => self.print(req, &self.stdout),
+        let result = match Destination::prepare(&self.args.download, file)? {
+            Destination::Stdout => self.print(req, &self.stdout),
             // `urlretrieve` saves a body alone.
-            Some(path) if self.shows_head() => Sink::whole(path).and_then(|file| {
+            Destination::File(path) if self.shows_head() => Sink::whole(&path).and_then(|file| {
                 self.print(req, &file)?;
                 file.finish()
             }),
-            Some(path) => self.download(req, path),
+            Destination::File(path) => self.download(|retriever| retriever.retrieve(req, path)),
+            Destination::Directory(path, name) => {
+                self.download(|retriever| retriever.retrieve_into(req, path, name))
+            }
         };
         trace.into_iter().for_each(report::text);
         result
@@ -50,19 +55,28 @@ impl<'a> Fetcher<'a> {
         }
     }
 
-    fn download(&self, req: Request, path: &Path) -> Result<(), Failure> {
+    fn download(
+        &self,
+        save: impl FnOnce(&mut Retriever<'_>) -> urlopener::Result<Retrieved>,
+    ) -> Result<(), Failure> {
         let resume =
             self.args.download.continue_at.map_or(ResumeMode::Never, |()| ResumeMode::InterruptedOrExisting);
         let mut progress = self.progress(true);
         let opener = HeadKeeper { opener: self.opener, head: Mutex::default() };
-        let result = Retriever::new()
-            .with_opener(&opener)
-            .with_resume(resume)
-            .with_progress(move |done, total| progress.show(done, total))
-            .retrieve(req, path);
+        let result = save(
+            &mut Retriever::new()
+                .with_opener(&opener)
+                .with_resume(resume)
+                .with_progress(move |done, total| progress.show(done, total)),
+        );
         let head = opener.head.into_inner().unwrap_or_else(PoisonError::into_inner);
         match result {
-            Ok(done) => self.dump(&output::head(done.response())),
+            Ok(done) => {
+                if self.args.download.remote_time {
+                    destination::set_remote_time(&done);
+                }
+                self.dump(&output::head(done.response()))
+            }
             Err(mut error) if error.kind() == ErrorKind::Status => match error.response_mut() {
                 // A 304, or the refusal of a range, cannot take the file's place.
                 Some(resp) if self.args.accepts(resp.status()) => self.deliver(resp, &self.stdout),

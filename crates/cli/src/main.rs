@@ -8,6 +8,7 @@
 //! the flags, and `urlopen --explain URL` shows the chain that they make.
 
 mod args;
+mod destination;
 mod failure;
 mod fetch;
 mod input;
@@ -17,7 +18,7 @@ mod report;
 mod request;
 mod setup;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::ExitCode;
 use std::{env, panic, thread};
 
@@ -56,7 +57,7 @@ fn on_large_stack(work: impl FnOnce() -> Result<(), Failure> + Send) -> Result<(
 /// Fails if a setting cannot be used, before any request; a URL's failure goes to `verdict`.
 fn run(args: &Args, verdict: &mut Verdict) -> Result<(), Failure> {
     report::show_log(args.display.verbose);
-    if args.download.outputs.len().max(args.request.uploads.len()) > args.urls.len() {
+    if args.download.files.len().max(args.request.uploads.len()) > args.urls.len() {
         report::line("warning: there are more -o or -T files than URLs");
     }
     let mut urls: Vec<_> = args.urls.iter().map(|url| request::parse_url(url)).collect();
@@ -70,9 +71,7 @@ fn run(args: &Args, verdict: &mut Verdict) -> Result<(), Failure> {
     for (at, url) in urls.into_iter().enumerate() {
         let upload = args.request.uploads.get(at).filter(|name| !name.is_empty()).map(Path::new);
         let req = url.and_then(|url| template.request(url, upload, &mut inputs)).map_err(Failure::from);
-        verdict.note(
-            req.and_then(|req| fetcher.fetch(req, args.download.outputs.get(at).map(PathBuf::as_path))),
-        );
+        verdict.note(req.and_then(|req| fetcher.fetch(req, args.download.file(at))));
         if verdict.output_closed {
             break;
         }

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::TempPath;
+use urlopener::support::replace::{Access, Replacement};
 use urlopener::support::{make_title_case, mask};
 use urlopener::{Error, Response};
 
@@ -19,7 +19,7 @@ pub(crate) struct Sink {
     /// None for standard output.
     path: Option<PathBuf>,
     /// Where the data waits until it is complete.
-    staged: Option<TempPath>,
+    staged: Option<Replacement>,
 }
 
 impl Sink {
@@ -44,19 +44,10 @@ impl Sink {
 
     /// A file that appears on [`finish`](Sink::finish). A device or pipe is written in place.
     pub(crate) fn whole(path: &Path) -> Result<Sink, Failure> {
-        if path.metadata().is_ok_and(|found| !found.is_file()) {
-            return Sink::create(path);
-        }
-        let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let (file, staged) = tempfile::Builder::new()
-            .make_in(path.parent().unwrap_or(&path), |temporary| File::create_new(temporary))
-            .map_err(|error| unwritable(Some(&path), &error))?
-            .into_parts();
-        let sink = Sink { file, path: Some(path.clone()), staged: Some(staged) };
-        if let Ok(replaced) = path.metadata() {
-            sink.file.set_permissions(replaced.permissions()).map_err(|error| sink.failed(&error))?;
-        }
-        Ok(sink)
+        let failed = |error| unwritable(Some(path), &error);
+        let staged = Replacement::new(path, Access::Usual).map_err(failed)?;
+        let file = staged.file().try_clone().map_err(failed)?;
+        Ok(Sink { file, path: Some(path.to_owned()), staged: Some(staged) })
     }
 
     pub(crate) fn is_stdout(&self) -> bool {
@@ -85,10 +76,7 @@ impl Sink {
     }
 
     pub(crate) fn finish(mut self) -> Result<(), Failure> {
-        match (self.staged.take(), &self.path) {
-            (Some(staged), Some(path)) => staged.persist(path).map_err(|failed| self.failed(&failed.error)),
-            _ => Ok(()),
-        }
+        self.staged.take().map_or(Ok(()), Replacement::commit).map_err(|error| self.failed(&error))
     }
 
     fn failed(&self, error: &io::Error) -> Failure {
@@ -96,7 +84,7 @@ impl Sink {
     }
 }
 
-fn unwritable(path: Option<&Path>, error: &io::Error) -> Failure {
+pub(crate) fn unwritable(path: Option<&Path>, error: &io::Error) -> Failure {
     let closed = path.is_none() && error.kind() == io::ErrorKind::BrokenPipe;
     let name = path.map_or("standard output".into(), Path::to_string_lossy);
     Failure::new(

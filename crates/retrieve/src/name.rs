@@ -37,7 +37,6 @@ pub(crate) fn choose(req: &Request, resp: Option<&Response>) -> Result<String> {
     let name = headers.find_map(|header| make_safe(&disposition::file_name(header.as_bytes())?));
     name.or_else(|| from_url(req.url())).or_else(|| from_url(resp?.url())).ok_or_else(|| {
         Error::new(ErrorKind::Io, "cannot name the file: the URL's path does not end in a name")
-            .with_url(req.url())
     })
 }
 

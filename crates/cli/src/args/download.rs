@@ -2,16 +2,70 @@
 
 use std::path::PathBuf;
 
+use clap::ArgMatches;
+
 use super::values;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Downloads")]
 pub(crate) struct DownloadArgs {
-    /// Download to FILE, which appears only when complete; one for each URL
+    /// Download to FILE, which appears only when complete; one -o or -O for each URL
     #[arg(short, long = "output", value_name = "FILE")]
-    pub(crate) outputs: Vec<PathBuf>,
+    outputs: Vec<PathBuf>,
+    /// Download to a new file named like the end of the URL's path
+    #[arg(short = 'O', long, num_args = 0, default_missing_value = "true")]
+    #[arg(conflicts_with_all = ["include", "head"])]
+    remote_name: Vec<bool>,
+    /// Use -O for every URL that has no -o
+    #[arg(long, conflicts_with_all = ["include", "head"])]
+    remote_name_all: bool,
+    /// With -O, prefer the name in the Content-Disposition header
+    #[arg(short = 'J', long)]
+    pub(crate) remote_header_name: bool,
+    /// Put the files of -o and -O in DIR
+    #[arg(long, value_name = "DIR")]
+    pub(crate) output_dir: Option<PathBuf>,
+    /// Create the directories that a download needs
+    #[arg(long)]
+    pub(crate) create_dirs: bool,
     /// Continue an interrupted download, or an existing shorter FILE
     #[arg(short = 'C', long, value_name = "-", value_parser = values::dash)]
     #[arg(conflicts_with_all = ["include", "head", "posted", "form", "uploads"])]
     pub(crate) continue_at: Option<()>,
+    /// Give the file the server's modification time
+    #[arg(short = 'R', long)]
+    pub(crate) remote_time: bool,
+    /// If the FILE of -o exists, use the first free name of FILE.1 to FILE.100
+    #[arg(long, conflicts_with = "continue_at")]
+    pub(crate) no_clobber: bool,
+    /// The default: a failed download never leaves FILE
+    #[arg(long)]
+    remove_on_error: bool,
+
+    /// Each `-o` and `-O`, in the order given.
+    #[arg(skip)]
+    pub(crate) files: Vec<OutputFile>,
+}
+
+/// How the file for one URL is named.
+pub(crate) enum OutputFile {
+    Given(PathBuf),
+    Remote,
+}
+
+impl DownloadArgs {
+    /// Merges `-o` and `-O` into `files`, since the order between them pairs them with URLs.
+    pub(super) fn order_files(&mut self, matches: &ArgMatches) {
+        let positions = |id| matches.indices_of(id).into_iter().flatten();
+        let mut files: Vec<_> =
+            positions("outputs").zip(self.outputs.drain(..).map(OutputFile::Given)).collect();
+        files.extend(positions("remote_name").map(|position| (position, OutputFile::Remote)));
+        files.sort_by_key(|(position, _)| *position);
+        self.files = files.into_iter().map(|(_, file)| file).collect();
+    }
+
+    /// The file for the URL with this index, if it is not to be printed.
+    pub(crate) fn file(&self, index: usize) -> Option<&OutputFile> {
+        self.files.get(index).or(self.remote_name_all.then_some(&OutputFile::Remote))
+    }
 }

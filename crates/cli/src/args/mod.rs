@@ -22,6 +22,7 @@ use urlopener::http::StatusCode;
 use crate::failure::Failure;
 use crate::input;
 pub(crate) use cookies::is_cookie_text;
+pub(crate) use download::{DownloadArgs, OutputFile};
 pub(crate) use request::DataKind;
 
 /// Open HTTP, FTP, Gopher, file and data URLs. Flags that have curl's names have curl's meanings.
@@ -66,13 +67,14 @@ impl Invocation {
     pub(crate) fn parse(words: impl IntoIterator<Item = OsString>) -> Result<Invocation, Failure> {
         // As in curl, the word after a flag is its value, whatever it starts with.
         let command = Args::command().mut_args(|arg| {
-            let has_value = !arg.is_positional() && arg.get_action().takes_values();
+            let has_value = !arg.is_positional() && takes_value(&arg);
             arg.allow_hyphen_values(has_value)
         });
         let words = detach_values(&command, words);
         let parsed = command.try_get_matches_from(words).and_then(|matches| {
             let mut args = Args::from_arg_matches(&matches)?;
             args.request.order_pieces(&matches);
+            args.download.order_files(&matches);
             Ok(args)
         });
         match parsed {
@@ -100,9 +102,14 @@ impl Args {
     }
 }
 
+/// `-O` is collected like a flag with a value, but takes none.
+fn takes_value(arg: &clap::Arg) -> bool {
+    arg.get_action().takes_values() && arg.get_num_args().is_none_or(|count| count.takes_values())
+}
+
 /// Turns `-d=x` into `-d =x`, as curl reads it. clap would drop the `=`.
 fn detach_values(command: &Command, words: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
-    let valued = || command.get_arguments().filter(|arg| arg.get_action().takes_values());
+    let valued = || command.get_arguments().filter(|arg| takes_value(arg));
     let mut words = words.into_iter();
     let mut detached = Vec::from_iter(words.next());
     while let Some(word) = words.next() {

@@ -1,4 +1,4 @@
-//! `-o` and `-C -`.
+//! `-o`, `-O`, `-C -` and the flags that go with them.
 
 use urlopener_testkit::{Reply, Server};
 
@@ -80,4 +80,70 @@ fn a_file_that_cannot_be_written_fails_before_the_request() {
         shell.run(&[flags, &["missing/out", &server.url("/")]].concat()).fails(23, "missing/out");
     }
     assert_eq!(server.request_count(), 0);
+}
+
+#[test]
+fn remote_names_pair_with_urls_among_given_ones() {
+    let (shell, server) = (Shell::new(), echo());
+    let [a, b, c, d, e] = ["/x/a", "/b", "/c?q", "/d", "/e"].map(|path| server.url(path));
+    shell.run(&["-sO", &a, "-o", "2", &b, "--remote-name", &c, &d]).prints("/d");
+    shell.run(&["--remote-name-all", "-o", "-", &d, &e]).prints("/d");
+    assert_eq!(["a", "2", "c", "e"].map(|name| shell.read(name).is_some()), [true; 4]);
+    assert_eq!(shell.path("").read_dir().unwrap().count(), 4);
+}
+
+#[test]
+fn a_remote_name_is_one_new_file() {
+    let named = Reply::ok("new").header("Content-Disposition", "attachment; filename=\"../.a\"");
+    let (shell, server) = (Shell::new(), Server::new(move |_| named.clone()));
+    shell.run(&["-OJ", "--output-dir", "d/e", "--create-dirs", &server.url("/get")]).prints("");
+    assert_eq!(shell.read("d/e/a").unwrap(), "new");
+    shell.write("a", "old");
+    shell.run(&["-OJ", &server.url("/get")]).fails(23, "never replaces");
+    shell.run(&["-O", &server.url("/a")]).fails(23, "never replaces");
+    shell.run(&["-O", &server.url("/")]).fails(23, "cannot name the file");
+    assert_eq!((shell.read("a").unwrap(), server.request_count()), ("old".into(), 2));
+}
+
+#[test]
+fn directories_are_created_only_on_request() {
+    let shell = Shell::new();
+    shell.run(&["--output-dir", "d", "-o", "e/f", "data:,x"]).fails(23, "cannot write");
+    shell.run(&["--output-dir", "d", "-o", "e/f", "--create-dirs", "data:,x"]).prints("");
+    assert_eq!(shell.read("d/e/f").unwrap(), "x");
+}
+
+#[test]
+fn no_clobber_numbers_the_file() {
+    let shell = Shell::new();
+    for content in ["0", "1", "2"] {
+        shell.run(&["--no-clobber", "-o", "out", &format!("data:,{content}")]).prints("");
+    }
+    assert_eq!(["out", "out.1", "out.2"].map(|name| shell.read(name).unwrap()), ["0", "1", "2"]);
+}
+
+#[test]
+fn remote_time_is_given_to_the_file() {
+    let dated = Reply::ok("x").header("Last-Modified", "Thu, 01 Jan 1981 00:00:00 GMT");
+    let (shell, server) = (Shell::new(), Server::replying([dated]));
+    shell.run(&["-R", "-o", "out", &server.url("/")]).prints("");
+    let modified = shell.path("out").metadata().unwrap().modified().unwrap();
+    assert_eq!(modified.duration_since(std::time::UNIX_EPOCH).unwrap().as_secs(), 347_155_200);
+}
+
+#[test]
+fn retry_continues_a_broken_download() {
+    let (shell, server) = (Shell::new(), Server::replying([cut_short(), the_rest()]));
+    shell.run(&["--retry", "1", "-o", "out", &server.url("/")]).exits(0);
+    assert_eq!(shell.read("out").unwrap(), "half more");
+}
+
+#[test]
+#[cfg(windows)]
+fn nul_takes_a_download() {
+    let shell = Shell::new();
+    for flags in [&["-o"][..], &["-i", "-o"], &["-C", "-", "-o"]] {
+        shell.run(&[flags, &["NUL", "data:,x"]].concat()).prints("");
+    }
+    assert_eq!(shell.path("").read_dir().unwrap().count(), 0);
 }
