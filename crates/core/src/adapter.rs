@@ -5,13 +5,13 @@ use crate::{Handler, Request, Result, Role, UrlScope};
 /// Adapters that every [`Handler`] has.
 ///
 /// ```
-/// use urlopener_core::{HandlerExt, Opener, on_request};
+/// use urlopener::{HandlerExt, build_opener, on_request};
 ///
 /// let token = on_request(|req| req.add_header("Authorization", "Bearer t0ken"))
 ///     .only_for("https://api.example.org/v2")?
 ///     .with_name("API token");
-/// let opener = Opener::builder().handler(token).build();
-/// # Ok::<(), urlopener_core::Error>(())
+/// let opener = build_opener(token);
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 pub trait HandlerExt: Handler + Sized {
     /// The same handler at another place in the chain. See [`order`](crate::order).

@@ -13,7 +13,7 @@ use crate::{Error, Handler, OpenerDirector, Outcome, Request, Response, Result, 
 /// [`only_for`](crate::HandlerExt::only_for).
 ///
 /// ```
-/// let json = urlopener_core::on_request(|req| req.add_header("Accept", "application/json"));
+/// let json = urlopener::on_request(|req| req.add_header("Accept", "application/json"));
 /// ```
 #[track_caller]
 pub fn on_request<F>(hook: F) -> impl Handler
@@ -27,7 +27,7 @@ where
 /// final: the place to sign a request. It runs in `default_open`, at [`order::AUTH`].
 ///
 /// ```
-/// let sized = urlopener_core::on_send(|req| {
+/// let sized = urlopener::on_send(|req| {
 ///     let summary = format!("{} {} {}", req.method(), req.selector(), req.body().to_bytes()?.len());
 ///     req.add_header("X-Summary", summary)
 /// });
@@ -43,7 +43,7 @@ where
 /// A handler that inspects, wraps or replaces the response of every hop.
 ///
 /// ```
-/// let log = urlopener_core::on_response(|req, resp| {
+/// let log = urlopener::on_response(|req, resp| {
 ///     println!("{} {}", resp.status(), req.url().path());
 ///     Ok(resp)
 /// });
@@ -60,7 +60,7 @@ where
 /// the result. It runs in `http_error`, or for a 2xx status in `response`.
 ///
 /// ```
-/// let unchanged_is_fine = urlopener_core::on_status(304, |_req, resp, _parent| Ok(resp));
+/// let unchanged_is_fine = urlopener::on_status(304, |_req, resp, _parent| Ok(resp));
 /// ```
 pub fn on_status<F>(status: impl PartialEq<StatusCode>, hook: F) -> impl Handler
 where
@@ -82,7 +82,7 @@ where
 /// A handler that may recover from a failure to open, such as a refused connection.
 ///
 /// ```
-/// use urlopener_core::{Response, http::StatusCode, on_open_error};
+/// use urlopener::{Response, http::StatusCode, on_open_error};
 ///
 /// let as_status = on_open_error(|req, error, _parent| {
 ///     Ok(Response::new(req.url().clone(), error.to_string()).with_status(StatusCode::BAD_GATEWAY))
@@ -94,6 +94,23 @@ where
     F: Fn(&Request, Error, &dyn OpenerDirector) -> Result<Response> + Send + Sync + 'static,
 {
     OnOpenError(hook, Location::caller())
+}
+
+/// A handler that sees how each call ended, once, after all its redirects and retries. Use it for
+/// logs and metrics.
+///
+/// ```
+/// let log = urlopener::on_finish(|req, result| match result {
+///     Ok(resp) => println!("{} {}", req.url().path(), resp.status()),
+///     Err(error) => println!("{} failed: {error}", req.url().path()),
+/// });
+/// ```
+#[track_caller]
+pub fn on_finish<F>(hook: F) -> impl Handler
+where
+    F: Fn(&Request, Result<&Response, &Error>) + Send + Sync + 'static,
+{
+    OnFinish(hook, Location::caller())
 }
 
 /// Where a closure was written, which is all that tells two of them apart in a listing.
@@ -197,5 +214,17 @@ where
 
     fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
         (self.0)(req, error, parent)
+    }
+}
+
+struct OnFinish<F>(F, Place);
+
+impl<F: Fn(&Request, Result<&Response, &Error>) + Send + Sync + 'static> Handler for OnFinish<F> {
+    fn name(&self) -> String {
+        named("on_finish", self.1)
+    }
+
+    fn finished(&self, req: &Request, result: Result<&Response, &Error>) {
+        (self.0)(req, result)
     }
 }

@@ -3,11 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{IntoRequest, Request, Response, Result};
+use crate::request::below;
+use crate::{IntoRequest, Request, Response, Result, Url};
 
 /// Opens requests. [`Opener`](crate::Opener) is the standard one; a handler meets one as `parent`.
 ///
-/// `parent` belongs to one call: it carries that call's deadline, depth and trace into whatever is
+/// `parent` belongs to one call: it carries that call's deadline, cancel token and trace into whatever is
 /// opened through it.
 pub trait OpenerDirector: Send + Sync {
     /// Opens a request. `open` takes URLs as well.
@@ -22,12 +23,27 @@ pub trait OpenerDirector: Send + Sync {
     fn detach(&self) -> Option<Arc<dyn OpenerDirector>> {
         None
     }
+
+    /// The URL below which `open` looks for text that it is given. A handler's `parent` has none.
+    fn base_url(&self) -> Option<&Url> {
+        None
+    }
 }
+
+/// Gives `open` to every [`OpenerDirector`], for code that is generic over one.
+pub trait OpenerDirectorExt: OpenerDirector + Sized {
+    /// Opens a URL or a request.
+    fn open(&self, req: impl IntoRequest) -> Result<Response> {
+        self.open_request(below(self.base_url(), req)?)
+    }
+}
+
+impl<D: OpenerDirector> OpenerDirectorExt for D {}
 
 impl dyn OpenerDirector + '_ {
     /// Opens a URL or a request.
     pub fn open(&self, req: impl IntoRequest) -> Result<Response> {
-        self.open_request(req.into_request()?)
+        self.open_request(below(self.base_url(), req)?)
     }
 }
 
@@ -50,6 +66,10 @@ macro_rules! director_behind {
 
             fn detach(&self) -> Option<Arc<dyn OpenerDirector>> {
                 (**self).detach()
+            }
+
+            fn base_url(&self) -> Option<&Url> {
+                (**self).base_url()
             }
         }
     )*};

@@ -17,6 +17,18 @@ type Source = Box<dyn std::error::Error + Send + Sync>;
 /// Match on [`kind`](Error::kind); the message is for people, names the cause and holds no secret.
 /// An error converts to [`io::Error`] and back unchanged, so a timeout in `read` is still
 /// [`ErrorKind::Timeout`] after `?`.
+///
+/// ```no_run
+/// use urlopener::{ErrorKind, urlopen};
+///
+/// match urlopen("https://example.org/report") {
+///     Ok(resp) => println!("{}", resp.text()?),
+///     Err(error) if error.status().is_some_and(|status| status == 404) => println!("no report yet"),
+///     Err(error) if error.kind() == ErrorKind::Timeout => println!("gave up: {error}"),
+///     Err(error) => return Err(error),
+/// }
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 pub struct Error(Box<Inner>);
 
 struct Inner {
@@ -182,11 +194,26 @@ impl Error {
         self.0.response.as_mut()
     }
 
+    /// The text of the response that the error holds, where an API explains what went wrong. Invalid
+    /// bytes are replaced, and the body can be read again. It is `None` if there is no response, or
+    /// if its body cannot be read whole within its limits.
+    ///
+    /// ```
+    /// use urlopener::{MockHandler, MockReply, build_opener};
+    ///
+    /// let mock = MockHandler::new();
+    /// mock.get("*").reply(MockReply::new(404).with_body("no such user"));
+    /// let error = build_opener(mock).open("https://example.org/users/7").unwrap_err();
+    /// assert_eq!(error.body_text().unwrap(), "no such user");
+    /// ```
+    pub fn body_text(&self) -> Option<String> {
+        self.response()?.peek_text()
+    }
+
     /// The response that the error holds, or the error itself if it holds none.
     ///
-    /// `opener.open(url).or_else(Error::into_response)` treats every status as a result. A proxy's
-    /// refusal of CONNECT stays an error here, lest it pass for the origin's reply; see
-    /// [`response`](Error::response) for its head.
+    /// A proxy's refusal of CONNECT stays an error here, so that it cannot be taken for the origin's
+    /// reply. [`response`](Error::response) shows its head.
     pub fn into_response(mut self) -> Result<Response> {
         if self.kind() == ErrorKind::TunnelRefused {
             return Err(self);
@@ -276,6 +303,24 @@ impl From<url::ParseError> for Error {
 impl From<http::header::InvalidHeaderValue> for Error {
     fn from(_: http::header::InvalidHeaderValue) -> Error {
         Error::new(ErrorKind::InvalidHeader, "a header's value holds a character that is not allowed")
+    }
+}
+
+impl From<http::header::ToStrError> for Error {
+    fn from(_: http::header::ToStrError) -> Error {
+        Error::new(ErrorKind::InvalidHeader, "a header's value is not ASCII text; use header_text")
+    }
+}
+
+#[cfg(feature = "json")]
+impl From<serde_json::Error> for Error {
+    /// A failure to read the JSON keeps its own kind.
+    fn from(error: serde_json::Error) -> Error {
+        if error.is_io() {
+            io::Error::from(error).into()
+        } else {
+            Error::new(ErrorKind::Json, "").with_source(error)
+        }
     }
 }
 

@@ -15,7 +15,8 @@ pub struct HttpErrorProcessor;
 
 /// Turns a status that no handler dealt with into an [`Error`] that still holds the response.
 ///
-/// Without it, a 404 is an ordinary response.
+/// Without it, a 404 is an ordinary response, as it is for a request made
+/// [`with_any_status`](Request::with_any_status).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct HttpDefaultErrorHandler;
@@ -53,7 +54,11 @@ impl Handler for HttpDefaultErrorHandler {
         order::FALLBACK
     }
 
-    fn http_error_default(&self, _: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Outcome> {
+    fn http_error_default(&self, req: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Outcome> {
+        let is_redirect = resp.status().is_redirection() && resp.status() != StatusCode::NOT_MODIFIED;
+        if req.allows_any_status() || (is_redirect && !req.allows_redirects()) {
+            return Ok(Outcome::Pass(resp));
+        }
         Err(Error::from_response(resp))
     }
 }
@@ -75,6 +80,8 @@ pub(crate) fn unknown_scheme(req: &Request) -> Error {
         "; to open a path, use Request::from_path"
     } else if url.cannot_be_a_base() && url.path().starts_with(|c: char| c.is_ascii_digit()) {
         "; if that is a host, put http:// or https:// before it"
+    } else if matches!(url.scheme(), "http" | "https") {
+        "; Opener::builder() starts with no handlers, so start from default_builder(), with the feature http or http-rustls"
     } else {
         ""
     };

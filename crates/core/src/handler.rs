@@ -18,12 +18,14 @@ use crate::{Error, OpenerDirector, Request, Response, Result, order};
 /// 4. **Error**, for a status outside 2xx: [`http_error`](Handler::http_error), then
 ///    [`http_error_default`](Handler::http_error_default).
 ///
+/// Last, [`finished`](Handler::finished) sees what the caller is about to get.
+///
 /// Every hook can send further requests through `parent`. What `parent.open` returns is finished:
 /// a hook that returns it ends the open, and no handler sees it twice. Handlers are shared between
 /// threads, so state that belongs to one request goes in [`Request::with_extension`].
 ///
 /// ```
-/// use urlopener_core::{Handler, OpenerDirector, Request, Result};
+/// use urlopener::{Handler, OpenerDirector, Request, Result};
 ///
 /// struct Language(&'static str);
 ///
@@ -40,7 +42,7 @@ pub trait Handler: Send + Sync + 'static {
     /// narrow the other's reach but not widen it.
     ///
     /// ```
-    /// use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, UnknownHandler};
+    /// use urlopener::{Handler, OpenerDirector, Request, Response, Result, UnknownHandler};
     ///
     /// struct Noisy(UnknownHandler);
     ///
@@ -154,6 +156,14 @@ pub trait Handler: Send + Sync + 'static {
             None => Err(error),
         }
     }
+
+    /// Sees how a call ended, once, after all its redirects and retries. `req` is the caller's
+    /// request, as the handlers left it. The response's body has not been read yet.
+    fn finished(&self, req: &Request, result: Result<&Response, &Error>) {
+        if let Some(inner) = wrapped(self, req) {
+            inner.finished(req, result);
+        }
+    }
 }
 
 /// The handler that a hook falls back on for this request. Both are asked whether they apply, since
@@ -234,6 +244,7 @@ macro_rules! handler_behind {
                 http_error(req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome>;
                 http_error_default(req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome>;
                 open_error(req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response>;
+                finished(req: &Request, result: Result<&Response, &Error>) -> ();
             );
         }
     )*};

@@ -1,14 +1,14 @@
 //! The handler framework of `urlopener`. It opens no socket: every transport is a [`Handler`].
 //!
 //! ```
-//! use urlopener_core::{Opener, Response, on_scheme};
+//! use urlopener::{Opener, Response, on_scheme};
 //!
 //! let greet = on_scheme("hello", |req| {
 //!     Ok(Response::new(req.url().clone(), format!("Hello, {}!", req.url().path())))
 //! });
 //! let opener = Opener::builder().handler(greet).build();
 //! assert_eq!(opener.open("hello:world")?.text()?, "Hello, world!");
-//! # Ok::<(), urlopener_core::Error>(())
+//! # Ok::<(), urlopener::Error>(())
 //! ```
 //!
 //! Programs depend on the `urlopener` crate, which re-exports all of this beside the built-in
@@ -21,6 +21,7 @@ mod credentials;
 mod director;
 mod error;
 mod error_handlers;
+mod events;
 mod handler;
 mod hop;
 mod opener;
@@ -41,18 +42,21 @@ pub use url::{self, Url};
 
 pub use adapter::{Adapted, HandlerExt};
 pub use body::{Body, BodyReader, Multipart, Part};
-pub use closure::{on_open_error, on_request, on_response, on_scheme, on_send, on_status};
+pub use closure::{on_finish, on_open_error, on_request, on_response, on_scheme, on_send, on_status};
 pub use credentials::Credentials;
-pub use director::OpenerDirector;
+pub use director::{OpenerDirector, OpenerDirectorExt};
 pub use error::{Error, ErrorKind, Result};
 pub use error_handlers::{HttpDefaultErrorHandler, HttpErrorProcessor, UnknownHandler};
+pub use events::{Event, Events};
 pub use handler::{Handler, Outcome, Role};
 pub use hop::Hop;
+#[doc(hidden)]
+pub use opener::DefaultBuilder;
 pub use opener::{IntoHandlers, Opener, OpenerBuilder};
 pub use origin::Origin;
 pub use phase::Phase;
 pub use proxy::{Proxy, ProxyKind, Route, UnixSocket};
-pub use request::{IntoHeaderName, IntoHeaderValue, IntoRequest, IntoUrl, Request};
+pub use request::{IntoHeader, IntoHeaderName, IntoHeaderValue, IntoRequest, IntoUrl, Request};
 pub use response::{CacheStatus, Response, Timings, TlsInfo, Transfer, Upgraded};
 pub use scope::UrlScope;
 pub use trace::{Action, Stage, Trace, TraceEvent};

@@ -30,6 +30,7 @@ pub const REDIRECT: i32 = 610;
 pub const RETRY: i32 = 620;
 /// The handlers that turn what nobody handled into an error.
 pub const FALLBACK: i32 = 900;
-/// [`HttpErrorProcessor`](crate::HttpErrorProcessor). Below it a handler sees the response of
-/// every hop; above it, only the result.
+/// [`HttpErrorProcessor`](crate::HttpErrorProcessor). Below it, a `response` hook sees the response of
+/// every hop. Above it, the hook sees only a final response that is not an error. To see how every
+/// call ends, use [`on_finish`](crate::on_finish).
 pub const ERROR_PROCESSOR: i32 = 1000;

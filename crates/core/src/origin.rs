@@ -11,12 +11,12 @@ use crate::{Error, ErrorKind, IntoUrl, Result, Url};
 /// schemes that the URL Standard does not know.
 ///
 /// ```
-/// use urlopener_core::Origin;
+/// use urlopener::Origin;
 ///
 /// let origin: Origin = "ftps://Example.ORG/pub".parse()?;
 /// assert_eq!(origin, "ftps://example.org:990".parse()?);
 /// assert_eq!(origin.to_string(), "ftps://example.org");
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Origin {

@@ -10,13 +10,13 @@ use crate::{Error, IntoUrl, Origin, Result, Url};
 /// An origin, or the URLs at and below one path of it, by whole path segments.
 ///
 /// ```
-/// use urlopener_core::{Url, UrlScope};
+/// use urlopener::{Url, UrlScope};
 ///
 /// let scope: UrlScope = "https://example.org/api".parse()?;
 /// assert!(scope.contains(&Url::parse("https://example.org/api/users?page=2")?));
 /// assert!(!scope.contains(&Url::parse("https://example.org/api-docs")?));
 /// assert!(!scope.contains(&Url::parse("http://example.org/api")?));
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct UrlScope {

@@ -12,13 +12,13 @@ use crate::ErrorKind;
 /// secrets masked, and is there after a failure too. A request without one pays nothing.
 ///
 /// ```
-/// use urlopener_core::{Opener, Request, Trace, on_request};
+/// use urlopener::{Opener, Request, Trace, on_request};
 ///
 /// let opener = Opener::builder().handler(on_request(|req| req.add_header("X-Api-Key", "k3y"))).build();
 /// let trace = Trace::new();
 /// opener.open(Request::new("odd:thing")?.with_trace(&trace)).unwrap_err();
 /// assert!(trace.to_string().contains(".request: set x-api-key: ***"));
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Default)]
 pub struct Trace(Arc<Mutex<Vec<Line>>>);

@@ -1,8 +1,8 @@
 //! The redirect handler of urlopener (RFC 9110 §15.4).
 //!
 //! ```
-//! use urlopener_core::{HttpErrorProcessor, Opener, Response, http::StatusCode, on_scheme};
-//! use urlopener_redirect::HttpRedirectHandler;
+//! use urlopener::{HttpErrorProcessor, Opener, Response, http::StatusCode, on_scheme};
+//! use urlopener::HttpRedirectHandler;
 //!
 //! let site = on_scheme("http", |req| {
 //!     let mut resp = Response::for_request(req, "here");
@@ -17,7 +17,7 @@
 //! let resp = opener.open("http://example.org/old#top")?;
 //! assert_eq!(resp.url().as_str(), "http://example.org/new#top");
 //! assert!(resp.history()[0].is_permanent());
-//! # Ok::<(), urlopener_core::Error>(())
+//! # Ok::<(), urlopener::Error>(())
 //! ```
 //!
 //! [`HttpRedirectHandler`] is among the default handlers. By default it follows 10 redirects, from
@@ -68,11 +68,11 @@ pub struct HttpRedirectHandler {
 /// A request extension that overrides [`HttpRedirectHandler::with_max_redirects`].
 ///
 /// ```
-/// use urlopener_core::Request;
-/// use urlopener_redirect::MaxRedirects;
+/// use urlopener::Request;
+/// use urlopener::MaxRedirects;
 ///
 /// let req = Request::get("https://example.org/")?.with_extension(MaxRedirects::new(2));
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MaxRedirects(u32);
@@ -109,10 +109,10 @@ impl HttpRedirectHandler {
     /// Credentials that an earlier hop dropped do not come back.
     ///
     /// ```
-    /// use urlopener_redirect::HttpRedirectHandler;
+    /// use urlopener::HttpRedirectHandler;
     ///
     /// let redirects = HttpRedirectHandler::new().with_trusted_origin("https://files.example.org")?;
-    /// # Ok::<(), urlopener_core::Error>(())
+    /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn with_trusted_origin(mut self, origin: impl AsRef<str>) -> Result<Self> {
         self.trusted.push(origin.as_ref().parse()?);
@@ -127,7 +127,7 @@ impl HttpRedirectHandler {
     /// dropped before the hook runs, so to go elsewhere use [`Request::redirect`], not `set_url`.
     ///
     /// ```
-    /// use urlopener_redirect::HttpRedirectHandler;
+    /// use urlopener::HttpRedirectHandler;
     ///
     /// let same_host = HttpRedirectHandler::new().with_redirect_request(|req, _resp, next| {
     ///     Ok((next.url().host() == req.url().host()).then_some(next))
@@ -191,7 +191,7 @@ impl Handler for HttpRedirectHandler {
     }
 
     fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
-        if !is_followed(resp.status()) {
+        if !is_followed(resp.status()) || !req.allows_redirects() {
             return Ok(Outcome::Pass(resp));
         }
         match self.follow_up(req, &resp) {

@@ -64,6 +64,8 @@ pub fn default_builder() -> OpenerBuilder {
     ))
 }
 
+inventory::submit!(urlopener_core::DefaultBuilder(default_builder));
+
 /// An opener fit for URLs from strangers, with your handlers added; see [`guarded_builder`].
 ///
 /// ```

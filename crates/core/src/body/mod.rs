@@ -11,36 +11,64 @@ use std::io::{Read, Seek};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use bytes::Bytes;
 use http::HeaderValue;
+use http::header::CONTENT_TYPE;
 
 pub use multipart::{Multipart, Part};
 pub use reader::BodyReader;
-use source::{Exact, FileAt, Joined, SharedBytes};
+use source::{Exact, FileAt, Joined, Report, Reporting};
 
-use crate::{Error, ErrorKind, Result};
+use crate::request::checked_header;
+use crate::{Error, ErrorKind, IntoHeaderValue, Result};
 
 #[allow(clippy::declare_interior_mutable_const)]
 pub(crate) const FORM: HeaderValue = HeaderValue::from_static("application/x-www-form-urlencoded");
 
 /// What a request sends. Cloning is cheap, and never copies the content.
 ///
-/// Strings and byte vectors convert into one with `into`. Everything but a reader can be sent
-/// again, as a redirect or a login may require.
+/// Strings, byte vectors, `Bytes` and a `File` convert into one with `into`. Everything but a reader
+/// can be sent again, as a redirect, a login or a retry may require.
+///
+/// ```
+/// use urlopener::{Body, Request};
+///
+/// let body = Body::from_path("Cargo.toml")?
+///     .with_content_type("application/toml")
+///     .with_progress(|sent, total| println!("{sent} of {total:?} bytes"));
+/// let req = Request::put("https://example.org/files/Cargo.toml")?.with_body(body);
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 #[derive(Clone, Default)]
 pub struct Body(Option<Arc<Inner>>);
 
+#[derive(Clone)]
 struct Inner {
     content: Content,
     size: Option<u64>,
     content_type: Option<HeaderValue>,
+    report: Option<Arc<Report>>,
 }
 
+type Factory = dyn Fn() -> std::io::Result<Box<dyn Read + Send>> + Send + Sync;
+
+#[derive(Clone)]
 enum Content {
-    Bytes(Box<dyn AsRef<[u8]> + Send + Sync>),
-    Text(String),
-    File { file: Arc<Mutex<File>>, start: u64 },
-    Reader(Mutex<Option<Box<dyn Read + Send>>>),
-    Multipart { pieces: Vec<Body>, boundary: String },
+    Bytes(Bytes),
+    /// Bytes that were given as a string.
+    Text(Bytes),
+    File {
+        file: Arc<Mutex<File>>,
+        start: u64,
+    },
+    Reader(Arc<Mutex<Option<Box<dyn Read + Send>>>>),
+    Factory(Arc<Factory>),
+    Multipart {
+        pieces: Vec<Body>,
+        boundary: String,
+    },
+    /// Making the body failed, and opening its request will.
+    Invalid(ErrorKind, String),
 }
 
 impl Body {
@@ -50,28 +78,37 @@ impl Body {
     }
 
     fn of(content: Content, size: Option<u64>, content_type: Option<HeaderValue>) -> Body {
-        Body(Some(Arc::new(Inner { content, size, content_type })))
+        Body(Some(Arc::new(Inner { content, size, content_type, report: None })))
     }
 
-    fn typed(bytes: impl AsRef<[u8]> + Send + Sync + 'static, content_type: Option<HeaderValue>) -> Body {
-        let size = bytes.as_ref().len() as u64;
-        Body::of(Content::Bytes(Box::new(bytes)), Some(size), content_type)
+    fn typed(bytes: impl Into<Bytes>, content_type: Option<HeaderValue>) -> Body {
+        let bytes = bytes.into();
+        let size = bytes.len() as u64;
+        Body::of(Content::Bytes(bytes), Some(size), content_type)
+    }
+
+    fn invalid(error: Error) -> Body {
+        Body::of(Content::Invalid(error.kind(), error.cause()), None, None)
+    }
+
+    pub(crate) fn encoded_form(form: String) -> Body {
+        Body::typed(form, Some(FORM))
     }
 
     /// Bytes from any owner of them, such as `Arc<[u8]>` or `&'static [u8]`, without a copy.
     pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Body {
-        Body::typed(bytes, None)
+        Body::typed(Bytes::from_owner(bytes), None)
     }
 
     /// Text, sent as `text/plain; charset=utf-8`.
     pub fn text(text: impl Into<String>) -> Body {
-        Body::typed(text.into(), Some(HeaderValue::from_static("text/plain; charset=utf-8")))
+        Body::typed(Into::<String>::into(text), Some(HeaderValue::from_static("text/plain; charset=utf-8")))
     }
 
     /// Pairs, sent as `application/x-www-form-urlencoded`.
     pub fn form<K: AsRef<str>, V: AsRef<str>>(pairs: impl IntoIterator<Item = (K, V)>) -> Body {
         let encoded = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish();
-        Body::typed(encoded, Some(FORM))
+        Body::encoded_form(encoded)
     }
 
     /// A value, sent as `application/json`. Needs the `json` feature.
@@ -116,7 +153,7 @@ impl Body {
 
     /// Any reader, streamed once. Over HTTP it is sent in chunks.
     pub fn from_reader(reader: impl Read + Send + 'static) -> Body {
-        Body::of(Content::Reader(Mutex::new(Some(Box::new(reader)))), None, None)
+        Body::of(Content::Reader(Arc::new(Mutex::new(Some(Box::new(reader))))), None, None)
     }
 
     /// The first `size` bytes of a reader, streamed once. It is an error if there are fewer.
@@ -124,12 +161,60 @@ impl Body {
         Body::from_reader(reader).sized(size)
     }
 
-    /// Only for a body that has just been made, and so has no other owner.
-    fn sized(mut self, size: u64) -> Body {
-        if let Some(inner) = self.0.as_mut().and_then(Arc::get_mut) {
-            inner.size = Some(size);
+    /// A stream that can be sent again: `open` is called for each send, and must give the same
+    /// content every time. Over HTTP it is sent in chunks.
+    pub fn from_factory<R: Read + Send + 'static>(
+        open: impl Fn() -> std::io::Result<R> + Send + Sync + 'static,
+    ) -> Body {
+        Body::of(Content::Factory(Arc::new(move || Ok(Box::new(open()?)))), None, None)
+    }
+
+    /// As [`from_factory`](Body::from_factory), for the first `size` bytes of each reader. It is an
+    /// error if there are fewer.
+    pub fn from_sized_factory<R: Read + Send + 'static>(
+        open: impl Fn() -> std::io::Result<R> + Send + Sync + 'static,
+        size: u64,
+    ) -> Body {
+        Body::from_factory(open).sized(size)
+    }
+
+    /// Gives the content a media type. A `Content-Type` header on the request overrides it. If it is
+    /// invalid, opening the request fails.
+    #[must_use]
+    pub fn with_content_type(self, content_type: impl IntoHeaderValue) -> Body {
+        match checked_header(&CONTENT_TYPE, content_type) {
+            Ok((_, value)) => self.changed(|inner| inner.content_type = Some(value)),
+            Err(error) => Body::invalid(error),
+        }
+    }
+
+    /// Calls `report` as the body is sent, with the bytes so far and the total if it is known. The
+    /// count starts again if the body is sent again. It counts bytes as they are handed to the
+    /// connection, which is a little before the server has them.
+    #[must_use]
+    pub fn with_progress(self, report: impl Fn(u64, Option<u64>) + Send + Sync + 'static) -> Body {
+        self.changed(|inner| inner.report = Some(Arc::new(report)))
+    }
+
+    fn sized(self, size: u64) -> Body {
+        self.changed(|inner| inner.size = Some(size))
+    }
+
+    fn changed(mut self, change: impl FnOnce(&mut Inner)) -> Body {
+        if let Some(inner) = &mut self.0 {
+            change(Arc::make_mut(inner));
         }
         self
+    }
+
+    /// Fails with what a conversion or a `with_*` method could not report.
+    #[inline]
+    pub(crate) fn check(&self) -> Result<()> {
+        match self.content() {
+            Some(Content::Invalid(kind, message)) => Err(Error::new(*kind, message)),
+            Some(Content::Multipart { pieces, .. }) => pieces.iter().try_for_each(Body::check),
+            _ => Ok(()),
+        }
     }
 
     /// Whether this is [`Body::none`].
@@ -148,12 +233,14 @@ impl Body {
         self.0.as_ref()?.content_type.as_ref()
     }
 
-    /// The content, if it is in memory in one piece. [`open`](Body::open) reads any body.
+    /// The content, if it is in memory in one piece and reports no progress. [`open`](Body::open)
+    /// reads any body.
     pub fn as_bytes(&self) -> Option<&[u8]> {
-        match self.content() {
+        match self.0.as_deref() {
             None => Some(&[]),
-            Some(Content::Bytes(bytes)) => Some((**bytes).as_ref()),
-            Some(Content::Text(text)) => Some(text.as_bytes()),
+            Some(Inner { content: Content::Bytes(bytes) | Content::Text(bytes), report: None, .. }) => {
+                Some(bytes)
+            }
             Some(_) => None,
         }
     }
@@ -170,7 +257,7 @@ impl Body {
             return Err(Error::new(ErrorKind::BodyNotReplayable, message));
         }
         let mut bytes = Vec::new();
-        self.open()?.read_to_end(&mut bytes)?;
+        self.open_with(Reports::Off)?.read_to_end(&mut bytes)?;
         Ok(bytes.into())
     }
 
@@ -200,22 +287,36 @@ impl Body {
     /// A reader of the content from its start, which gives exactly [`size`](Body::size) bytes or
     /// fails.
     pub fn open(&self) -> Result<BodyReader> {
-        let reader: Box<dyn Read + Send> = match self.content() {
-            None => return Ok(BodyReader::default()),
-            Some(Content::Bytes(_) | Content::Text(_)) => {
-                return Ok(BodyReader::from_buf_read(std::io::Cursor::new(SharedBytes(self.clone()))));
-            }
-            Some(Content::File { file, start }) => Box::new(FileAt { file: file.clone(), position: *start }),
-            Some(Content::Reader(reader)) => {
-                reader.lock().unwrap_or_else(PoisonError::into_inner).take().ok_or_else(spent)?
-            }
-            Some(Content::Multipart { pieces: parts, .. }) => {
-                Box::new(Joined(parts.iter().map(Body::open).collect::<Result<_>>()?))
-            }
-        };
-        Ok(match self.size() {
+        self.open_with(Reports::On)
+    }
+
+    fn open_with(&self, reports: Reports) -> Result<BodyReader> {
+        let Some(inner) = &self.0 else { return Ok(BodyReader::default()) };
+        let streamed = |reader: Box<dyn Read + Send>| match inner.size {
             Some(size) => BodyReader::new(Exact { reader, left: size }),
             None => BodyReader::new(reader),
+        };
+        let reader = match &inner.content {
+            Content::Bytes(bytes) | Content::Text(bytes) => {
+                BodyReader::from_buf_read(std::io::Cursor::new(bytes.clone()))
+            }
+            Content::File { file, start } => {
+                streamed(Box::new(FileAt { file: file.clone(), position: *start }))
+            }
+            Content::Reader(reader) => {
+                streamed(reader.lock().unwrap_or_else(PoisonError::into_inner).take().ok_or_else(spent)?)
+            }
+            Content::Factory(open) => streamed(open().map_err(|error| {
+                Error::new(ErrorKind::Io, "cannot open the request's body").with_source(error)
+            })?),
+            Content::Multipart { pieces, .. } => streamed(Box::new(Joined(
+                pieces.iter().map(|piece| piece.open_with(reports)).collect::<Result<_>>()?,
+            ))),
+            Content::Invalid(kind, message) => return Err(Error::new(*kind, message)),
+        };
+        Ok(match inner.report.clone().filter(|_| reports == Reports::On) {
+            Some(report) => BodyReader::new(Reporting { reader, report, sent: 0, total: inner.size }),
+            None => reader,
         })
     }
 
@@ -242,6 +343,13 @@ impl Body {
     }
 }
 
+/// Whether reading a body counts as sending it.
+#[derive(Clone, Copy, PartialEq)]
+enum Reports {
+    On,
+    Off,
+}
+
 fn spent() -> Error {
     let message =
         "the body has to be sent again, but it is a reader that was already read; use bytes or a file";
@@ -257,12 +365,14 @@ macro_rules! bodies {
         }
     )*};
 }
-bodies!(Vec<u8>, Arc<[u8]>: |owned| Body::from_bytes(owned));
-bodies!(&[u8], &Vec<u8>: |borrowed| Body::from_bytes(borrowed.to_owned()));
+bodies!(Vec<u8>, Bytes: |owned| Body::typed(owned, None));
+bodies!(Arc<[u8]>: |owned| Body::from_bytes(owned));
+bodies!(File: |file| Body::from_file(file).unwrap_or_else(Body::invalid));
+bodies!(&[u8], &Vec<u8>: |borrowed| Body::typed(borrowed.to_vec(), None));
 bodies!(&str, &String: |borrowed| borrowed.to_owned().into());
 bodies!(String: |text| {
     let size = text.len() as u64;
-    Body::of(Content::Text(text), Some(size), None)
+    Body::of(Content::Text(text.into()), Some(size), None)
 });
 
 impl<const N: usize> From<&[u8; N]> for Body {

@@ -11,14 +11,14 @@ use crate::Result;
 /// A `multipart/form-data` body. Files are streamed, and it can be sent again if all its parts can.
 ///
 /// ```
-/// use urlopener_core::{Multipart, Part, Request};
+/// use urlopener::{Multipart, Part, Request};
 ///
 /// let form = Multipart::new()
 ///     .with_text("title", "Notes")
 ///     .with_part("upload", Part::from_path("Cargo.toml")?)
 ///     .with_part("extra", Part::new("a,b").with_file_name("rows.csv"));
 /// let req = Request::post("https://example.org/upload")?.with_body(form);
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Multipart(Vec<(String, Part)>);

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::sync::{Mutex, PoisonError};
 
 use super::Body;
-use super::source::Unopened;
+use super::source::Failed;
 
 const BUFFER_SIZE: usize = 32 << 10;
 
@@ -16,7 +16,7 @@ pub struct BodyReader(Source);
 
 enum Source {
     Memory(Cursor<Vec<u8>>),
-    /// The mutex is never locked. It makes responses, and so the errors that hold them, `Sync`.
+    /// Only `peek` locks the mutex. It makes responses, and so the errors that hold them, `Sync`.
     Stream(Mutex<Box<dyn BufRead + Send>>),
 }
 
@@ -40,6 +40,28 @@ impl BodyReader {
             }
             _ => None,
         }
+    }
+
+    /// A copy of the rest of the content, if it can all be read and is no longer than `limit`.
+    pub(crate) fn peek(&self, limit: u64) -> Option<Vec<u8>> {
+        let bytes = match &self.0 {
+            Source::Memory(bytes) => {
+                bytes.get_ref().get(bytes.position() as usize..).unwrap_or_default().to_vec()
+            }
+            Source::Stream(stream) => {
+                let mut stream = stream.lock().unwrap_or_else(PoisonError::into_inner);
+                let (mut rest, mut bytes) =
+                    (std::mem::replace(&mut *stream, Box::new(io::empty())), Vec::new());
+                let read = (&mut rest).take(limit.saturating_add(1)).read_to_end(&mut bytes);
+                let is_whole = read.is_ok();
+                // A reader need not repeat its error, and the next read must not take it for the end.
+                let rest =
+                    read.map_or_else(|error| Box::new(BufReader::new(Failed(error.into()))) as _, |_| rest);
+                *stream = Box::new(Cursor::new(bytes.clone()).chain(rest));
+                is_whole.then_some(bytes)?
+            }
+        };
+        (bytes.len() as u64 <= limit).then_some(bytes)
     }
 
     /// The address of the content, by which a trace tells that a body was replaced.
@@ -126,7 +148,7 @@ impl From<()> for BodyReader {
 impl From<Body> for BodyReader {
     /// As [`Body::open`], but a failure comes with every read.
     fn from(body: Body) -> BodyReader {
-        body.open().unwrap_or_else(|error| BodyReader::new(Unopened(error)))
+        body.open().unwrap_or_else(|error| BodyReader::new(Failed(error)))
     }
 }
 

@@ -5,16 +5,8 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::{Body, BodyReader};
+use super::BodyReader;
 use crate::{Error, ErrorKind};
-
-pub(super) struct SharedBytes(pub(super) Body);
-
-impl AsRef<[u8]> for SharedBytes {
-    fn as_ref(&self) -> &[u8] {
-        self.0.as_bytes().unwrap_or_default()
-    }
-}
 
 /// Keeps its own position, so that clones of one request can be sent at the same time.
 pub(super) struct FileAt {
@@ -50,6 +42,27 @@ impl Read for Exact {
     }
 }
 
+pub(super) type Report = dyn Fn(u64, Option<u64>) + Send + Sync;
+
+/// Reports how much has been read.
+pub(super) struct Reporting {
+    pub(super) reader: BodyReader,
+    pub(super) report: Arc<Report>,
+    pub(super) sent: u64,
+    pub(super) total: Option<u64>,
+}
+
+impl Read for Reporting {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        let count = self.reader.read(buf)?;
+        if count > 0 {
+            self.sent += count as u64;
+            (self.report)(self.sent, self.total);
+        }
+        Ok(count)
+    }
+}
+
 pub(super) struct Joined(pub(super) VecDeque<BodyReader>);
 
 impl Read for Joined {
@@ -64,10 +77,10 @@ impl Read for Joined {
     }
 }
 
-/// Stands for a body that could not be opened, so that it cannot pass for an empty one.
-pub(super) struct Unopened(pub(super) Error);
+/// Stands for a body that could not be opened or read, so that it cannot pass for an empty one.
+pub(super) struct Failed(pub(super) Error);
 
-impl Read for Unopened {
+impl Read for Failed {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
         Err(Error::new(self.0.kind(), self.0.cause()).into())
     }

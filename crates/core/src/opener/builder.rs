@@ -9,9 +9,9 @@ use http::{Extensions, HeaderValue};
 
 use super::link::{AddedAs, Entry};
 use super::{IntoHandlers, Opener, Shared};
-use crate::request::{Defaults, Fields, Reach};
+use crate::request::{Defaults, Fields, Reach, base};
 use crate::settings::Settings;
-use crate::{Handler, IntoHeaderName, IntoHeaderValue, Role};
+use crate::{Handler, IntoHeader, IntoHeaderName, IntoHeaderValue, IntoUrl, Result, Role};
 
 /// Collects handlers and settings for an [`Opener`].
 ///
@@ -25,8 +25,13 @@ impl OpenerBuilder {
     pub(super) fn new() -> OpenerBuilder {
         let defaults =
             Defaults { headers: Arc::default(), settings: Settings::DEFAULT, extensions: Extensions::new() };
-        let shared =
-            Shared { chain: Vec::new(), guards: Vec::new(), defaults: Arc::new(defaults), fault: None };
+        let shared = Shared {
+            chain: Vec::new(),
+            guards: Vec::new(),
+            defaults: Arc::new(defaults),
+            base_url: None,
+            fault: None,
+        };
         OpenerBuilder(shared)
             .header(USER_AGENT, HeaderValue::from_static(concat!("urlopener/", env!("CARGO_PKG_VERSION"))))
             .header(ACCEPT, HeaderValue::from_static("*/*"))
@@ -81,10 +86,38 @@ impl OpenerBuilder {
     /// It counts as the caller's, so a credential is dropped when a redirect leaves the origin, but
     /// it does go to every URL that is opened. If it is invalid, every open fails.
     pub fn header(mut self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Self {
-        if let Err(error) = self.fields().set(name, value, Reach::EveryHop) {
-            self.0
-                .fault
-                .get_or_insert((error.kind(), format!("among the opener's headers, {}", error.cause())));
+        let result = self.fields().set(name, value, Reach::EveryHop);
+        self.deferring("among the opener's headers", result)
+    }
+
+    /// As [`header`](OpenerBuilder::header), for each of some pairs or of a `HeaderMap`.
+    pub fn headers(mut self, headers: impl IntoIterator<Item = impl IntoHeader>) -> Self {
+        let result = self.fields().set_all(headers);
+        self.deferring("among the opener's headers", result)
+    }
+
+    /// Makes [`Opener::open`] and [`Opener::url`] take text as a path below this URL, with or without
+    /// a first slash. The base's query, if it has one, goes before the path's own.
+    ///
+    /// Text that would lead anywhere else, such as `../admin` or another host's URL, is an error. So
+    /// a path from a stranger cannot leave the base. A `Url` or a `Request` is opened as it is, and
+    /// so is a redirect. If the base is invalid, every open fails.
+    ///
+    /// ```
+    /// let api = urlopener::default_builder().base_url("https://example.org/v2").build();
+    /// assert_eq!(api.url("/users/7")?.as_str(), "https://example.org/v2/users/7");
+    /// assert!(api.url("../admin").is_err());
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
+    pub fn base_url(mut self, url: impl IntoUrl) -> Self {
+        let result = url.into_url().and_then(base::check).map(|url| self.0.base_url = Some(url));
+        self.deferring("in the opener's base_url", result)
+    }
+
+    /// Keeps the first failure, for every open to report.
+    fn deferring(mut self, place: &str, result: Result<()>) -> Self {
+        if let Err(error) = result {
+            self.0.fault.get_or_insert((error.kind(), format!("{place}, {}", error.cause())));
         }
         self
     }

@@ -42,6 +42,9 @@ impl<'a> Call<'a> {
             Some(recorder) => call.stages(&mut req, recorder),
         });
         let result = result.map_err(|error| error.or_url(req.url()));
+        if self.level == 0 {
+            self.chain().iter().for_each(|entry| entry.link.run_finished(&req, result.as_ref()));
+        }
         if let Some(recorder) = &recorder {
             let skipped = self.chain().iter().map(Entry::handler).filter(|handler| !handler.applies_to(&req));
             recorder.end(&result, skipped.map(|handler| handler.name()).collect());
@@ -61,9 +64,7 @@ impl<'a> Call<'a> {
 
     fn admit(&mut self, req: &mut Request) -> Result<()> {
         self.check_depth()?;
-        if let Some((kind, message)) = &self.shared.fault {
-            return Err(Error::new(*kind, message));
-        }
+        self.shared.check()?;
         if let Some(recorder) = self.recorder {
             req.set_trace(recorder.trace());
         }

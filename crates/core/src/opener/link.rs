@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Handler, OpenerDirector, Request, Response, Result};
+use crate::{Error, Handler, OpenerDirector, Request, Response, Result};
 
 /// The hooks that every open calls, each joined with `applies_to`. That makes one virtual call for
 /// each, and next to no work for a handler that leaves the hook alone.
@@ -12,6 +12,7 @@ pub trait Link: Send + Sync {
     fn run_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
     fn run_unknown_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
     fn run_response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response>;
+    fn run_finished(&self, req: &Request, result: Result<&Response, &Error>);
     fn handler(&self) -> Arc<dyn Handler>;
     fn duplicate(&self) -> Box<dyn Link>;
 }
@@ -43,6 +44,12 @@ impl<H: Handler> Link for Arc<H> {
 
     fn run_response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
         if self.applies_to(req) { self.response(req, resp, parent) } else { Ok(resp) }
+    }
+
+    fn run_finished(&self, req: &Request, result: Result<&Response, &Error>) {
+        if self.applies_to(req) {
+            self.finished(req, result);
+        }
     }
 }
 

@@ -13,13 +13,24 @@ use call::Call;
 use link::Entry;
 pub use link::IntoHandlers;
 
-use crate::request::Defaults;
-use crate::{ErrorKind, Handler, IntoRequest, OpenerDirector, Request, Response, Result};
+use crate::request::{Defaults, base, below};
+use crate::{
+    Error, ErrorKind, Handler, IntoRequest, IntoUrl, OpenerDirector, Request, Response, Result, Url,
+};
 
 /// A chain of handlers, with default headers, timeouts and extensions.
 ///
 /// It cannot change once built. Clones are cheap and share everything, connections included, and
-/// any number of threads can open through one at a time.
+/// any number of threads can open through one at a time. `Opener::default()` has the default
+/// handlers, as `build_opener(())` does.
+///
+/// ```
+/// use urlopener::Opener;
+///
+/// let opener = Opener::default();
+/// assert_eq!(opener.open("data:,hello")?.text()?, "hello");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Opener(Arc<Shared>);
 
@@ -29,19 +40,55 @@ struct Shared {
     /// Where in the chain the guards are.
     guards: Vec<usize>,
     defaults: Arc<Defaults>,
+    base_url: Option<Url>,
     /// Why a setting was refused, since building cannot fail.
     fault: Option<(ErrorKind, String)>,
 }
 
+impl Shared {
+    #[inline]
+    fn check(&self) -> Result<()> {
+        self.fault.as_ref().map_or(Ok(()), |(kind, message)| Err(Error::new(*kind, message)))
+    }
+}
+
+/// How the `urlopener` crate tells `Opener::default` of the default handlers, which this crate cannot
+/// depend on. The linker collects it. It is not part of the API.
+#[derive(Debug)]
+pub struct DefaultBuilder(pub fn() -> OpenerBuilder);
+
+inventory::collect!(DefaultBuilder);
+
+impl Default for Opener {
+    /// An opener with the default handlers of the `urlopener` crate. A program that depends on
+    /// `urlopener-core` alone gets one with none.
+    fn default() -> Opener {
+        let registered = inventory::iter::<DefaultBuilder>.into_iter().next();
+        registered.map_or_else(Opener::builder, |builder| builder.0()).build()
+    }
+}
+
 impl Opener {
-    /// A builder with no handlers at all.
+    /// A builder with no handlers at all, so what it builds opens nothing until you add a transport.
+    /// Most programs start from `default_builder()`.
     pub fn builder() -> OpenerBuilder {
         OpenerBuilder::new()
     }
 
     /// Opens a URL or a request.
     pub fn open(&self, req: impl IntoRequest) -> Result<Response> {
-        self.open_request(req.into_request()?)
+        self.0.check()?;
+        self.open_request(below(self.0.base_url.as_ref(), req)?)
+    }
+
+    /// The URL that [`open`](Opener::open) would take this text for, to make a [`Request`] with. See
+    /// [`OpenerBuilder::base_url`].
+    pub fn url(&self, path: impl AsRef<str>) -> Result<Url> {
+        self.0.check()?;
+        match &self.0.base_url {
+            Some(base) => base::join(base, path.as_ref()),
+            None => path.as_ref().into_url(),
+        }
     }
 
     /// The handlers, in the order they run.
@@ -74,7 +121,13 @@ impl OpenerDirector for Opener {
     }
 
     fn detach(&self) -> Option<Arc<dyn OpenerDirector>> {
-        Some(Arc::new(self.clone()))
+        // Handlers open whole URLs, such as a token endpoint's, wherever the base is.
+        let without_base = || Opener(Arc::new(Shared { base_url: None, ..Shared::clone(&self.0) }));
+        Some(Arc::new(if self.0.base_url.is_some() { without_base() } else { self.clone() }))
+    }
+
+    fn base_url(&self) -> Option<&Url> {
+        self.0.base_url.as_ref()
     }
 }
 

@@ -6,7 +6,7 @@ use super::url_text::{self, AsWritten, parse_for_request};
 use super::{Request, is_credential};
 use crate::{Body, Error, ErrorKind, Result, Url};
 
-/// A [`Url`], or text to parse as one. Sealed.
+/// A [`Url`], an [`http::Uri`], or text to parse as a URL. Sealed.
 ///
 /// Spaces and non-ASCII characters are escaped. A tab, line break or NUL inside the text is an
 /// error, except in a `data:` URL, where wrapped base64 is common. `file:dir/a` names a file below
@@ -25,10 +25,13 @@ pub trait IntoRequest: sealed::Sealed {
 /// A [`HeaderName`], or text. Sealed.
 pub trait IntoHeaderName: sealed::Name {}
 
-/// A [`HeaderValue`], text, bytes or a `u64`. Sealed.
+/// A [`HeaderValue`], text, bytes or a number. Sealed.
 pub trait IntoHeaderValue: sealed::Value {}
 
-mod sealed {
+/// A pair of a name and a value, or an item of a [`HeaderMap`](http::HeaderMap). Sealed.
+pub trait IntoHeader: sealed::Pair {}
+
+pub(super) mod sealed {
     use super::*;
 
     pub trait Sealed {
@@ -43,6 +46,11 @@ mod sealed {
         fn spelling(&self) -> Option<&str>;
     }
 
+    pub trait Pair {
+        /// No name means that of the pair before.
+        fn into_pair(self) -> (Option<impl IntoHeaderName>, impl IntoHeaderValue);
+    }
+
     pub trait Value {
         fn into_value(self) -> Option<HeaderValue>;
     }
@@ -54,6 +62,15 @@ pub(super) fn for_request(url: impl IntoUrl) -> Result<(Url, Option<AsWritten>)>
     match url.url_text() {
         Some(text) => parse_for_request(text).map(|(url, as_written)| (url, Some(as_written))),
         None => Ok((url.into_url()?, None)),
+    }
+}
+
+/// The request that `open` makes of its argument. With a base URL, text is a path below it.
+#[inline]
+pub(crate) fn below(base: Option<&Url>, req: impl IntoRequest) -> Result<Request> {
+    match base.zip(req.url_text()) {
+        Some((base, path)) => Request::new(super::base::join(base, path)?),
+        None => req.into_request(),
     }
 }
 
@@ -85,6 +102,8 @@ urls!(
     &str: |text| url_text::parse(text), Some(text);
     String: |text| url_text::parse(&text), Some(text);
     &String: |text| url_text::parse(text), Some(text);
+    http::Uri: |uri| url_text::parse(&uri.to_string()), None;
+    &http::Uri: |uri| url_text::parse(&uri.to_string()), None;
     Url: |url| Ok(url), None;
     &Url: |url| Ok(url.clone()), None
 );
@@ -152,10 +171,33 @@ macro_rules! values {
         }
     )*};
 }
-values!(&str, String, &String, &[u8], Vec<u8>: |bytes| HeaderValue::from_bytes(AsRef::<[u8]>::as_ref(&bytes)).ok());
+// These give up their buffers.
+values!(String, Vec<u8>: |owned| HeaderValue::from_maybe_shared(bytes::Bytes::from(owned)).ok());
+values!(&str, &String, &[u8]: |bytes| HeaderValue::from_bytes(AsRef::<[u8]>::as_ref(&bytes)).ok());
 values!(HeaderValue: |value| Some(value));
-values!(u64: |number| Some(number.into()));
+values!(u16, i16, u32, i32, u64, i64, usize, isize: |number| Some(number.into()));
+values!(u8, i8, u128, i128, f32, f64: |number| number.to_string().try_into().ok());
 values!(&HeaderValue: |value| Some(value.clone()));
+
+impl<T: sealed::Pair> IntoHeader for T {}
+
+impl<N: IntoHeaderName, V: IntoHeaderValue> sealed::Pair for (N, V) {
+    fn into_pair(self) -> (Option<impl IntoHeaderName>, impl IntoHeaderValue) {
+        (Some(self.0), self.1)
+    }
+}
+
+impl<N: IntoHeaderName + Clone, V: IntoHeaderValue + Clone> sealed::Pair for &(N, V) {
+    fn into_pair(self) -> (Option<impl IntoHeaderName>, impl IntoHeaderValue) {
+        (Some(self.0.clone()), self.1.clone())
+    }
+}
+
+impl sealed::Pair for (Option<HeaderName>, HeaderValue) {
+    fn into_pair(self) -> (Option<impl IntoHeaderName>, impl IntoHeaderValue) {
+        self
+    }
+}
 
 impl<B: Into<Body>> TryFrom<http::Request<B>> for Request {
     type Error = Error;

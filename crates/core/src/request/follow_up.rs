@@ -19,7 +19,7 @@ impl Request {
     /// So a handler counts its attempts in an extension of the copy:
     ///
     /// ```
-    /// use urlopener_core::{Error, http::StatusCode, on_status};
+    /// use urlopener::{Error, http::StatusCode, on_status};
     ///
     /// #[derive(Clone)]
     /// struct Retried;

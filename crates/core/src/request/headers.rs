@@ -5,7 +5,8 @@ use std::sync::{Arc, LazyLock};
 use http::header::{AsHeaderName, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-use super::{Admission, IntoHeaderName, IntoHeaderValue, Request, State, is_credential};
+use super::convert::sealed::Name;
+use super::{Admission, IntoHeader, IntoHeaderName, IntoHeaderValue, Request, State, is_credential};
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Default)]
@@ -105,6 +106,33 @@ impl Fields {
         self.note(name, spelling, reach)
     }
 
+    /// Sets each header. A name that comes twice among them gets both values.
+    pub(crate) fn set_all(&mut self, headers: impl IntoIterator<Item = impl IntoHeader>) -> Result<()> {
+        let mut seen: Vec<HeaderName> = Vec::new();
+        for header in headers {
+            let (given, value) = header.into_pair();
+            let name = match (&given, seen.last()) {
+                (Some(name), _) => name.to_name()?,
+                (None, Some(last)) => last.clone(),
+                (None, None) => return Err(Error::new(ErrorKind::InvalidHeader, "a header has no name")),
+            };
+            match given.filter(|_| !seen.contains(&name)) {
+                Some(spelled) => self.set(spelled, value, Reach::EveryHop)?,
+                None => self.append(&name, value)?,
+            }
+            seen.push(name);
+        }
+        Ok(())
+    }
+
+    fn append(&mut self, name: &HeaderName, value: impl IntoHeaderValue) -> Result<()> {
+        let (name, mut value) = checked_header(&name, value)?;
+        value.set_sensitive(
+            value.is_sensitive() || self.map.get(&name).is_some_and(HeaderValue::is_sensitive),
+        );
+        self.map.try_append(name, value).map(drop).map_err(too_many)
+    }
+
     pub(crate) fn withhold(&mut self, name: &HeaderName) -> Option<HeaderValue> {
         // This fails only where there is no room for a default either.
         let _ = self.note(name, None, Reach::Withheld);
@@ -201,13 +229,12 @@ impl Request {
 
     /// Adds one more value to a header. If the first value is sensitive, so is this one.
     pub fn append_header(&mut self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Result<()> {
-        if !self.has_header(name.to_name()?) {
-            return self.add_header(name, value);
+        let key = name.to_name()?;
+        if self.has_header(&key) {
+            self.current.fields_mut().append(&key, value)
+        } else {
+            self.add_header(name, value)
         }
-        let (name, mut value) = checked_header(&name, value)?;
-        value
-            .set_sensitive(value.is_sensitive() || self.header(&name).is_some_and(HeaderValue::is_sensitive));
-        self.headers_mut().try_append(name, value).map(drop).map_err(too_many)
     }
 
     /// Sets a header that no redirect takes along.
@@ -278,6 +305,12 @@ impl Request {
     #[must_use]
     pub fn with_header(self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Self {
         self.deferring(|req| req.add_header(name, value))
+    }
+
+    /// Sets many headers, from pairs or a [`HeaderMap`]. A name that comes twice gets both values.
+    #[must_use]
+    pub fn with_headers(self, headers: impl IntoIterator<Item = impl IntoHeader>) -> Self {
+        self.deferring(|req| req.current.fields_mut().set_all(headers))
     }
 
     /// As [`add_unredirected_header`](Request::add_unredirected_header).

@@ -1,5 +1,7 @@
 //! A request, from the caller's hands to the transport's.
 
+pub(crate) mod base;
+mod content;
 mod content_type;
 mod convert;
 mod follow_up;
@@ -15,7 +17,8 @@ use std::sync::{Arc, LazyLock};
 use http::{Extensions, HeaderName, Method};
 use url::Position;
 
-pub use convert::{IntoHeaderName, IntoHeaderValue, IntoRequest, IntoUrl};
+pub(crate) use convert::below;
+pub use convert::{IntoHeader, IntoHeaderName, IntoHeaderValue, IntoRequest, IntoUrl};
 pub(crate) use headers::{Fields, Reach, checked_header};
 
 use url_text::AsWritten;
@@ -31,7 +34,7 @@ use crate::{Body, Error, ErrorKind, Hop, Proxy, Result, Route, Trace, Url, Wait}
 /// methods change the request in place and fail at once.
 ///
 /// ```
-/// use urlopener_core::{Body, Request};
+/// use urlopener::{Body, Request};
 ///
 /// let req = Request::new("https://example.org/search")?
 ///     .with_query([("q", "a & b")])
@@ -39,7 +42,7 @@ use crate::{Body, Error, ErrorKind, Hop, Proxy, Result, Route, Trace, Url, Wait}
 ///     .with_body(Body::form([("page", "2")]));
 /// assert_eq!(req.method(), "POST");
 /// assert_eq!(req.selector(), "/search?q=a+%26+b");
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Request {
@@ -66,6 +69,9 @@ struct Extras {
     as_written: AsWritten,
     proxy: Option<Proxy>,
     needs_tunnel: bool,
+    forbids_proxy: bool,
+    forbids_redirects: bool,
+    accepts_any_status: bool,
     origin_req_host: Option<String>,
     unverifiable: bool,
     overrides: Overrides,
@@ -312,6 +318,7 @@ impl Request {
 
     /// Fails with what a `with_*` method kept.
     pub(crate) fn check(&self) -> Result<()> {
+        self.body().check().map_err(|error| error.with_url(self.url()))?;
         match self.current.extras.as_ref().and_then(|extras| extras.deferred.clone()) {
             Some((kind, message)) => Err(Error::new(kind, message).with_url(self.url())),
             None => Ok(()),

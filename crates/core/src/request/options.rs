@@ -21,12 +21,15 @@ impl Request {
     /// The proxy that was set, by the caller or by a proxy handler.
     #[inline]
     pub fn proxy(&self) -> Option<&Proxy> {
-        self.current.extras.as_ref()?.proxy.as_ref()
+        self.current.extras.as_ref().filter(|extras| !extras.forbids_proxy)?.proxy.as_ref()
     }
 
     /// Sends the request through a proxy. A proxy handler leaves the caller's choice alone.
     pub fn set_proxy(&mut self, proxy: impl Into<Option<Proxy>>) {
-        self.current.extras_mut().proxy = proxy.into();
+        let (proxy, by_handler) = (proxy.into(), self.is_admitted());
+        let extras = self.current.extras_mut();
+        extras.forbids_proxy &= by_handler || proxy.is_none();
+        extras.proxy = proxy;
     }
 
     /// As [`set_proxy`](Request::set_proxy).
@@ -34,6 +37,20 @@ impl Request {
     pub fn with_proxy(mut self, proxy: impl Into<Option<Proxy>>) -> Self {
         self.set_proxy(proxy);
         self
+    }
+
+    /// Connects directly, whatever proxy the opener or the environment names. This holds for
+    /// redirects too.
+    #[must_use]
+    pub fn without_proxy(mut self) -> Self {
+        self.current.extras_mut().forbids_proxy = true;
+        self
+    }
+
+    /// `false` after [`without_proxy`](Request::without_proxy).
+    #[inline]
+    pub fn allows_proxy(&self) -> bool {
+        self.current.extras.as_ref().is_none_or(|extras| !extras.forbids_proxy)
     }
 
     /// Makes an HTTP proxy tunnel this request instead of reading it, as FTP with explicit TLS needs.
@@ -88,6 +105,34 @@ impl Request {
     pub fn with_unverifiable(mut self, unverifiable: bool) -> Self {
         self.set_unverifiable(unverifiable);
         self
+    }
+}
+
+/// # Statuses and redirects
+impl Request {
+    /// Returns a 404, a 500 or any other status as a response, not as an error. Redirects, logins
+    /// and retries still happen first.
+    #[must_use]
+    pub fn with_any_status(mut self) -> Self {
+        self.current.extras_mut().accepts_any_status = true;
+        self
+    }
+
+    /// `true` after [`with_any_status`](Request::with_any_status).
+    pub fn allows_any_status(&self) -> bool {
+        self.current.extras().accepts_any_status
+    }
+
+    /// Returns a redirect as the response, in place of following it.
+    #[must_use]
+    pub fn without_redirects(mut self) -> Self {
+        self.current.extras_mut().forbids_redirects = true;
+        self
+    }
+
+    /// `false` after [`without_redirects`](Request::without_redirects).
+    pub fn allows_redirects(&self) -> bool {
+        !self.current.extras().forbids_redirects
     }
 }
 

@@ -1,6 +1,7 @@
 //! A response: its head at once, its body as it is read.
 
 mod details;
+mod headers;
 mod read;
 mod text;
 mod timings;
@@ -29,12 +30,12 @@ use crate::{
 /// [`text`](Response::text). A body that ends early is an error, never a short result.
 ///
 /// ```
-/// use urlopener_core::{Response, Url, http::StatusCode};
+/// use urlopener::{Response, Url, http::StatusCode};
 ///
 /// let mut resp = Response::new(Url::parse("note:1")?, b"caf\xE9").with_status(StatusCode::CREATED);
 /// resp.add_header("Content-Type", "text/plain; charset=iso-8859-1")?;
 /// assert_eq!(resp.text()?, "café");
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 pub struct Response(Box<Inner>);
 
@@ -144,6 +145,17 @@ impl Response {
     pub fn with_status(mut self, status: StatusCode) -> Response {
         self.set_status(status);
         self
+    }
+
+    /// The response if its status is 2xx, or else an [`ErrorKind::Status`] that holds it. An opener
+    /// checks this itself, unless the request was made
+    /// [`with_any_status`](Request::with_any_status).
+    pub fn error_for_status(self) -> Result<Response> {
+        if self.status().is_success() || self.0.upgraded.is_some() {
+            Ok(self)
+        } else {
+            Err(Error::from_response(self))
+        }
     }
 
     /// The reason phrase, which may be empty.
@@ -287,7 +299,7 @@ impl Response {
     ///
     /// ```
     /// use std::io::Read;
-    /// use urlopener_core::{BodyReader, on_response};
+    /// use urlopener::{BodyReader, on_response};
     ///
     /// let preview = on_response(|_, mut resp| {
     ///     resp.headers_mut().remove("content-length");
@@ -331,6 +343,15 @@ impl Response {
         self.0.progress = if finished { Progress::Finished } else { Progress::New };
     }
 
+    fn take_head(&mut self) -> http::Response<()> {
+        let mut head = http::Response::new(());
+        (*head.status_mut(), *head.version_mut()) = (self.status(), self.version());
+        *head.headers_mut() = std::mem::take(self.headers_mut());
+        *head.extensions_mut() = std::mem::take(self.extensions_mut());
+        head.extensions_mut().insert(self.url().clone());
+        head
+    }
+
     pub(crate) fn body_identity(&mut self) -> usize {
         self.0.body.identity()
     }
@@ -339,12 +360,17 @@ impl Response {
 impl From<Response> for http::Response<BodyReader> {
     /// The final [`Url`] goes along as an extension, and a limit on the body's size still holds.
     fn from(mut resp: Response) -> http::Response<BodyReader> {
-        let mut head = http::Response::new(());
-        (*head.status_mut(), *head.version_mut()) = (resp.status(), resp.version());
-        *head.headers_mut() = std::mem::take(resp.headers_mut());
-        *head.extensions_mut() = std::mem::take(resp.extensions_mut());
-        head.extensions_mut().insert(resp.url().clone());
-        head.map(|()| BodyReader::from_buf_read(resp))
+        resp.take_head().map(|()| BodyReader::from_buf_read(resp))
+    }
+}
+
+impl TryFrom<Response> for http::Response<Vec<u8>> {
+    type Error = Error;
+
+    /// Reads the body as [`Response::bytes`] does. The final [`Url`] goes along as an extension.
+    fn try_from(mut resp: Response) -> Result<http::Response<Vec<u8>>> {
+        let bytes = resp.read_whole()?;
+        Ok(resp.take_head().map(|()| bytes))
     }
 }
 

@@ -71,6 +71,13 @@ impl Response {
         let _ = io::copy(&mut (&mut self.0.body).take(limit), &mut io::sink());
     }
 
+    /// The rest of the body as text, leaving it to be read again.
+    pub(crate) fn peek_text(&self) -> Option<String> {
+        let bytes = self.0.body.peek(self.0.limits.max_buffered_size.min(self.allowance()))?;
+        text::decode(bytes, self.header(CONTENT_TYPE).map(|value| value.as_bytes()), text::Invalid::Replace)
+            .ok()
+    }
+
     fn decode(mut self, invalid: text::Invalid) -> Result<String> {
         let bytes = self.read_whole()?;
         let content_type = self.header(CONTENT_TYPE).map(|value| value.as_bytes());
@@ -95,7 +102,7 @@ impl Response {
     }
 
     #[inline]
-    fn read_whole(&mut self) -> Result<Vec<u8>> {
+    pub(super) fn read_whole(&mut self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.read_whole_into(&mut bytes).map(|()| bytes)
     }

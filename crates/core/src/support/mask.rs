@@ -17,7 +17,7 @@ const LONGEST_DATA_URL: usize = 60;
 /// with no password is masked too, since it is often a token. Very long URLs are cut.
 ///
 /// ```
-/// use urlopener_core::support::mask;
+/// use urlopener::support::mask;
 ///
 /// assert_eq!(mask::url("https://ann:pw@example.org/?page=2&api_key=k"),
 ///            "https://ann:***@example.org/?page=2&api_key=***");

@@ -24,12 +24,12 @@ pub use text_file::{decode_text_file, read_text_file};
 /// Quoted strings get no special treatment.
 ///
 /// ```
-/// use urlopener_core::{http::HeaderMap, support::header_list};
+/// use urlopener::{http::HeaderMap, support::header_list};
 ///
 /// let mut headers = HeaderMap::new();
 /// headers.append("vary", "Accept, ,Cookie".parse()?);
 /// assert!(header_list(&headers, "vary").eq([&b"Accept"[..], b"Cookie"]));
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 pub fn header_list(headers: &HeaderMap, name: impl AsHeaderName) -> impl DoubleEndedIterator<Item = &[u8]> {
     headers

@@ -1,10 +1,15 @@
 //! The framework, with handlers in place of the network.
 
 mod adapters;
+mod base_url;
 mod bodies;
 mod composing;
+mod content_types;
 mod errors;
+mod events;
+mod everyday;
 mod follow_ups;
+mod guards;
 mod masking;
 mod properties;
 mod requests;
@@ -13,4 +18,6 @@ mod stages;
 mod support;
 mod text;
 mod traces;
+mod url_text;
+mod waiting;
 mod wrapping;

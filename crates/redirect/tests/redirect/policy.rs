@@ -167,3 +167,24 @@ fn a_request_that_the_hook_made_anew_still_counts() {
     assert_holds_redirect(opener.open(START), ErrorKind::TooManyRedirects, "10");
     endless.assert_calls(11);
 }
+
+#[test]
+fn a_locations_query_goes_as_the_server_wrote_it() {
+    for target in ["/f?name=UTF-8''a.txt&sig=%27", "/f?a=%27"] {
+        let (mock, opener) = mocked(HttpRedirectHandler::new());
+        mock.get("http://site.test/old*").reply(found(&format!("{target}#it's")));
+        let resp = opener.open("http://site.test/old?a='").unwrap();
+        assert_eq!((mock.last_request().selector(), resp.url().fragment()), (target, Some("it's")));
+    }
+}
+
+#[test]
+fn a_request_without_redirects_gets_the_redirect_but_no_other_status() {
+    let (mock, opener) = mocked(HttpRedirectHandler::new());
+    mock.get("/old").reply(found("/new"));
+    mock.get("/missing").reply(404);
+    let open =
+        |path| opener.open(Request::get(format!("http://site.test{path}")).unwrap().without_redirects());
+    assert_eq!(open("/old").unwrap().header_text("location").as_deref(), Some("/new"));
+    assert_eq!(open("/missing").unwrap_err().kind(), ErrorKind::Status);
+}
