@@ -343,9 +343,12 @@ impl Request {
                 own.notes.try_insert(name, note.clone()).map_err(too_many)?;
             }
         }
+        // The values of one name come together.
+        let mut taking = None;
         for (name, value) in &defaults.map {
-            if own.accepts_default(name) {
-                own.map.try_insert(name, value.clone()).map_err(too_many)?;
+            if taking == Some(name) || own.accepts_default(name) {
+                own.map.try_append(name, value.clone()).map_err(too_many)?;
+                taking = Some(name);
             }
         }
         Ok(())
