@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream};
-use std::sync::mpsc::channel;
+use std::sync::mpsc::{Receiver, channel};
 
 use urlopener::*;
 use urlopener_testkit::{DeadPort, Reply, Server};
@@ -83,6 +83,68 @@ fn a_host_map_takes_an_ipv6_address_with_or_without_brackets() {
             direct().extension(HostMap::new().with_host(host, unmapped.port(), mapped.addr())).build();
         assert_eq!(fetch(&opener, to(&unmapped)).unwrap(), "ok");
     }
+}
+
+/// Connects every request to `server`, and sends out the addresses that would have been dialled.
+fn noting_addresses(server: &Server) -> (OpenerBuilder, Receiver<Vec<SocketAddr>>) {
+    let (address, (note, noted)) = (server.addr(), channel());
+    let connector = Connector::new(move |destination| {
+        note.send(destination.addresses()?.to_vec()).unwrap();
+        Ok(TcpStream::connect(address)?)
+    });
+    (direct().extension(connector), noted)
+}
+
+#[test]
+fn a_host_map_prefers_the_host_and_then_the_port() {
+    let server = ok_server();
+    let (builder, noted) = noting_addresses(&server);
+    let hosts = HostMap::new()
+        .with_any_port("*", [127, 0, 0, 4])
+        .with_host("*", 81, ([127, 0, 0, 3], 3))
+        .with_any_port("A.test", [127, 0, 0, 2])
+        .with_host("a.test", 80, ([127, 0, 0, 1], 1));
+    let opener = builder.extension(hosts).build();
+    for (host, address) in [
+        ("a.test", "127.0.0.1:1"),
+        ("a.test:81", "127.0.0.2:81"),
+        ("b.test:81", "127.0.0.3:3"),
+        ("b.test:82", "127.0.0.4:82"),
+    ] {
+        fetch(&opener, format!("http://{host}/")).unwrap();
+        assert_eq!(noted.try_recv().unwrap(), [address.parse().unwrap()]);
+    }
+}
+
+#[test]
+fn an_ipv6_zone_is_the_scope_of_the_address_and_keeps_connections_apart() {
+    let server = ok_server();
+    let (builder, noted) = noting_addresses(&server);
+    let opener = builder.build();
+    for zone in ["%257", "%258", "", "%257"] {
+        fetch(&opener, format!("http://[fe80::1{zone}]/")).unwrap();
+    }
+    let dialled: Vec<_> = noted.try_iter().map(|addresses| addresses[0].to_string()).collect();
+    assert_eq!(dialled, ["[fe80::1%7]:80", "[fe80::1%8]:80", "[fe80::1]:80"]);
+    assert_eq!(connections(&server), [0, 1, 2, 0]);
+    assert_eq!(server.requests()[0].header("host"), Some("[fe80::1]"));
+
+    fails(opener.open("http://[fe80::1%25nowhere0]/"), ErrorKind::NameNotFound, "zone \"nowhere0\"");
+    #[cfg(target_os = "linux")]
+    {
+        fetch(&opener, "http://[fe80::1%25lo]/").unwrap();
+        assert_eq!(noted.try_recv().unwrap()[0].to_string(), "[fe80::1%1]:80");
+    }
+}
+
+#[test]
+fn a_custom_stream_carries_requests_and_is_reused() {
+    let server = Server::new(|req| Reply::ok(req.body.len().to_string()));
+    let opener = direct().extension(Wrapped::connector()).build();
+    for size in [1, 8 << 20] {
+        assert_eq!(fetch(&opener, to(&server).with_body(vec![7u8; size])).unwrap(), size.to_string());
+    }
+    assert_eq!(connections(&server), [0, 0]);
 }
 
 #[test]

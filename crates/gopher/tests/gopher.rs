@@ -94,3 +94,24 @@ fn an_http_proxy_tunnels_to_port_70() {
     assert!(opener().open(req).unwrap().text().unwrap().starts_with("<a>"));
     assert_eq!(proxy.requests()[0].target, "origin.test:70");
 }
+
+#[test]
+fn a_response_tells_its_server_and_timings() {
+    let server = echo();
+    let resp = opener().open(url(&server, "/0/a")).unwrap();
+    assert_eq!(resp.remote_addr(), Some(server.addr()));
+    assert!(resp.timings().connect().is_some() && resp.timings().first_byte().is_some());
+}
+
+#[test]
+fn a_silent_server_can_be_cancelled() {
+    let token = CancelToken::new();
+    let canceller = token.clone();
+    let server = Server::raw(move |conn| {
+        conn.line()?;
+        canceller.cancel();
+        conn.drain().map(drop)
+    });
+    let error = opener().open(Request::new(url(&server, "/")).unwrap().with_extension(token)).unwrap_err();
+    assert_eq!((error.kind(), error.phase()), (ErrorKind::Cancelled, Some(Phase::FirstByte)));
+}

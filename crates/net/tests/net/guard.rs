@@ -284,3 +284,26 @@ fn the_guarded_opener_gives_each_open_30_seconds() {
     fetch(&guarded(guard()).handler(check).build(), to(&server)).unwrap();
     assert_eq!(server.requests()[0].header("x-checked"), Some("1"));
 }
+
+#[test]
+fn a_users_filter_judges_what_is_dialled_and_shares_no_connection() {
+    let (allowed, inner) = (ok_server(), inner_server());
+    let hosts = HostMap::new().with_host("a.test", 80, allowed.addr()).with_host("b.test", 80, inner.addr());
+    let open = direct().extension(hosts).build();
+    let permitted = allowed.addr().ip();
+    let filter = net::AddressFilter::new(move |host, ip| match ip == Some(permitted) {
+        true => Ok(()),
+        false => Err(Error::new(ErrorKind::Blocked, format!("not {host}"))),
+    });
+    let apply = on_request(move |req| {
+        filter.apply_to(req);
+        Ok(())
+    });
+    let filtered = open.to_builder().handler(apply).build();
+    for opener in [&open, &filtered, &filtered] {
+        fetch(opener, "http://a.test/").unwrap();
+    }
+    assert_eq!(connections(&allowed), [0, 1, 1]);
+    fails(filtered.open("http://b.test/"), ErrorKind::Blocked, "not b.test");
+    assert_eq!(inner.connections(), 0);
+}

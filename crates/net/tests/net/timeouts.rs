@@ -15,12 +15,12 @@ const GAP: Duration = Duration::from_millis(20);
 
 /// Both the connect timeout and the whole-open timeout end what `url` leads to.
 #[track_caller]
-fn connecting_ends(builder: OpenerBuilder, url: &str, phase: &str) {
+fn connecting_ends(builder: OpenerBuilder, url: &str, phase: Phase) {
     for (builder, setting) in
         [(builder.clone().connect_timeout(LIMIT), "(connect_timeout)"), (builder.timeout(LIMIT), "(timeout)")]
     {
         let error = builder.build().open(url).unwrap_err();
-        assert!(error.to_string().contains(phase), "{error}");
+        assert_eq!(error.phase(), Some(phase), "{error}");
         fails(Err::<(), _>(error), ErrorKind::Timeout, setting);
     }
 }
@@ -32,13 +32,13 @@ fn a_lookup_that_hangs_is_left_behind() {
     let stuck = Resolver::new(move |_, _| {
         Err(io::Error::other(release.lock().unwrap().recv_timeout(PATIENCE).unwrap_err()))
     });
-    connecting_ends(direct().extension(stuck), "http://origin.test/", "origin.test: timed out while looking up");
+    connecting_ends(direct().extension(stuck), "http://origin.test/", Phase::Lookup);
 }
 
 #[test]
 fn a_connection_that_is_never_accepted_times_out() {
     let dead = DeadPort::hanging();
-    connecting_ends(direct(), &dead.url("/"), "timed out while connecting");
+    connecting_ends(direct(), &dead.url("/"), Phase::Connect);
 }
 
 #[test]
@@ -52,21 +52,31 @@ fn a_handshake_that_is_silent_or_drips_times_out() {
         let refusing = DeadPort::refusing();
         builder.clone().build().open(format!("https://{}/", refusing.addr())).unwrap_err();
         for address in [silent.addr(), dripping.addr()] {
-            connecting_ends(builder.clone(), &format!("https://{address}/"), "TLS handshake");
+            connecting_ends(builder.clone(), &format!("https://{address}/"), Phase::Tls);
         }
+    }
+}
+
+#[test]
+fn a_proxy_that_is_silent_times_out_in_the_tunnel() {
+    let silent = DeadPort::silent();
+    for scheme in ["http", "socks5h"] {
+        let proxy = ProxyHandler::all(format!("{scheme}://{}", silent.addr()).parse().unwrap());
+        let builder = default_builder().handler(proxy).handler(GopherHandler::new());
+        connecting_ends(builder, "gopher://origin.test/", Phase::Tunnel);
     }
 }
 
 #[test]
 fn the_idle_timeout_ends_a_silence_before_the_head_or_inside_the_body() {
     let opener = direct().idle_timeout(LIMIT).build();
-    for reply in [Reply::nothing(), Reply::ok("some").header("Content-Length", "9")] {
+    for (reply, phase) in
+        [(Reply::nothing(), Phase::FirstByte), (Reply::ok("some").header("Content-Length", "9"), Phase::Body)]
+    {
         let server = Server::replying([reply.stall()]);
-        fails(
-            fetch(&opener, to(&server)),
-            ErrorKind::Timeout,
-            "no progress for 200ms (idle_timeout)",
-        );
+        let error = fetch(&opener, to(&server)).unwrap_err();
+        assert_eq!(error.phase(), Some(phase), "{error}");
+        fails(Err::<(), _>(error), ErrorKind::Timeout, "no progress for 200ms (idle_timeout)");
     }
 }
 
@@ -75,8 +85,68 @@ fn an_upload_that_is_not_read_times_out() {
     let deaf = DeadPort::silent();
     let req =
         || Request::put(deaf.url("/")).unwrap().with_body(Body::from_reader(io::repeat(0).take(1 << 30)));
-    fails(direct().idle_timeout(LIMIT).build().open(req()), ErrorKind::Timeout, "sending the request: no progress");
+    fails(
+        direct().idle_timeout(LIMIT).build().open(req()),
+        ErrorKind::Timeout,
+        "sending the request: no progress",
+    );
     fails(direct().timeout(LIMIT).build().open(req()), ErrorKind::Timeout, "(timeout)");
+}
+
+/// The system takes the whole body at once, and is still sending it long after the idle timeout.
+#[test]
+#[cfg(any(target_os = "linux", target_vendor = "apple"))]
+fn an_upload_that_the_peer_is_still_reading_is_not_idle() {
+    use std::io::Write;
+
+    const BLOCKS: usize = 50;
+    let server = Server::raw(|conn| {
+        conn.socket()?.set_recv_buffer_size(64 << 10)?;
+        for _ in 0..BLOCKS {
+            conn.read_bytes(32 << 10)?;
+            conn.pause(GAP * 5)?;
+        }
+        conn.send("stored")
+    });
+    let upload = |finish: fn(&mut net::Connection) -> io::Result<()>| {
+        let req = to(&server).with_idle_timeout(LIMIT * 10);
+        let mut conn = net::Dialer::new(&req).connect().unwrap();
+        conn.write_all(&vec![7; BLOCKS * (32 << 10)]).unwrap();
+        finish(&mut conn).unwrap();
+        assert_eq!(io::read_to_string(conn).unwrap(), "stored");
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| upload(|_| Ok(())));
+        // The rest takes a fraction of the time that the whole does.
+        upload(|conn| conn.wait_until_sent().map(|()| conn.end_within(LIMIT * 15)));
+    });
+}
+
+#[test]
+#[cfg(any(target_os = "linux", target_vendor = "apple"))]
+fn a_send_queue_that_does_not_drain_is_idle() {
+    let deaf = DeadPort::silent();
+    let req = Request::new(deaf.url("/")).unwrap().with_idle_timeout(LIMIT * 5);
+    let mut conn = net::Dialer::new(&req).connect().unwrap();
+    while conn.write_briefly(&[7; 64 << 10]).unwrap() > 0 {}
+    fails(
+        conn.wait_until_sent().map_err(Error::from),
+        ErrorKind::Timeout,
+        "sending the request: no progress",
+    );
+    fails(conn.read_more().map_err(Error::from), ErrorKind::Timeout, "waiting for the reply: no progress");
+}
+
+#[test]
+fn a_custom_stream_obeys_the_timeouts_too() {
+    let opener = direct().extension(Wrapped::connector()).idle_timeout(LIMIT).build();
+    let deaf = DeadPort::silent();
+    let upload =
+        Request::put(deaf.url("/")).unwrap().with_body(Body::from_reader(io::repeat(0).take(1 << 30)));
+    for (req, phase) in [(Request::new(deaf.url("/")).unwrap(), Phase::FirstByte), (upload, Phase::Send)] {
+        let error = opener.open(req).unwrap_err();
+        assert_eq!((error.kind(), error.phase()), (ErrorKind::Timeout, Some(phase)), "{error}");
+    }
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What tells connections apart, and how many are kept.
 
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use urlopener::*;
@@ -168,4 +169,43 @@ fn dropping_an_opener_closes_its_connections() {
     let server = ok_server();
     fetch(&direct().build(), to(&server)).unwrap();
     server.wait_until_idle();
+}
+
+#[test]
+fn socket_options_are_compared_by_value() {
+    let server = ok_server();
+    let probing = |seconds| {
+        to(&server).with_extension(SocketOptions::new().with_keepalive(Duration::from_secs(seconds)))
+    };
+    let opener = direct().build();
+    for seconds in [5, 6, 5] {
+        fetch(&opener, probing(seconds)).unwrap();
+    }
+    assert_eq!(connections(&server), [0, 1, 0]);
+}
+
+/// Counts a use of the pool's shared value for `host`, and gives the count.
+fn count_use(pool: &Pool, host: &str) -> u32 {
+    let req = request(&format!("http://{host}.test"));
+    pool.shared::<AtomicU32>(&net::Dialer::new(&req)).fetch_add(1, Ordering::Relaxed) + 1
+}
+
+#[test]
+fn a_shared_value_serves_one_key_until_it_is_evicted_or_cleared() {
+    let pool = Pool::builder().max_idle(2).build();
+    assert_eq!(["a", "b", "a", "c", "a", "b"].map(|host| count_use(&pool, host)), [1, 1, 2, 1, 3, 1]);
+    pool.clear();
+    assert_eq!(count_use(&pool, "a"), 1);
+
+    let no_room = Pool::builder().max_idle(0).build();
+    assert_eq!(["a", "a"].map(|host| count_use(&no_room, host)), [1, 1]);
+}
+
+#[test]
+fn an_old_shared_value_is_kept_only_while_someone_holds_it() {
+    let pool = Pool::builder().max_idle_age(Duration::ZERO).build();
+    let held = pool.shared::<AtomicU32>(&net::Dialer::new(&request("http://a.test")));
+    assert_eq!(["a", "b", "a", "b"].map(|host| count_use(&pool, host)), [1, 1, 2, 1]);
+    drop(held);
+    assert_eq!(count_use(&pool, "a"), 1);
 }

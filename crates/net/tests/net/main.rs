@@ -1,0 +1,12 @@
+//! Connecting, waiting, the pool and the guard, on loopback servers.
+
+mod address_classes;
+mod cancelling;
+mod connecting;
+mod connection;
+mod guard;
+mod options;
+mod pool;
+mod support;
+mod timeouts;
+mod timings;
