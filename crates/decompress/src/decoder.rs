@@ -3,7 +3,8 @@
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
 
-use urlopener_core::{BodyReader, Error, ErrorKind, Request, Result};
+use urlopener_core::support::UnconfirmedEnd;
+use urlopener_core::{BodyReader, Error, ErrorKind, Phase, Request, Result, Wait};
 
 use crate::coding::{Codec, Coding, Fault, Step};
 
@@ -34,7 +35,7 @@ impl Decoder {
             state: State::Between,
             padding: 0,
             max_padding,
-            timed: req.deadline().map(|_| req.clone()),
+            wait: req.wait(),
         };
         Decoder { stream, buffer: Vec::new(), unread: 0..0 }
     }
@@ -80,9 +81,9 @@ struct Stream {
     /// Recent input that no output accounts for.
     padding: u64,
     max_padding: u64,
-    /// The request, if it has a deadline. The transport checks that only when it waits, and a few
-    /// bytes under stacked codings can keep a decoder busy for hours.
-    timed: Option<Request>,
+    /// The transport checks the deadline only when it waits, and a few bytes under stacked codings
+    /// can keep a decoder busy for hours.
+    wait: Wait,
 }
 
 enum State {
@@ -123,12 +124,16 @@ impl Stream {
             State::Draining => &[],
             state => match (self.source.fill_buf(), state) {
                 (Ok([]), State::Between) => return Ok(None),
+                (Err(error), State::Between) if self.codec.is_some() && UnconfirmedEnd::caused(&error) => {
+                    self.source = BodyReader::default();
+                    return Ok(None);
+                }
                 (Ok([]), _) => return Err(corrupt("it is cut short".into())),
                 (Err(error), _) if error.kind() == io::ErrorKind::Interrupted => return Ok(Some(0)),
                 (result, _) => result?,
             },
         };
-        self.timed.as_ref().map_or(Ok(()), Request::check_deadline)?;
+        self.wait.check(Phase::Body)?;
 
         let input = &available[..available.len().min(MAX_INPUT)];
         let step = match (&mut self.codec, &self.state) {

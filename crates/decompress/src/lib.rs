@@ -1,30 +1,12 @@
 //! Streamed gzip, deflate, Brotli and Zstandard decoding for urlopener (RFC 9110 §8.4).
 //!
-//! ```
-//! use urlopener_core::{Opener, Response, on_scheme};
-//! use urlopener_decompress::DecompressionHandler;
-//!
-//! let site = on_scheme("http", |req| {
-//!     let mut resp = Response::for_request(req, b"\xCB\xC8\x04\x00");
-//!     resp.add_header("Content-Encoding", "deflate")?;
-//!     Ok(resp)
-//! });
-//! let opener = Opener::builder().handler((site, DecompressionHandler::new())).build();
-//! assert_eq!(opener.open("http://example.org/")?.text()?, "hi");
-//! # Ok::<(), urlopener_core::Error>(())
-//! ```
-//!
-//! [`DecompressionHandler`] is among the default handlers. It offers `gzip` and `deflate`, and `br`
-//! and `zstd` with the `brotli` and `zstd` features. By default it undoes up to 4 stacked codings.
-//! It stands at [`order::DECOMPRESS`]: the cache stores bodies as they were sent, and your handlers
-//! read plain ones.
+//! See [`DecompressionHandler`].
 
 mod coding;
 mod decoder;
-mod offer;
 
-use urlopener_core::http::Method;
-use urlopener_core::http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
+use urlopener_core::http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, RANGE};
+use urlopener_core::http::{HeaderValue, Method};
 use urlopener_core::support::header_list;
 use urlopener_core::{
     BodyReader, Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order,
@@ -33,15 +15,42 @@ use urlopener_core::{
 use coding::Coding;
 use decoder::Decoder;
 
-/// Asks for compressed bodies, and decodes them as they are read.
+static OFFER: HeaderValue =
+    HeaderValue::from_static(match (cfg!(feature = "brotli"), cfg!(feature = "zstd")) {
+        (false, false) => "gzip, deflate",
+        (true, false) => "gzip, deflate, br",
+        (false, true) => "gzip, deflate, zstd",
+        (true, true) => "gzip, deflate, br, zstd",
+    });
+
+/// Asks for compressed bodies, and decodes them as they are read. It is one of the default handlers.
+///
+/// ```
+/// use urlopener::{DecompressionHandler, Request, build_opener};
+/// # let site = urlopener::MockHandler::new();
+/// # site.get("*").reply(urlopener::MockReply::ok(b"\xCB\xC8\x04\x00").with_header("Content-Encoding", "deflate"));
+///
+/// // Decode even when a request names its own encodings.
+/// let opener = build_opener(DecompressionHandler::new().with_any_accept_encoding());
+/// # let opener = opener.to_builder().handler(site).build();
+/// let req = Request::get("https://example.org/")?.with_header("Accept-Encoding", "deflate");
+/// assert_eq!(opener.open(req)?.text()?, "hi");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// It offers `gzip` and `deflate`, and also `br` and `zstd` with the `brotli` and `zstd` features. Its
+/// order is [`order::DECOMPRESS`], so the cache stores bodies as they were sent, and your handlers
+/// read decoded ones.
 ///
 /// A decoded response has no `Content-Encoding` or `Content-Length`. The opener's limits on a
 /// body's size count decoded bytes. A body that is corrupt, that stops in the middle of its coding,
-/// or that has more than zeros and white space after it, is [`ErrorKind::BadEncoding`].
+/// or that has more than zeros and white space after it, is [`ErrorKind::BadEncoding`]. Each coding marks
+/// its own end, so a complete one is accepted even if TLS then closes without its closing alert.
 ///
 /// The body comes as it was sent, with its headers, if:
 ///
-/// - the caller set `Range`, or set or removed `Accept-Encoding`;
+/// - the caller set `Range`, or set or removed `Accept-Encoding` (but see
+///   [`with_any_accept_encoding`](Self::with_any_accept_encoding));
 /// - it is part of a body (206), or stands for one (the reply to HEAD, 204, 205, 304);
 /// - one of its codings is unknown.
 ///
@@ -51,12 +60,21 @@ use decoder::Decoder;
 pub struct DecompressionHandler {
     max_encodings: u32,
     max_padding: u64,
+    any_accept_encoding: bool,
 }
 
 impl DecompressionHandler {
     /// A handler with the default limits.
     pub fn new() -> DecompressionHandler {
-        DecompressionHandler { max_encodings: 4, max_padding: 1 << 20 }
+        DecompressionHandler { max_encodings: 4, max_padding: 1 << 20, any_accept_encoding: false }
+    }
+
+    /// Also decodes when the caller set or removed `Accept-Encoding`, as `curl --compressed` does.
+    /// Use this for headers that were copied from a browser.
+    #[must_use]
+    pub fn with_any_accept_encoding(mut self) -> Self {
+        self.any_accept_encoding = true;
+        self
     }
 
     /// Limits how many codings one body may be wrapped in. The default is 4. More is
@@ -99,6 +117,11 @@ impl DecompressionHandler {
     }
 }
 
+/// Whether `Accept-Encoding` is still the default that this handler added.
+fn made_the_offer(req: &Request) -> bool {
+    req.header(ACCEPT_ENCODING) == Some(&OFFER) && req.default_header_is_untouched(ACCEPT_ENCODING)
+}
+
 fn has_whole_body(req: &Request, resp: &Response) -> bool {
     req.method() != Method::HEAD && !matches!(resp.status().as_u16(), 100..200 | 204..=206 | 304)
 }
@@ -114,12 +137,18 @@ impl Handler for DecompressionHandler {
     }
 
     fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
-        offer::make(req)
+        // A range counts encoded bytes, and a slice of a compressed stream is of no use.
+        if !req.has_header(RANGE) {
+            req.add_default_header(ACCEPT_ENCODING, &OFFER)?;
+        }
+        Ok(())
     }
 
     #[inline]
     fn response(&self, req: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Response> {
-        if resp.headers().contains_key(CONTENT_ENCODING) && offer::was_made(req) && has_whole_body(req, &resp)
+        if resp.headers().contains_key(CONTENT_ENCODING)
+            && (self.any_accept_encoding || made_the_offer(req))
+            && has_whole_body(req, &resp)
         {
             return self.decode(req, resp);
         }

@@ -10,6 +10,7 @@ mod retryable;
 mod sent_as;
 mod series;
 mod text_file;
+mod unconfirmed_end;
 
 use http::HeaderMap;
 use http::header::AsHeaderName;
@@ -19,6 +20,7 @@ pub use retryable::Retryable;
 pub use sent_as::SentAs;
 pub use series::Series;
 pub use text_file::{decode_text_file, read_text_file};
+pub use unconfirmed_end::UnconfirmedEnd;
 
 /// The members of a comma-separated header, across all its lines, trimmed, without empty ones.
 /// Quoted strings get no special treatment.

@@ -115,3 +115,25 @@ fn handlers_and_errors_see_plain_bodies() {
 fn other_schemes_get_no_offer() {
     assert_eq!(exchange((), "ftp://a.test/f", MockReply::ok("")).0, None);
 }
+
+#[test]
+fn a_handler_that_writes_the_same_offer_again_leaves_decoding_on() {
+    let rewrite = on_request(|req| {
+        let same = req.headers()["accept-encoding"].to_str().unwrap().to_owned();
+        req.add_header("Accept-Encoding", same)
+    });
+    assert_eq!(exchange(rewrite, URL, labelled("gzip", &gzip(b"plain"))).1.unwrap().text().unwrap(), "plain");
+}
+
+#[test]
+fn a_callers_own_offer_can_be_decoded_too_but_never_a_slice() {
+    let (any, body) = (|| DecompressionHandler::new().with_any_accept_encoding(), gzip(b"plain"));
+    let req = || Request::get(URL).unwrap().with_header("Accept-Encoding", "gzip, sdch");
+    let (offer, resp) = exchange(any(), req(), labelled("gzip", &body));
+    assert_eq!((&*offer.unwrap(), &*resp.unwrap().text().unwrap()), ("gzip, sdch", "plain"));
+    assert_as_sent(
+        exchange(any(), req(), labelled("gzip", &body).with_status(206)).1.unwrap(),
+        "gzip",
+        &body,
+    );
+}

@@ -4,7 +4,7 @@ use std::io::{BufRead, Write};
 use std::time::Duration;
 
 use urlopener::*;
-use urlopener_testkit::{Reply, Server};
+use urlopener_testkit::{Authority, Reply, Server};
 
 use crate::{FORMATS, gzip, prose};
 
@@ -74,5 +74,32 @@ fn a_failure_of_the_transfer_keeps_its_kind() {
         let server = Server::replying([reply]);
         let req = Request::get(server.url("/")).unwrap().with_idle_timeout(Duration::from_secs(1));
         assert_eq!(opener().open(req).and_then(Response::bytes).unwrap_err().kind(), kind);
+    }
+}
+
+#[test]
+fn a_finished_stream_needs_no_closing_alert_but_a_cut_or_reset_one_is_an_error() {
+    let (authority, plain) = (Authority::new(), prose(20_000));
+    for backend in [TlsBackend::Native, TlsBackend::Rustls] {
+        let tls = TlsConfig::builder().backend(backend).ca_pem(authority.pem()).build().unwrap();
+        let opener = opener().to_builder().extension(tls).build();
+        for (label, encode) in FORMATS {
+            let encoded = encode(&plain);
+            let read = |reply: Reply| {
+                let reply = reply.header("Content-Encoding", label);
+                let server = Server::builder().tls(authority.server_config()).replying([reply]);
+                opener.open(server.url("/")).and_then(Response::bytes).map_err(|error| error.kind())
+            };
+            let unframed = |body: &[u8]| Reply::ok(body).unframed();
+            assert!(read(unframed(&encoded).close_without_notify()).unwrap() == plain, "{label}");
+            for reply in [
+                unframed(&encoded[..encoded.len() - 1]).close_without_notify(),
+                unframed(b"").close_without_notify(),
+                unframed(&encoded).header("Content-Length", "99999").close_without_notify(),
+            ] {
+                assert_eq!(read(reply), Err(ErrorKind::IncompleteBody), "{label}");
+            }
+            assert!(read(unframed(&encoded).reset()).is_err(), "{label}");
+        }
     }
 }

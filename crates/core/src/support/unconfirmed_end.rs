@@ -1,0 +1,35 @@
+//! What a transport and a decoder agree on.
+
+use std::error::Error as StdError;
+use std::{fmt, io};
+
+use crate::Error;
+
+/// The source of an error that means only that nothing confirms the end of a body: it has no length,
+/// and its connection closed without TLS's closing alert.
+///
+/// A reader that can see for itself that the content is whole, as gzip's checksum shows, may take
+/// this error for the end.
+#[derive(Debug)]
+pub struct UnconfirmedEnd(io::Error);
+
+impl UnconfirmedEnd {
+    /// Wraps the connection's own error.
+    pub fn new(cause: io::Error) -> UnconfirmedEnd {
+        UnconfirmedEnd(cause)
+    }
+
+    /// Whether this is why the read of a body failed.
+    pub fn caused(error: &io::Error) -> bool {
+        let ours = error.get_ref().and_then(|inner| inner.downcast_ref::<Error>());
+        ours.and_then(StdError::source).is_some_and(|source| source.is::<UnconfirmedEnd>())
+    }
+}
+
+impl fmt::Display for UnconfirmedEnd {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl StdError for UnconfirmedEnd {}
