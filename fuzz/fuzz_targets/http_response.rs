@@ -11,6 +11,7 @@ use urlopener_net::ReplyLimits;
 #[derive(Debug, PartialEq)]
 struct Seen {
     head: String,
+    trailers: String,
     body: Vec<u8>,
 }
 
@@ -23,8 +24,8 @@ fn fetch(req: &Request, reply: &[u8], piece: usize, step: usize) -> Result<Seen>
         _ => resp.read(&mut buf).inspect(|&count| body.extend(&buf[..count]))?,
     } > 0
     {}
-    let (status, reason) = (resp.status(), resp.reason());
-    Ok(Seen { head: format!("{status} {reason:?} {:?} {:?}", resp.headers(), resp.trailers()), body })
+    let (status, reason, trailers) = (resp.status(), resp.reason(), format!("{:?}", resp.trailers()));
+    Ok(Seen { head: format!("{status} {reason:?} {:?}", resp.headers()), trailers, body })
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

@@ -1,41 +1,55 @@
 //! The HTTP/1.1 and HTTP/1.0 transports of `urlopener`, plain and over TLS.
 //!
-//! ```
-//! use urlopener_core::Opener;
-//! use urlopener_http::HttpHandler;
-//! # use urlopener_testkit::{Reply, Server};
-//! # let server = Server::replying([Reply::ok("hello")]);
-//! # let url = server.url("/");
-//!
-//! let opener = Opener::builder().handler(HttpHandler::new()).build();
-//! assert_eq!(opener.open(url)?.text()?, "hello");
-//! # Ok::<(), urlopener_core::Error>(())
-//! ```
-//!
-//! Both stand at [`order::TRANSPORT`]. Bodies stream both ways. A connection goes back to the
-//! opener's [`Pool`], or to the handler's own if the opener has none, once its body has been read.
-//! If a reused connection dies before any reply, an idempotent request with a replayable body is
-//! sent once more; any other fails with [`ErrorKind::ConnectionLost`](urlopener_core::ErrorKind).
-//!
-//! A reply may come while the body is still being sent. A refusal ends the upload. After a success
-//! the upload goes on, and the reply is held in memory meanwhile, up to `max_buffered_size`.
-//!
-//! Heads are logged at debug level under [`urlopener_net::WIRE_LOG`], with secrets masked.
+//! See [`HttpHandler`] and [`HttpsHandler`].
 
 mod body;
-mod chunk;
 mod exchange;
 mod framing;
 mod options;
+mod reply;
 mod request_head;
 mod upload;
 
 use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, Route, order};
-use urlopener_net::{Dialer, Pool, TlsConfig};
+use urlopener_net::{Connection, Dialer, Pool, TlsConfig};
 
 pub use options::HttpOptions;
+use request_head::RequestHead;
 
-/// Opens `http:` URLs, and `ftp:` URLs that an HTTP proxy is to fetch.
+/// Opens `http:` URLs, and `ftp:` URLs that an HTTP proxy is to fetch. It is one of the default
+/// handlers, and its order is [`order::TRANSPORT`].
+///
+/// ```
+/// use urlopener::{HttpHandler, Opener};
+/// # use urlopener_testkit::{Reply, Server};
+/// # let server = Server::replying([Reply::ok("hello")]);
+/// # let url = server.url("/");
+///
+/// // An opener that speaks plain HTTP and does nothing else.
+/// let opener = Opener::builder().handler(HttpHandler::new()).build();
+/// assert_eq!(opener.open(url)?.text()?, "hello");
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// # Connections
+///
+/// Bodies stream in both directions. Once a response's body has been read, its connection goes back
+/// to the opener's [`Pool`], or to the handler's own if the opener has none. If a reused connection
+/// dies before any reply, an idempotent request with a replayable body is sent once more. Any other
+/// request fails with [`ErrorKind::ConnectionLost`](urlopener_core::ErrorKind).
+///
+/// If a request has an `Upgrade` header and the server answers 101, [`Response::into_upgraded`]
+/// gives you the connection, free of the request's timeouts.
+///
+/// # Replies that come during an upload
+///
+/// A refusal ends the upload. If the rest of the refusal is slow to come, we close our side of the
+/// connection, since the server may be waiting for that. After a success the upload goes on, and the
+/// reply is held in memory meanwhile, up to `max_buffered_size`.
+///
+/// # Logging
+///
+/// Heads are logged at debug level under [`WIRE_LOG`](urlopener_net::WIRE_LOG), with secrets masked.
 #[derive(Clone, Debug, Default)]
 pub struct HttpHandler {
     pool: Pool,
@@ -62,15 +76,22 @@ impl Handler for HttpHandler {
         if !self.applies_to(req) {
             return Ok(None);
         }
-        let pool = req.extension().unwrap_or(&self.pool);
-        exchange::open(req, pool, &Dialer::new(req), Dialer::connect).map(Some)
+        open(req, &self.pool, &Dialer::new(req), Dialer::connect).map(Some)
     }
 }
 
-/// Opens `https:` URLs.
+/// Opens `https:` URLs, as [`HttpHandler`] opens `http:` ones. It is one of the default handlers.
 ///
 /// The default handler takes its [`TlsConfig`] from the opener's extensions, where FTPS and HTTPS
 /// proxies find it too, and otherwise verifies against the system's roots.
+///
+/// ```no_run
+/// use urlopener::{HttpsHandler, TlsConfig, build_opener};
+///
+/// let tls = TlsConfig::builder().ca_pem(std::fs::read("company-ca.pem")?).build()?;
+/// let page = build_opener(HttpsHandler::new(tls)).open("https://intranet.example/")?.text()?;
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct HttpsHandler {
     pool: Pool,
@@ -98,7 +119,19 @@ impl Handler for HttpsHandler {
             return Ok(None);
         }
         let dialer = self.tls.iter().fold(Dialer::new(req), Dialer::with_tls);
-        let pool = req.extension().unwrap_or(&self.pool);
-        exchange::open(req, pool, &dialer, Dialer::connect_https).map(Some)
+        open(req, &self.pool, &dialer, Dialer::connect_https).map(Some)
     }
+}
+
+#[inline]
+fn open<'a>(
+    req: &Request,
+    own_pool: &Pool,
+    dialer: &Dialer<'a>,
+    connect: fn(&Dialer<'a>) -> Result<Connection>,
+) -> Result<Response> {
+    let plan = RequestHead::plan(req)?;
+    req.body().check_unspent()?;
+    let pool = req.extension().unwrap_or(own_pool);
+    exchange::open(plan, pool, pool.take(dialer), || connect(dialer))
 }

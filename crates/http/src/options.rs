@@ -5,10 +5,10 @@ use std::time::Duration;
 /// Settings of the HTTP transports, as an extension of an opener or a request.
 ///
 /// ```
-/// use urlopener_http::HttpOptions;
+/// use urlopener::{HttpOptions, default_builder};
 ///
 /// let ask_first = HttpOptions::new().with_expect_continue_above(1 << 20);
-/// let opener = urlopener_core::Opener::builder().extension(ask_first).build();
+/// let opener = default_builder().extension(ask_first).build();
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct HttpOptions {

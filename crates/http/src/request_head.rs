@@ -4,7 +4,7 @@ use std::io::Write;
 
 use urlopener_core::http::header::{
     ACCEPT, ACCEPT_ENCODING, CONNECTION, CONTENT_LENGTH, EXPECT, HOST, PROXY_AUTHORIZATION,
-    TRANSFER_ENCODING, USER_AGENT,
+    TRANSFER_ENCODING, UPGRADE, USER_AGENT,
 };
 use urlopener_core::http::{HeaderName, HeaderValue, Method};
 use urlopener_core::support::{header_list, make_title_case, mask, parse_decimal};
@@ -57,8 +57,9 @@ impl<'a> RequestHead<'a> {
                 CONTENT_LENGTH | TRANSFER_ENCODING => framed_by_caller = true,
                 CONNECTION => {
                     head.asks_to_close = lists(req, CONNECTION, b"close");
-                    head.asks_to_upgrade = lists(req, CONNECTION, b"upgrade");
+                    head.asks_to_upgrade |= lists(req, CONNECTION, b"upgrade");
                 }
+                UPGRADE => head.asks_to_upgrade = true,
                 EXPECT => has_expect = true,
                 _ => {}
             }
@@ -94,19 +95,8 @@ impl<'a> RequestHead<'a> {
             Route::Forwarded(proxy) => Some(proxy),
             _ => None,
         };
-        let selector = req.selector();
-        // RFC 9112 §3.2.4: a proxy is asked for `*` by a URL with an empty path.
-        let selector = if forwarder.is_some() && selector == "*" { "" } else { &selector };
-        put(out, [req.method().as_str().as_bytes(), b" "]);
-        if forwarder.is_some() && (selector.is_empty() || selector.starts_with('/')) {
-            // A proxy can log in to an FTP server only with the credentials in the URL.
-            let start = if url.scheme() == "ftp" { Position::BeforeUsername } else { Position::BeforeHost };
-            put(out, [url.scheme().as_bytes(), b"://", url[start..Position::AfterPort].as_bytes()]);
-        }
-        put(
-            out,
-            [selector.as_bytes(), if self.options.http_1_0 { b" HTTP/1.0\r\n" } else { b" HTTP/1.1\r\n" }],
-        );
+        let version = if self.options.http_1_0 { b" HTTP/1.0\r\n" } else { b" HTTP/1.1\r\n" };
+        put(out, [req.method().as_str().as_bytes(), b" ", req.request_target().as_bytes(), version]);
         put(out, [b"Host: ", self.host.map_or(authority.as_bytes(), HeaderValue::as_bytes), b"\r\n"]);
 
         for (name, value) in req.headers() {

@@ -114,7 +114,7 @@ fn chunk_framing_is_read_strictly_and_the_data_before_a_fault_is_delivered() {
         "\r\n 0\r\n\r\n",
         "\r\n0x0\r\n\r\n",
         "\r\n-0\r\n\r\n",
-        "\r\n0\n\r\n",
+        "\r\n0;a\n\r\n",
         "\r\n0;a\rb\r\n\r\n",
         "\r\n10000000000000000\r\n\r\n",
         "\n0\r\n\r\n",
@@ -151,9 +151,19 @@ fn a_dropped_response_keeps_its_connection_only_if_all_of_it_has_come() {
 }
 
 #[test]
-fn a_close_after_the_last_chunk_is_not_blamed_on_the_head() {
-    for end in ["", "X-Sum: 1\r\n"] {
-        let resp = answered(format!("{CHUNKED}2\r\nok\r\n0\r\n{end}")).unwrap();
-        fails(resp.text(), ErrorKind::IncompleteBody, "after the last chunk");
+fn a_close_after_the_last_chunk_leaves_the_body_whole_and_gives_no_trailers() {
+    for end in ["", "\r", "X-Sum: 1\r\n", "X-Su"] {
+        let peer = Peer::saying([format!("{CHUNKED}2\r\nok\r\n0\r\n{end}")]);
+        let mut resp = peer.open(get()).unwrap();
+        assert_eq!(resp.buffer().unwrap(), b"ok");
+        assert!(resp.trailers().is_none() && !peer.is_kept());
     }
+    // This could be the start of `0a`.
+    let resp = answered(format!("{CHUNKED}2\r\nok\r\n0")).unwrap();
+    fails(resp.text(), ErrorKind::IncompleteBody, "before its last chunk");
+}
+
+#[test]
+fn chunks_whose_lines_all_end_in_lf_are_read_but_their_connection_is_not_kept() {
+    assert_eq!(outcome(get(), &format!("{CHUNKED}1\no\n1\nk\r\n0\n\n")), ("ok".into(), false));
 }

@@ -71,11 +71,16 @@ proptest! {
     }
 
     #[test]
-    fn a_reply_cut_at_any_byte_is_an_error((bytes, _) in replies(), step in steps()) {
+    fn a_reply_cut_at_any_byte_is_an_error_or_has_its_whole_body((bytes, body) in replies(), step in steps()) {
         for at in 0..bytes.len() {
             let peer = Peer::saying([&bytes[..at]]);
-            let kind = read(&peer, step).unwrap_err().kind();
-            prop_assert!(matches!(kind, ErrorKind::ConnectionLost | ErrorKind::MalformedReply | ErrorKind::IncompleteBody));
+            match read(&peer, step).map_err(|error| error.kind()) {
+                // Only the trailers are missing.
+                Ok(seen) => prop_assert!(seen.body == body && seen.fields.ends_with("None")),
+                Err(kind) => prop_assert!(
+                    matches!(kind, ErrorKind::ConnectionLost | ErrorKind::MalformedReply | ErrorKind::IncompleteBody)
+                ),
+            }
             prop_assert!(!peer.is_kept());
         }
     }

@@ -1,6 +1,6 @@
 //! Large, slow and broken bodies.
 
-use std::io::{BufRead, Write};
+use std::io::{BufRead, Read, Write};
 
 use flate2::write::GzEncoder;
 use urlopener::*;
@@ -52,4 +52,15 @@ fn a_gzip_bomb_into_text_stops_at_256_mib() {
     let server = Server::replying([ten_gib.repeat(encoder.finish().unwrap(), 10 << 10).close()]);
     let size = fetch(&direct().build(), to(&server)).map(|text| text.len());
     fails(size, ErrorKind::TooLarge, "268435456 bytes that may be held in memory (max_buffered_size)");
+}
+
+#[test]
+fn a_cancelled_body_is_never_whole_even_if_the_rest_has_come() {
+    for reply in [Reply::ok("all of it"), Reply::chunked(["all ", "of it"])] {
+        let (server, token) = (Server::replying([reply]), CancelToken::new());
+        let mut resp = direct().build().open(to(&server).with_extension(token.clone())).unwrap();
+        resp.read_exact(&mut [0; 2]).unwrap();
+        token.cancel();
+        fails(resp.text(), ErrorKind::Cancelled, "cancelled");
+    }
 }

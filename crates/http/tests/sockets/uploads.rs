@@ -4,7 +4,7 @@ use std::io::{self, BufRead, Read};
 use std::time::Duration;
 
 use urlopener::*;
-use urlopener_testkit::{Authority, Conn, Reply, Server};
+use urlopener_testkit::{Conn, Reply, Server};
 
 use crate::support::*;
 
@@ -20,17 +20,6 @@ fn large_body() -> Body {
 fn asking_first() -> Opener {
     let options = HttpOptions::new().with_expect_continue_above(3).with_continue_timeout(HOUR);
     direct().extension(options).timeout(Duration::from_secs(20)).build()
-}
-
-/// Runs `test` against `script` without TLS, and then on each backend.
-fn on_every_transport(script: fn(&mut Conn) -> io::Result<()>, test: impl Fn(&Opener, &Server)) {
-    let builder = || direct().idle_timeout(Duration::from_secs(20));
-    test(&builder().build(), &Server::builder().discard_bodies().raw(script));
-    let authority = Authority::new();
-    for backend in BACKENDS {
-        let opener = builder().extension(trusting(&authority, backend).build().unwrap()).build();
-        test(&opener, &Server::builder().discard_bodies().tls(authority.server_config()).raw(script));
-    }
 }
 
 /// Answers at once, and sends back each piece of the body as it comes.
@@ -207,4 +196,58 @@ fn an_echo_that_may_not_be_held_names_the_limit() {
     let req = || to(&server).with_body(Body::from_sized_reader(io::repeat(7), 1 << 30));
     fails(opener.open(req().with_max_buffered_size(2 << 20)), ErrorKind::TooLarge, "(max_buffered_size)");
     fails(opener.open(req().with_max_body_size(2 << 20)), ErrorKind::TooLarge, "(max_body_size)");
+}
+
+#[test]
+fn a_reset_that_a_write_meets_does_not_let_a_cut_body_pass_for_whole() {
+    let script = |conn: &mut Conn| {
+        conn.read_head()?;
+        conn.reply(Reply::ok("first half").unframed().pause(Duration::from_millis(300)).reset())
+    };
+    on_every_transport(script, |opener, server| {
+        for body in [large_body(), Body::from_reader(io::repeat(7).take(LARGE))] {
+            let kind = fetch(opener, to(server).with_body(body)).unwrap_err().kind();
+            assert!(matches!(kind, ErrorKind::IncompleteBody | ErrorKind::ConnectionLost), "{kind:?}");
+        }
+    });
+}
+
+#[test]
+fn a_refusal_that_waits_for_the_upload_to_end_sees_our_side_close() {
+    let script = |conn: &mut Conn| {
+        conn.read_head()?;
+        conn.reply(Reply::status(413).header("Content-Length", "9").send("too "))?;
+        // Under TLS the end is an error, as no alert can follow half a record.
+        let _ = conn.drain();
+        conn.send("large")
+    };
+    on_every_transport(script, is_refused);
+}
+
+#[test]
+fn a_chunked_reply_that_began_during_the_upload_goes_on_where_it_was() {
+    let server = Server::builder().discard_bodies().raw(|conn| {
+        let mut request = conn.read_head()?;
+        let start = Reply::status(200).header("Transfer-Encoding", "chunked").chunk(vec![b'a'; 200_000]);
+        conn.reply(start.send("4\r\nbb").pause(Duration::from_millis(250)))?;
+        conn.read_body(&mut request)?;
+        conn.send("cc\r\n0\r\nX-Sum: 1\r\n\r\n")?;
+        conn.drain().map(drop)
+    });
+    let opener = direct().build();
+    let mut resp = opener.open(to(&server).with_body(large_body())).unwrap();
+    assert!(resp.buffer().unwrap() == ("a".repeat(200_000) + "bbcc").as_bytes());
+    assert_eq!(resp.trailers().unwrap()["x-sum"], "1");
+    assert_eq!(opener.extension::<Pool>().unwrap().idle_count(), 1);
+}
+
+#[test]
+fn holding_an_early_reply_takes_little_more_memory_than_its_limit() {
+    const LIMIT: u64 = 17 << 20;
+    let (server, opener) = (Server::raw(echo), direct().build());
+    let req = to(&server).with_body(Body::from_sized_reader(io::repeat(7), 1 << 30));
+    let used = allocation_counter::measure(|| {
+        fails(opener.open(req.with_max_buffered_size(LIMIT)), ErrorKind::TooLarge, "(max_buffered_size)");
+    });
+    assert!(used.bytes_max < LIMIT + (1 << 20), "{used:?}");
 }

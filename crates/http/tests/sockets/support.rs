@@ -1,0 +1,56 @@
+//! What these tests share.
+
+use std::fmt::Debug;
+use std::io;
+use std::time::Duration;
+
+use urlopener::*;
+use urlopener_testkit::{Authority, Conn, Reply, Server};
+
+pub(crate) const BACKENDS: [TlsBackend; 2] = [TlsBackend::Native, TlsBackend::Rustls];
+
+/// The defaults, whatever proxies the environment names.
+pub(crate) fn direct() -> OpenerBuilder {
+    default_builder().handler(ProxyHandler::none())
+}
+
+pub(crate) fn trusting(authority: &Authority, backend: TlsBackend) -> TlsConfigBuilder {
+    TlsConfig::builder().backend(backend).ca_pem(authority.pem())
+}
+
+pub(crate) fn fetch(opener: &Opener, req: impl IntoRequest) -> Result<String> {
+    opener.open(req)?.text()
+}
+
+/// A request for the server's root.
+pub(crate) fn to(server: &Server) -> Request {
+    Request::new(server.url("/")).unwrap()
+}
+
+pub(crate) fn ok_server() -> Server {
+    Server::new(|_| Reply::ok("ok"))
+}
+
+/// The connection that carried each request.
+pub(crate) fn connections(server: &Server) -> Vec<usize> {
+    server.requests().iter().map(|request| request.connection).collect()
+}
+
+#[track_caller]
+pub(crate) fn fails(result: Result<impl Debug>, kind: ErrorKind, words: &str) {
+    match result {
+        Err(error) if error.kind() == kind && error.to_string().contains(words) => {}
+        other => panic!("expected {kind:?} with {words:?}, but got {other:?}"),
+    }
+}
+
+/// Runs `test` against `script` without TLS, and then on each backend.
+pub(crate) fn on_every_transport(script: fn(&mut Conn) -> io::Result<()>, test: impl Fn(&Opener, &Server)) {
+    let builder = || direct().idle_timeout(Duration::from_secs(20));
+    test(&builder().build(), &Server::builder().discard_bodies().raw(script));
+    let authority = Authority::new();
+    for backend in BACKENDS {
+        let opener = builder().extension(trusting(&authority, backend).build().unwrap()).build();
+        test(&opener, &Server::builder().discard_bodies().tls(authority.server_config()).raw(script));
+    }
+}
