@@ -1,5 +1,6 @@
 //! Opening one URL, and delivering what comes.
 
+use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use urlopener::{
@@ -27,38 +28,45 @@ impl<'a> Fetcher<'a> {
         Ok(Fetcher { args, opener, stdout: Sink::stdout()?, heads })
     }
 
-    pub(crate) fn fetch(&self, mut req: Request, file: Option<&OutputFile>) -> Result<(), Failure> {
+    /// Opens a request, and gives the file that its body was saved in, if any.
+    pub(crate) fn fetch(
+        &self,
+        mut req: Request,
+        file: Option<&OutputFile>,
+    ) -> Result<Option<PathBuf>, Failure> {
         let trace = self.args.display.explain.then(Trace::new);
         if let Some(trace) = &trace {
             req = req.with_trace(trace);
         }
-        let result = match Destination::prepare(&self.args.download, file)? {
-            Destination::Stdout => self.print(req, &self.stdout),
-            // `urlretrieve` saves a body alone.
-            Destination::File(path) if self.shows_head() => Sink::whole(&path).and_then(|file| {
-                self.print(req, &file)?;
-                file.finish()
-            }),
-            Destination::File(path) => self.download(|retriever| retriever.retrieve(req, path)),
+        let destination = Destination::prepare(&self.args.download, file)?;
+        let result = match &destination {
+            Destination::Stdout => self.print(req, &self.stdout, &destination).map(|()| None),
+            // `urlretrieve` saves a whole body and nothing else.
+            Destination::File(path) if self.shows_head() || self.args.request.range.is_some() => {
+                let file = Sink::whole(path)?;
+                self.print(req, &file, &destination).and_then(|()| file.finish()).map(|()| Some(path.clone()))
+            }
+            Destination::File(path) => self.download(&destination, |retriever| retriever.retrieve(req, path)),
             Destination::Directory(path, name) => {
-                self.download(|retriever| retriever.retrieve_into(req, path, name))
+                self.download(&destination, |retriever| retriever.retrieve_into(req, path, *name))
             }
         };
         trace.into_iter().for_each(report::text);
         result
     }
 
-    fn print(&self, req: Request, sink: &Sink) -> Result<(), Failure> {
+    fn print(&self, req: Request, sink: &Sink, destination: &Destination) -> Result<(), Failure> {
         match self.opener.open(req) {
             Ok(mut resp) => self.deliver(&mut resp, sink),
-            Err(error) => Err(self.failed(error)),
+            Err(error) => Err(self.failed(error, destination)),
         }
     }
 
     fn download(
         &self,
+        destination: &Destination,
         save: impl FnOnce(&mut Retriever<'_>) -> urlopener::Result<Retrieved>,
-    ) -> Result<(), Failure> {
+    ) -> Result<Option<PathBuf>, Failure> {
         let resume =
             self.args.download.continue_at.map_or(ResumeMode::Never, |()| ResumeMode::InterruptedOrExisting);
         let mut progress = self.progress(true);
@@ -75,12 +83,21 @@ impl<'a> Fetcher<'a> {
                 if self.args.download.remote_time {
                     destination::set_remote_time(&done);
                 }
-                self.dump(&output::head(done.response()))
+                self.dump(&output::head(done.response()))?;
+                Ok(Some(match destination {
+                    Destination::Directory(directory, _) => {
+                        directory.join(done.path().file_name().unwrap_or_default())
+                    }
+                    Destination::File(path) => path.clone(),
+                    Destination::Stdout => done.path().into(),
+                }))
             }
             Err(mut error) if error.kind() == ErrorKind::Status => match error.response_mut() {
                 // A 304, or the refusal of a range, cannot take the file's place.
-                Some(resp) if self.args.accepts(resp.status()) => self.deliver(resp, &self.stdout),
-                _ => Err(self.failed(error)),
+                Some(resp) if self.args.accepts(resp.status()) => {
+                    self.deliver(resp, &self.stdout).map(|()| None)
+                }
+                _ => Err(self.failed(error, destination)),
             },
             // The open itself failed, before anything was written.
             Err(error) if head.is_empty() && error.url().is_some() => Err(error.into()),
@@ -92,28 +109,46 @@ impl<'a> Fetcher<'a> {
         }
     }
 
-    /// Prints the response that failed for its status. No other is the origin's answer.
-    fn failed(&self, mut error: Error) -> Failure {
+    /// Delivers the response that failed for its status. No other is the origin's answer.
+    fn failed(&self, mut error: Error, destination: &Destination) -> Failure {
         let failure = Failure::from(&error);
         let resp = error.response_mut().filter(|_| failure.exit == Exit::HttpStatus);
-        match resp.map(|resp| self.deliver(resp, &self.stdout)) {
+        match resp.map(|resp| self.deliver_error_page(resp, destination)) {
             Some(Err(later)) if later.exit != Exit::OutputClosed => later.after(&failure),
             _ => failure,
         }
     }
 
-    fn deliver(&self, resp: &mut Response, sink: &Sink) -> Result<(), Failure> {
-        let head = output::head(resp);
-        self.dump(&head)?;
-        let is_shown = sink.is_stdout() && self.heads.as_ref().is_some_and(Sink::is_stdout);
-        if self.shows_head() && !is_shown {
-            sink.write(&head)?;
+    fn deliver_error_page(&self, resp: &mut Response, destination: &Destination) -> Result<(), Failure> {
+        let flags = &self.args.handlers;
+        match destination {
+            Destination::Stdout if flags.fail => self.deliver_head(resp, &self.stdout),
+            Destination::Stdout => self.deliver(resp, &self.stdout),
+            Destination::File(path) if flags.fail_with_body && self.args.download.continue_at.is_none() => {
+                let file = Sink::whole(path)?;
+                self.deliver(resp, &file).and_then(|()| file.finish())
+            }
+            Destination::File(path) if output::is_null(path) => self.dump(&output::head(resp)),
+            // With `-w` and a file, a script expects nothing else on standard output.
+            _ if flags.fail || self.args.display.write_out.is_some() => self.dump(&output::head(resp)),
+            _ => self.deliver(resp, &self.stdout),
         }
+    }
+
+    fn deliver(&self, resp: &mut Response, sink: &Sink) -> Result<(), Failure> {
+        self.deliver_head(resp, sink)?;
         if self.args.request.head {
             return Ok(());
         }
         let (mut progress, total) = (self.progress(!sink.is_stdout()), resp.content_length());
         sink.copy(resp, |done| progress.show(done, total))
+    }
+
+    fn deliver_head(&self, resp: &Response, sink: &Sink) -> Result<(), Failure> {
+        let head = output::head(resp);
+        self.dump(&head)?;
+        let is_shown = sink.is_stdout() && self.heads.as_ref().is_some_and(Sink::is_stdout);
+        if self.shows_head() && !is_shown { sink.write(&head) } else { Ok(()) }
     }
 
     fn dump(&self, head: &[u8]) -> Result<(), Failure> {
@@ -125,7 +160,7 @@ impl<'a> Fetcher<'a> {
     }
 
     fn progress(&self, to_file: bool) -> Progress {
-        Progress::new(to_file && !self.args.display.silent)
+        Progress::new(to_file && !self.args.display.silent && !self.args.display.no_progress_meter)
     }
 }
 

@@ -39,14 +39,15 @@ pub(crate) fn split_once(bytes: &[u8], separator: u8) -> Option<(&[u8], &[u8])> 
 }
 
 /// Reads what flags name, and knows whether standard input was taken.
+#[derive(Default)]
 pub(crate) struct Inputs {
     time_limit: Option<Duration>,
     stdin_taken: bool,
 }
 
 impl Inputs {
-    pub(crate) fn new(time_limit: Option<Duration>) -> Inputs {
-        Inputs { time_limit, stdin_taken: false }
+    pub(crate) fn with_time_limit(self, time_limit: Option<Duration>) -> Inputs {
+        Inputs { time_limit, ..self }
     }
 
     /// A streamed body. Only that of an ordinary file can be sent twice.

@@ -10,6 +10,7 @@ use urlopener::{Error, Response};
 
 use crate::failure::{Exit, Failure};
 use crate::input::is_dash;
+use crate::terminal::Console;
 
 const BLOCK: usize = 256 << 10;
 
@@ -20,6 +21,7 @@ pub(crate) struct Sink {
     path: Option<PathBuf>,
     /// Where the data waits until it is complete.
     staged: Option<Replacement>,
+    console: Option<Console>,
 }
 
 impl Sink {
@@ -30,7 +32,7 @@ impl Sink {
         #[cfg(windows)]
         let handle = std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned();
         let file = handle.map_err(|error| unwritable(None, &error))?.into();
-        Ok(Sink { file, path: None, staged: None })
+        Ok(Sink { file, path: None, staged: None, console: Console::of_stdout() })
     }
 
     /// A file that is written in place; `-` is standard output.
@@ -39,7 +41,7 @@ impl Sink {
             return Sink::stdout();
         }
         let file = File::create(path).map_err(|error| unwritable(Some(path), &error))?;
-        Ok(Sink { file, path: Some(path.to_owned()), staged: None })
+        Ok(Sink { file, path: Some(path.to_owned()), staged: None, console: None })
     }
 
     /// A file that appears on [`finish`](Sink::finish). A device or pipe is written in place.
@@ -47,7 +49,7 @@ impl Sink {
         let failed = |error| unwritable(Some(path), &error);
         let staged = Replacement::new(path, Access::Usual).map_err(failed)?;
         let file = staged.file().try_clone().map_err(failed)?;
-        Ok(Sink { file, path: Some(path.to_owned()), staged: Some(staged) })
+        Ok(Sink { file, path: Some(path.to_owned()), staged: Some(staged), console: None })
     }
 
     pub(crate) fn is_stdout(&self) -> bool {
@@ -55,7 +57,11 @@ impl Sink {
     }
 
     pub(crate) fn write(&self, bytes: &[u8]) -> Result<(), Failure> {
-        (&self.file).write_all(bytes).map_err(|error| self.failed(&error))
+        let written = match &self.console {
+            Some(console) => console.write(bytes),
+            None => (&self.file).write_all(bytes),
+        };
+        written.map_err(|error| self.failed(&error))
     }
 
     /// Copies a body, telling `progress` the bytes so far.
@@ -96,6 +102,11 @@ pub(crate) fn unwritable(path: Option<&Path>, error: &io::Error) -> Failure {
 /// Opening `/dev/stdout` anew would empty, or replace, the file that the shell sent it to.
 pub(crate) fn is_stdout(path: &Path) -> bool {
     is_dash(path) || path == Path::new("/dev/stdout")
+}
+
+/// Whether what is written there is thrown away.
+pub(crate) fn is_null(path: &Path) -> bool {
+    path == Path::new("/dev/null") || (cfg!(windows) && path.as_os_str().eq_ignore_ascii_case("NUL"))
 }
 
 /// The status line, the headers and a blank line.

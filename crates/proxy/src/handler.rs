@@ -185,7 +185,7 @@ impl ProxyHandler {
         let is_local = matches!(req.scheme(), "file" | "data")
             || !req.url().has_host()
             || req.extension::<UnixSocket>().is_some();
-        if is_local || req.extension().unwrap_or(&self.no_proxy).matches(req.url()) {
+        if is_local || !req.allows_proxy() || req.extension().unwrap_or(&self.no_proxy).matches(req.url()) {
             return Ok(None);
         }
         let chosen = match &self.source {

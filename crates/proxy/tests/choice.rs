@@ -190,3 +190,11 @@ fn with_no_proxies_no_hook_runs() {
     assert!(!ProxyHandler::from_vars([("no_proxy", "a.test"), ("PATH", "/bin")]).applies_to(&req));
     assert!(all("p").applies_to(&req));
 }
+
+#[test]
+fn a_broken_setting_does_not_fail_a_request_that_wants_no_proxy() {
+    let handler = ProxyHandler::from_vars([("http_proxy", "odd://p.test")]);
+    let req = Request::get("http://a.test/").unwrap();
+    assert_eq!(handler.proxy_for(&req).unwrap_err().kind(), ErrorKind::Proxy);
+    assert_eq!(handler.proxy_for(&req.without_proxy()).unwrap(), None);
+}

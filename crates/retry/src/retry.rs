@@ -36,7 +36,7 @@ use crate::retry_after;
 /// | --- | --- |
 /// | Errors | [`NameNotFound`](ErrorKind::NameNotFound), [`Connect`](ErrorKind::Connect), [`ConnectionLost`](ErrorKind::ConnectionLost), [`Timeout`](ErrorKind::Timeout) |
 /// | Statuses, of the origin or of a proxy that refuses a tunnel | 408, 429, 502, 503, 504 |
-/// | Methods | GET, HEAD, PUT, DELETE, OPTIONS, TRACE; any request marked [`Idempotent`]; any request whose connection was lost in the TLS handshake, before anything was sent |
+/// | Methods | GET, HEAD, PUT, DELETE, OPTIONS, TRACE; any request marked [`Idempotent`]; any request that failed before it was sent: in the lookup, the connect, a tunnel or the TLS handshake |
 ///
 /// A body that was a reader is never sent twice, and a failure while you read the response's body
 /// is not retried, except that `urlretrieve` continues a broken download with the same limits and
@@ -246,8 +246,8 @@ enum Delivery {
 
 impl Delivery {
     fn of(error: &Error) -> Delivery {
-        match (error.kind(), error.phase()) {
-            (ErrorKind::ConnectionLost, Some(Phase::Tls)) => Delivery::NotSent,
+        match error.phase() {
+            Some(Phase::Lookup | Phase::Connect | Phase::Tunnel | Phase::Tls) => Delivery::NotSent,
             _ => Delivery::Unknown,
         }
     }

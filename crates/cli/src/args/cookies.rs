@@ -12,6 +12,9 @@ pub(crate) struct CookieArgs {
     /// Write a Netscape cookies.txt at the end; - is standard output
     #[arg(short, long, value_name = "FILE")]
     pub(crate) cookie_jar: Option<PathBuf>,
+    /// Drop the session cookies of the files that are read
+    #[arg(short, long)]
+    pub(crate) junk_session_cookies: bool,
 }
 
 /// Whether a `-b` holds cookies, and not the name of a file.

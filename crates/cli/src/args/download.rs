@@ -14,10 +14,10 @@ pub(crate) struct DownloadArgs {
     outputs: Vec<PathBuf>,
     /// Download to a new file named like the end of the URL's path
     #[arg(short = 'O', long, num_args = 0, default_missing_value = "true")]
-    #[arg(conflicts_with_all = ["include", "head"])]
+    #[arg(conflicts_with_all = ["include", "head", "range"])]
     remote_name: Vec<bool>,
     /// Use -O for every URL that has no -o
-    #[arg(long, conflicts_with_all = ["include", "head"])]
+    #[arg(long, conflicts_with_all = ["include", "head", "range"])]
     remote_name_all: bool,
     /// With -O, prefer the name in the Content-Disposition header
     #[arg(short = 'J', long)]
@@ -30,7 +30,7 @@ pub(crate) struct DownloadArgs {
     pub(crate) create_dirs: bool,
     /// Continue an interrupted download, or an existing shorter FILE
     #[arg(short = 'C', long, value_name = "-", value_parser = values::dash)]
-    #[arg(conflicts_with_all = ["include", "head", "posted", "form", "uploads"])]
+    #[arg(conflicts_with_all = ["include", "head", "fields", "range", "uploads"])]
     pub(crate) continue_at: Option<()>,
     /// Give the file the server's modification time
     #[arg(short = 'R', long)]

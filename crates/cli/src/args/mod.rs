@@ -1,5 +1,6 @@
 //! The command line. Each topic has its flags in a file of its own.
 
+mod config_file;
 mod connection;
 mod cookies;
 mod display;
@@ -7,23 +8,27 @@ mod download;
 mod handlers;
 mod limits;
 mod login;
+mod redirects;
 mod request;
 mod tls;
+mod unneeded;
 mod values;
+mod words;
 
 use std::error::Error as _;
 use std::ffi::OsString;
 use std::time::Duration;
 
 use clap::error::{ContextKind, ErrorKind};
-use clap::{Command, CommandFactory, FromArgMatches, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
 use urlopener::http::StatusCode;
 
 use crate::failure::Failure;
-use crate::input;
+use crate::input::Inputs;
 pub(crate) use cookies::is_cookie_text;
 pub(crate) use download::{DownloadArgs, OutputFile};
-pub(crate) use request::DataKind;
+pub(crate) use request::{DataKind, FieldKind};
+pub(crate) use values::{ConnectTo, Protocols, Resolve};
 
 /// Open HTTP, FTP, Gopher, file and data URLs. Flags that have curl's names have curl's meanings.
 ///
@@ -35,6 +40,16 @@ pub(crate) struct Args {
     /// Opened in turn through one opener, going on after a failure
     #[arg(value_name = "URL", required = true)]
     pub(crate) urls: Vec<OsString>,
+    // These two are here for the help. `words` has acted on them before clap sees the line.
+    /// Another way to give a URL
+    #[arg(long, value_name = "URL")]
+    url: Option<OsString>,
+    /// Read more flags from FILE, one on each line; - is standard input
+    #[arg(short = 'K', long, value_name = "FILE")]
+    config: Option<OsString>,
+    /// About flags that were given and have no effect.
+    #[arg(skip)]
+    pub(crate) warnings: Vec<String>,
 
     #[command(flatten)]
     pub(crate) request: request::RequestArgs,
@@ -51,6 +66,8 @@ pub(crate) struct Args {
     #[command(flatten)]
     pub(crate) tls: tls::TlsArgs,
     #[command(flatten)]
+    pub(crate) redirects: redirects::RedirectArgs,
+    #[command(flatten)]
     pub(crate) limits: limits::LimitArgs,
     #[command(flatten)]
     pub(crate) handlers: handlers::HandlerArgs,
@@ -64,21 +81,21 @@ pub(crate) enum Invocation {
 }
 
 impl Invocation {
-    pub(crate) fn parse(words: impl IntoIterator<Item = OsString>) -> Result<Invocation, Failure> {
-        // As in curl, the word after a flag is its value, whatever it starts with.
-        let command = Args::command().mut_args(|arg| {
-            let has_value = !arg.is_positional() && takes_value(&arg);
-            arg.allow_hyphen_values(has_value)
-        });
-        let words = detach_values(&command, words);
+    pub(crate) fn parse(
+        words: impl IntoIterator<Item = OsString>,
+        inputs: &mut Inputs,
+    ) -> Result<Invocation, Failure> {
+        let command = unneeded::add_to(Args::command());
+        let words = words::rewrite(&command, words, inputs)?;
         let parsed = command.try_get_matches_from(words).and_then(|matches| {
             let mut args = Args::from_arg_matches(&matches)?;
-            args.request.order_pieces(&matches);
+            args.request.collect_in_order(&matches);
             args.download.order_files(&matches);
+            args.warnings = unneeded::warnings(&matches);
             Ok(args)
         });
         match parsed {
-            Ok(args) => Ok(Invocation::Open(Box::new(args))),
+            Ok(args) => args.check().map(|()| Invocation::Open(Box::new(args))),
             Err(error) if error.use_stderr() => Err(Failure::usage(misuse(&error))),
             Err(text) => Ok(Invocation::Print(text.to_string())),
         }
@@ -86,9 +103,24 @@ impl Invocation {
 }
 
 impl Args {
+    /// The conflicts that clap cannot state, since `-G` lifts them.
+    fn check(&self) -> Result<(), Failure> {
+        let posts = !self.request.pieces.is_empty() && !self.request.get;
+        match (posts, self.request.head, self.download.continue_at.is_some()) {
+            (true, true, _) => Err(Failure::usage("--head cannot be used with --data")),
+            (true, _, true) => Err(Failure::usage("--continue-at cannot be used with --data")),
+            _ => Ok(()),
+        }
+    }
+
     /// Whether a final status is a result, and not a failure.
     pub(crate) fn accepts(&self, status: StatusCode) -> bool {
-        status.is_success() || self.handlers.no_fail || (self.handlers.no_follow && status.is_redirection())
+        let is_conditional = self.request.time_cond.is_some() || self.request.etag_compare.is_some();
+        let takes_3xx = self.redirects.no_follow || self.handlers.fail || self.handlers.fail_with_body;
+        status.is_success()
+            || self.handlers.no_fail
+            || (takes_3xx && status.is_redirection())
+            || (is_conditional && status == StatusCode::NOT_MODIFIED)
     }
 
     /// Whether standard input is to be uploaded.
@@ -100,41 +132,6 @@ impl Args {
     pub(crate) fn time_limit(&self) -> Option<Duration> {
         self.limits.max_time.filter(|limit| !limit.is_zero())
     }
-}
-
-/// `-O` is collected like a flag with a value, but takes none.
-fn takes_value(arg: &clap::Arg) -> bool {
-    arg.get_action().takes_values() && arg.get_num_args().is_none_or(|count| count.takes_values())
-}
-
-/// Turns `-d=x` into `-d =x`, as curl reads it. clap would drop the `=`.
-fn detach_values(command: &Command, words: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
-    let valued = || command.get_arguments().filter(|arg| takes_value(arg));
-    let mut words = words.into_iter();
-    let mut detached = Vec::from_iter(words.next());
-    while let Some(word) = words.next() {
-        let following = match input::bytes(&word) {
-            b"--" => usize::MAX,
-            [b'-', b'-', name @ ..] => {
-                valued().any(|arg| arg.get_long().map(str::as_bytes) == Some(name)).into()
-            }
-            flags @ [b'-', ..] => {
-                let is_valued = |&letter: &u8| valued().any(|arg| arg.get_short() == Some(letter.into()));
-                match flags.iter().position(is_valued).map(|at| flags.split_at(at + 1)) {
-                    Some((flags, value @ [b'=', ..])) => {
-                        detached.extend([flags, value].map(|part| input::path(part).into()));
-                        continue;
-                    }
-                    Some((_, [])) => 1,
-                    _ => 0,
-                }
-            }
-            _ => 0,
-        };
-        detached.push(word);
-        detached.extend(words.by_ref().take(following));
-    }
-    detached
 }
 
 /// clap's own text takes several lines and quotes the values, which may be passwords.

@@ -1,10 +1,11 @@
-//! `-F`.
+//! `-F` and `--form-string`.
 
 use std::ffi::OsString;
 
 use urlopener::http::HeaderValue;
 use urlopener::{Body, Multipart, Part};
 
+use crate::args::FieldKind;
 use crate::failure::Failure;
 use crate::input::{self, Inputs, split_once};
 
@@ -32,13 +33,16 @@ struct Item {
     file_name: Option<Vec<u8>>,
 }
 
-pub(super) fn body(fields: &[OsString], inputs: &mut Inputs) -> Result<Body, Failure> {
+pub(super) fn body(fields: &[(FieldKind, OsString)], inputs: &mut Inputs) -> Result<Body, Failure> {
     let mut form = Multipart::new();
-    for field in fields {
+    for (kind, field) in fields {
         let (name, value) = split_once(input::bytes(field), b'=')
             .ok_or_else(|| Failure::usage("--form takes NAME=VALUE or NAME=@FILE"))?;
         let name = str::from_utf8(name).map_err(|_| Failure::usage("a --form name is not valid UTF-8"))?;
-        let (source, items) = parse(value).map_err(Failure::usage)?;
+        let (source, items) = match kind {
+            FieldKind::WithSyntax => parse(value).map_err(Failure::usage)?,
+            FieldKind::Literal => (Source::Text, vec![Item { value: value.to_vec(), ..Item::default() }]),
+        };
         // RFC 7578 §4.3: several files are several parts of one name.
         for item in items {
             form = form.with_part(name, part(source, item, inputs)?);

@@ -1,12 +1,18 @@
-//! `-H`, `-A`, and `-b` with cookies in place of a file.
+//! `-H`, and the headers that other flags imply.
 
-use urlopener::http::header::{COOKIE, USER_AGENT};
+use urlopener::http::header::{
+    ACCEPT, ACCEPT_ENCODING, CONTENT_TYPE, COOKIE, HOST, RANGE, REFERER, USER_AGENT,
+};
 use urlopener::http::{HeaderName, HeaderValue};
-use urlopener::support::decode_text_file;
+use urlopener::support::{decode_text_file, make_title_case};
 use urlopener::{Error, ErrorKind, Request, Result};
 
-use crate::args::{Args, is_cookie_text};
+use crate::args::{Args, DataKind, is_cookie_text};
 use crate::input::{self, Inputs, split_once};
+use crate::report;
+
+const FORM: &[u8] = b"application/x-www-form-urlencoded";
+const JSON: &[u8] = b"application/json";
 
 /// The headers to send, and the default ones to leave out.
 #[derive(Default)]
@@ -27,15 +33,39 @@ impl Headers {
                 line => headers.add_line(line)?,
             }
         }
-        if let Some(agent) = args.request.user_agent.as_ref().filter(|_| !headers.mentions(&USER_AGENT)) {
-            headers.add_line(&[b"User-Agent:", input::bytes(agent)].concat())?;
+        if headers.removed.contains(&HOST) {
+            report::warn("-H 'Host:' is ignored: HTTP requires a Host header, so the URL's is sent");
         }
+        if args.handlers.compressed && args.download.continue_at.is_some() {
+            // Only bytes with no coding can continue a decoded file.
+            headers.sent.retain(|(name, _)| !name.eq_ignore_ascii_case(ACCEPT_ENCODING.as_str()));
+        }
+        let flags = &args.request;
         let cookies = args.cookies.cookies.iter().filter(|argument| is_cookie_text(argument));
-        let cookies: Vec<_> = cookies.map(|text| input::bytes(text)).collect();
-        if !cookies.is_empty() && !headers.mentions(&COOKIE) {
-            headers.add_line(&[b"Cookie:", &*cookies.join(&b"; "[..])].concat())?;
+        let cookies = cookies.map(|text| input::bytes(text)).collect::<Vec<_>>().join(&b"; "[..]);
+        let is_json = flags.pieces.iter().any(|(kind, _)| matches!(kind, DataKind::Json));
+        let content_type = if is_json { JSON } else { FORM };
+        for (name, value) in [
+            (USER_AGENT, flags.user_agent.as_deref().map(input::bytes)),
+            (REFERER, Some(flags.referer().0).filter(|url| !url.is_empty())),
+            (RANGE, flags.range.as_deref().map(str::as_bytes)),
+            (COOKIE, Some(&*cookies).filter(|text| !text.is_empty())),
+            (CONTENT_TYPE, (!flags.pieces.is_empty() && !flags.get).then_some(content_type)),
+            (ACCEPT, is_json.then_some(JSON)),
+        ] {
+            value.map_or(Ok(()), |value| headers.add_unless_mentioned(&name, value))?;
         }
         Ok(headers)
+    }
+
+    /// Adds a header that a flag implies. `-H` overrides it.
+    pub(super) fn add_unless_mentioned(&mut self, name: &HeaderName, value: &[u8]) -> Result<()> {
+        if self.mentions(name) {
+            return Ok(());
+        }
+        let mut line = [name.as_str().as_bytes(), b":", value].concat();
+        make_title_case(&mut line[..name.as_str().len()]);
+        self.add_line(&line)
     }
 
     fn add_line(&mut self, line: &[u8]) -> Result<()> {

@@ -1,15 +1,17 @@
 //! From flags to requests.
 
+mod conditions;
 mod data;
 mod form;
 mod headers;
+mod url;
 
 use std::ffi::OsStr;
 use std::path::Path;
 
 use urlopener::http::Method;
 use urlopener::http::header::{CONTENT_TYPE, EXPECT};
-use urlopener::{Body, HttpOptions, IntoUrl, Request, Result, Url, quote};
+use urlopener::{Body, Error, ErrorKind, HttpOptions, Request, Result, Url, quote};
 
 use headers::Headers;
 
@@ -20,47 +22,93 @@ use crate::input::{self, Inputs, is_dash, split_once};
 /// A body above this size, or of unknown size, waits for `100 Continue`, as with curl.
 const EXPECT_ABOVE: u64 = 1 << 20;
 
-/// Parses a URL, escaping any bytes that are not UTF-8.
-pub(crate) fn parse_url(argument: &OsStr) -> Result<Url> {
-    let chunks = input::bytes(argument).utf8_chunks();
-    chunks.map(|chunk| chunk.valid().to_owned() + &quote(chunk.invalid())).collect::<String>().into_url()
-}
-
 /// What the requests for all URLs have in common.
-pub(crate) struct Template {
-    method: Option<String>,
+pub(crate) struct Template<'a> {
+    args: &'a Args,
+    query: Vec<u8>,
     headers: Headers,
     body: Body,
 }
 
-impl Template {
-    pub(crate) fn new(args: &Args, inputs: &mut Inputs) -> Result<Template, Failure> {
-        let headers = Headers::new(args, inputs)?;
-        let body = match (&*args.request.pieces, &*args.request.form) {
-            ([], []) => Body::none(),
-            ([], fields) => form::body(fields, inputs)?,
-            (pieces, _) => data::body(pieces, inputs)?,
+impl<'a> Template<'a> {
+    pub(crate) fn new(args: &'a Args, inputs: &mut Inputs) -> Result<Template<'a>, Failure> {
+        let mut headers = Headers::new(args, inputs)?;
+        for (name, value) in conditions::headers(args, inputs)? {
+            headers.add_unless_mentioned(&name, &value)?;
+        }
+        let body = match (&*args.request.pieces, &*args.request.form_fields) {
+            (pieces, []) if pieces.is_empty() || args.request.get => Body::none(),
+            (pieces, []) => data::body(pieces, inputs)?,
+            (_, fields) => form::body(fields, inputs)?,
         };
-        let method = args.request.method.clone().or(args.request.head.then(|| Method::HEAD.to_string()));
-        Ok(Template { method, headers, body })
+        Ok(Template { args, query: data::query(args, inputs)?, headers, body })
     }
 
-    pub(crate) fn request(&self, url: Url, upload: Option<&Path>, inputs: &mut Inputs) -> Result<Request> {
-        let mut req = match upload {
-            Some(path) => Request::put(upload_url(url, path))?
-                .with_body(inputs.stream(path)?)
-                .without_header(CONTENT_TYPE),
-            None => Request::new(url)?.with_body(self.body.clone()),
-        };
-        if let Some(method) = &self.method {
+    /// The URL that a word of the command line names.
+    pub(crate) fn url(&self, word: &OsStr) -> Result<Url> {
+        Request::new(self.url_text(word)).map(|req| req.url().clone())
+    }
+
+    fn url_text(&self, word: &OsStr) -> String {
+        url::complete(word, self.args.redirects.proto_default.as_deref(), &self.query)
+    }
+
+    /// The request for `word`. `url` is its [URL](Template::url), less any login that a flag replaced.
+    pub(crate) fn request(
+        &self,
+        word: &OsStr,
+        url: Url,
+        upload: Option<&Path>,
+        inputs: &mut Inputs,
+    ) -> Result<Request> {
+        let (flags, text) = (&self.args.request, self.url_text(word));
+        // Only text can carry an IPv6 zone, or an apostrophe in the query.
+        let mut req = Request::new(&text)?.with_body(self.body.clone());
+        req.set_url(url.clone())?;
+        if let Some(path) = upload {
+            req.set_url(upload_url(url.clone(), path))?;
+            req = req.with_method(Method::PUT).with_body(inputs.stream(path)?).without_header(CONTENT_TYPE);
+        }
+        if let Some(method) = flags.method.as_deref().or(flags.head.then_some("HEAD")) {
             req.set_method(method)?;
+        }
+        if matches!(req.scheme(), "http" | "https") {
+            let as_written = (flags.path_as_is && *req.url() == url).then(|| url::target_as_written(&text));
+            flags
+                .request_target
+                .clone()
+                .or(as_written)
+                .map_or(Ok(()), |target| req.set_raw_target(target))?;
+        } else if let Some(flag) = self.flag_for_http_only() {
+            return Err(Error::new(
+                ErrorKind::InvalidRequest,
+                format!("{flag} works only with http and https URLs"),
+            ));
         }
         self.headers.apply(&mut req)?;
         keep_boundary(&mut req)?;
-        if !self.headers.mentions(&EXPECT) {
-            req = req.with_extension(HttpOptions::new().with_expect_continue_above(EXPECT_ABOVE));
+        Ok(req.with_extension(self.http_options()))
+    }
+
+    /// A flag that another scheme would ignore, and so deliver something else than was asked for.
+    fn flag_for_http_only(&self) -> Option<&'static str> {
+        let flags = &self.args.request;
+        let given = [
+            ("--range", flags.range.is_some()),
+            ("--time-cond", flags.time_cond.is_some()),
+            ("--request-target", flags.request_target.is_some()),
+        ];
+        given.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
+    }
+
+    fn http_options(&self) -> HttpOptions {
+        let mut options = HttpOptions::new();
+        if self.args.request.http1_0 {
+            options = options.with_http_1_0();
+        } else if !self.headers.mentions(&EXPECT) {
+            options = options.with_expect_continue_above(EXPECT_ABOVE);
         }
-        Ok(req)
+        self.args.request.expect100_timeout.map_or(options, |timeout| options.with_continue_timeout(timeout))
     }
 }
 

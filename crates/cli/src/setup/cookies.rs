@@ -19,6 +19,9 @@ pub(super) fn load(args: &Args, inputs: &mut Inputs) -> Result<CookieJar, Failur
             loaded => loaded.map_err(|error| Failure::new(Exit::Read, error))?,
         }
     }
+    if args.cookies.junk_session_cookies {
+        jar.retain(|cookie| cookie.expires().is_some());
+    }
     Ok(jar)
 }
 

@@ -1,33 +1,38 @@
 //! From flags to an opener.
 
+mod connect_to;
 mod cookies;
 mod login;
+mod redirects;
+mod retries;
 mod route;
+mod speed;
 mod tls;
 
 use std::time::Duration;
 
+use urlopener::http::StatusCode;
 use urlopener::{
     CacheFtpHandler, CookieJar, DecompressionHandler, DiskStore, FtpHandler, GopherHandler, Handler,
     HttpBasicAuthHandler, HttpCacheHandler, HttpCookieProcessor, HttpDefaultErrorHandler,
-    HttpDigestAuthHandler, HttpRedirectHandler, Opener, OpenerBuilder, OpenerDirector, Outcome, Request,
-    Response, Result, RetryHandler, TlsBackend, Url, default_builder,
+    HttpDigestAuthHandler, Opener, OpenerBuilder, OpenerDirector, Outcome, Request, Response, Result,
+    TlsBackend, Url, default_builder,
 };
 
 use crate::args::Args;
+use crate::facts::Recorder;
 use crate::failure::Failure;
 use crate::input::Inputs;
 use crate::report;
 use login::Logins;
 
-/// For the most redirects that `--max-redirs` allows, each with a login.
-pub(crate) const MAX_NESTED_OPENS: u32 = 4096;
 /// How long the cache's background refreshes may hold up the exit, without `-m`.
 const REFRESH_WAIT: Duration = Duration::from_secs(60);
 
 /// The opener, and the parts of it that have work left at the end.
 pub(crate) struct Setup {
     pub(crate) opener: Opener,
+    pub(crate) recorder: Option<Recorder>,
     jar: CookieJar,
     cache: Option<HttpCacheHandler>,
 }
@@ -38,20 +43,22 @@ impl Setup {
         let jar = cookies::load(args, inputs)?;
         let logins = Logins::new(args, urls.iter_mut().flatten(), inputs)?;
         let ftp = ftp(args, urls, logins.clone())?;
-        let cache = cache(args);
+        let (cache, recorder) = (cache(args), Recorder::new(args));
         let passwords = logins.passwords;
         let builder = default_builder()
             .extension(tls::config(args, TlsBackend::Native)?)
             .handler((HttpDigestAuthHandler::new(passwords.clone()), HttpBasicAuthHandler::new(passwords)))
             .handler((HttpCookieProcessor::new(jar.clone()), cache.clone(), GopherHandler::new()))
-            .handler(args.limits.retry.map(|count| RetryHandler::new().with_max_retries(count)));
+            .handler((recorder.clone(), AcceptedStatuses::new(args)));
         // Keeping a login costs a command, which only a later URL repays.
         let builder = match urls.len() {
             1 => builder.handler(ftp),
             _ => builder.handler(CacheFtpHandler::from(ftp)),
         };
         let builder = route::configure(builder, args, inputs)?;
-        Ok(Setup { opener: leave_out(limit(builder, args), args).build(), jar, cache })
+        let steps = [limit, speed::configure, retries::configure, redirects::configure, leave_out];
+        let opener = steps.into_iter().fold(builder, |builder, step| step(builder, args)).build();
+        Ok(Setup { opener, recorder, jar, cache })
     }
 
     pub(crate) fn finish(&self, args: &Args) -> Result<(), Failure> {
@@ -92,31 +99,34 @@ fn limit(mut builder: OpenerBuilder, args: &Args) -> OpenerBuilder {
     if let Some(timeout) = args.limits.connect_timeout.filter(|timeout| !timeout.is_zero()) {
         builder = builder.connect_timeout(timeout);
     }
-    if let Some(count) = args.limits.max_redirs {
-        let redirects = HttpRedirectHandler::new().with_max_redirects(count);
-        builder = builder.handler(redirects).max_nested_opens(MAX_NESTED_OPENS);
-    }
     builder.max_body_size(args.limits.max_filesize.filter(|&bytes| bytes > 0))
 }
 
 fn leave_out(mut builder: OpenerBuilder, args: &Args) -> OpenerBuilder {
-    if args.handlers.no_follow {
-        builder = builder.without::<HttpRedirectHandler>().handler(RedirectIsResult);
-    }
     if args.handlers.no_fail {
         builder = builder.without::<HttpDefaultErrorHandler>();
     }
     if args.handlers.no_compressed {
         builder = builder.without::<DecompressionHandler>();
+    } else if args.handlers.compressed && args.download.continue_at.is_none() {
+        builder = builder.handler(DecompressionHandler::new().with_any_accept_encoding());
     }
     builder
 }
 
-/// Keeps a 3xx from becoming an error.
-struct RedirectIsResult;
+/// Keeps a 3xx that flags ask for from becoming an error.
+struct AcceptedStatuses(Vec<StatusCode>);
 
-impl Handler for RedirectIsResult {
+impl AcceptedStatuses {
+    fn new(args: &Args) -> Option<AcceptedStatuses> {
+        let statuses = (300..400).filter_map(|code| StatusCode::from_u16(code).ok());
+        let accepted: Vec<_> = statuses.filter(|&status| args.accepts(status)).collect();
+        (!accepted.is_empty() && !args.handlers.no_fail).then_some(AcceptedStatuses(accepted))
+    }
+}
+
+impl Handler for AcceptedStatuses {
     fn http_error_default(&self, _: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Outcome> {
-        Ok(if resp.status().is_redirection() { Outcome::Handled(resp) } else { Outcome::Pass(resp) })
+        Ok(if self.0.contains(&resp.status()) { Outcome::Handled(resp) } else { Outcome::Pass(resp) })
     }
 }

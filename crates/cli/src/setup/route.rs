@@ -1,9 +1,13 @@
-//! Proxies, `--resolve` and `--unix-socket`.
+//! Proxies, addresses and sockets.
+
+use std::net::IpAddr;
 
 use urlopener::{
-    HostMap, NoProxy, OpenerBuilder, Proxy, ProxyHandler, ProxyKind, Result, UnixSocket, getproxies,
+    AddressFamily, HostMap, NoProxy, OpenerBuilder, Proxy, ProxyHandler, ProxyKind, Result, SocketOptions,
+    UnixSocket, getproxies, on_request,
 };
 
+use super::connect_to::ConnectToHandler;
 use super::login;
 use crate::args::Args;
 use crate::failure::{Exit, Failure};
@@ -14,7 +18,17 @@ pub(super) fn configure(
     args: &Args,
     inputs: &mut Inputs,
 ) -> Result<OpenerBuilder, Failure> {
-    let mut builder = builder.handler(proxies(args, inputs)?).extension(host_map(args));
+    let flags = &args.connection;
+    let mut builder = builder
+        .handler((proxies(args, inputs)?, ConnectToHandler::new(&flags.connect_to, &flags.resolve)))
+        .extension(host_map(args))
+        .extension(socket_options(args)?);
+    if flags.proxytunnel {
+        builder = builder.handler(on_request(|req| {
+            req.require_tunnel();
+            Ok(())
+        }));
+    }
     if let Some(path) = &args.connection.unix_socket {
         builder = builder.extension(UnixSocket::new(path));
     }
@@ -22,7 +36,8 @@ pub(super) fn configure(
 }
 
 fn proxies(args: &Args, inputs: &mut Inputs) -> Result<ProxyHandler, Failure> {
-    let mut proxies = match args.connection.proxy.as_deref() {
+    let named = args.connection.proxy();
+    let mut proxies = match named.as_deref() {
         None => ProxyHandler::from_env(),
         Some("") => ProxyHandler::none(),
         Some(text) => {
@@ -30,11 +45,8 @@ fn proxies(args: &Args, inputs: &mut Inputs) -> Result<ProxyHandler, Failure> {
         }
     };
     // As in curl, `no_proxy` holds for `-x` too.
-    if let Some(list) = args
-        .connection
-        .noproxy
-        .clone()
-        .or_else(|| args.connection.proxy.as_ref().and_then(|_| getproxies().remove("no")))
+    if let Some(list) =
+        args.connection.noproxy.clone().or_else(|| named.as_ref().and_then(|_| getproxies().remove("no")))
     {
         proxies = proxies.with_no_proxy(NoProxy::new(&list));
     }
@@ -49,19 +61,44 @@ fn proxies(args: &Args, inputs: &mut Inputs) -> Result<ProxyHandler, Failure> {
 /// To curl, an HTTP proxy with no port is on 1080; to the library, on 80.
 fn parse_proxy(text: &str) -> Result<Proxy> {
     let proxy: Proxy = text.parse()?;
-    let address = text.split_once("://").map_or(text, |(_, address)| address).trim();
-    let authority = address.split(['/', '?', '#']).next().unwrap_or(address);
-    let has_port = authority.rsplit(['@', ']']).next().is_some_and(|host| host.contains(':'));
-    if has_port || proxy.kind() != ProxyKind::Http { Ok(proxy) } else { format!("{authority}:1080").parse() }
+    // The login may hold any character, so only what follows it is looked at.
+    let after_login = text.rsplit_once('@').or_else(|| text.split_once("://")).map_or(text, |(_, rest)| rest);
+    let authority = after_login.split(['/', '?', '#']).next().unwrap_or(after_login).trim_end();
+    let has_port = authority.rsplit(']').next().is_some_and(|host| host.contains(':'));
+    if has_port || proxy.kind() != ProxyKind::Http {
+        return Ok(proxy);
+    }
+    format!("{}{authority}:1080", &text[..text.len() - after_login.len()]).parse()
+}
+
+fn socket_options(args: &Args) -> Result<SocketOptions, Failure> {
+    let flags = &args.connection;
+    let mut options = SocketOptions::new();
+    if flags.ipv4 || flags.ipv6 {
+        options = options.with_family(if flags.ipv4 { AddressFamily::Ipv4 } else { AddressFamily::Ipv6 });
+    }
+    if flags.no_keepalive || flags.keepalive_time.is_some_and(|time| !time.is_zero()) {
+        options = options.with_keepalive(flags.keepalive_time.filter(|_| !flags.no_keepalive));
+    }
+    let Some(text) = flags.interface.as_deref() else { return Ok(options) };
+    let address = text.strip_prefix("host!").unwrap_or(text).trim_matches(['[', ']']).parse::<IpAddr>();
+    match (address, text.strip_prefix("if!").unwrap_or(text)) {
+        (Ok(address), _) => Ok(options.with_local_address(address)),
+        (_, name) if !name.is_empty() && !name.contains('!') => Ok(options.with_interface(name)),
+        _ => Err(Failure::usage("--interface takes an IP address or the name of a network interface")),
+    }
 }
 
 fn host_map(args: &Args) -> HostMap {
     let mut map = HostMap::new();
     for (at, entry) in args.connection.resolve.iter().enumerate() {
         let mut later = args.connection.resolve[at + 1..].iter();
-        if !later.any(|other| other.port == entry.port && other.host.eq_ignore_ascii_case(&entry.host)) {
+        if !later.any(|other| other.port == entry.port && other.host == entry.host) {
             for &address in &entry.addresses {
-                map = map.with_host(&entry.host, entry.port, (address, entry.port));
+                map = match entry.port {
+                    Some(port) => map.with_host(&entry.host, port, (address, port)),
+                    None => map.with_any_port(&entry.host, address),
+                };
             }
         }
     }

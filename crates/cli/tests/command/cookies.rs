@@ -58,3 +58,21 @@ fn cookies_given_as_text_join_the_jars_and_stay_on_their_origin() {
     let elsewhere = Server::replying([Reply::redirect(302, site.url("/"))]);
     shell.run(&["-b", "a=1", &elsewhere.url("/")]).prints("none");
 }
+
+#[test]
+fn an_odd_line_is_reported_and_kept() {
+    let (shell, site) = (Shell::new(), site());
+    shell.write("jar", "odd line\n127.0.0.1\tFALSE\t/\tFALSE\t0\tid\t1\n");
+    let ran = shell.run(&["-sb", "jar", "-c", "jar", &site.url("/")]).exits(0);
+    assert!(ran.stdout() == "id=1" && ran.stderr().contains("warning: jar, line 1"), "{}", ran.stderr());
+    assert!(shell.read("jar").unwrap().contains("\nodd line\n"));
+}
+
+#[test]
+fn session_cookies_can_be_dropped_and_a_jar_thrown_away() {
+    let (shell, site) = (Shell::new(), site());
+    shell
+        .write("jar", "127.0.0.1\tFALSE\t/\tFALSE\t0\ta\t1\n127.0.0.1\tFALSE\t/\tFALSE\t32503680000\tb\t2\n");
+    let null = if cfg!(windows) { "NUL" } else { "/dev/null" };
+    shell.run(&["-jb", "jar", "-c", null, &site.url("/")]).prints("b=2");
+}

@@ -14,7 +14,7 @@ fn usage_errors_take_one_line_and_quote_no_value() {
         (&["-s"][..], "no URL"),
         (&["--usr=ann:hunter2", "data:,"], "--usr is not known, but --user is"),
         (&["--user:ann:hunter2", "data:,"], "--user must be followed"),
-        (&["-zhunter2", "data:,"], "-z is not known"),
+        (&["-Whunter2", "data:,"], "-W is not known"),
         (&["--silent=hunter2", "data:,"], "--silent takes no value"),
         (&["-m", "hunter2", "data:,"], "--max-time takes a number"),
         (&["--resolve", "hunter2", "data:,"], "--resolve takes HOST:PORT:ADDRESS"),
@@ -72,7 +72,7 @@ fn bad_replies_have_curls_numbers() {
 #[test]
 fn the_run_goes_on_after_a_failure_and_exits_with_the_last() {
     let server = Server::replying([Reply::status(404).body("gone")]);
-    let ran = Shell::new().run(&["odd:x", "no scheme", &server.url("/"), "data:,!"]).exits(22);
+    let ran = Shell::new().run(&["odd:x", "no host", &server.url("/"), "data:,!"]).exits(22);
     assert_eq!((&*ran.stdout(), ran.stderr().lines().count()), ("gone!", 3));
 }
 

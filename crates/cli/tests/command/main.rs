@@ -8,5 +8,7 @@ mod ftp;
 mod handlers;
 mod logins;
 mod output;
+mod pasted;
 mod requests;
 mod shell;
+mod write_out;

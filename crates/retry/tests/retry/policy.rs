@@ -151,8 +151,8 @@ fn no_retry_starts_after_the_max_retry_time() {
 }
 
 #[test]
-fn a_connection_lost_in_the_tls_handshake_is_retried_for_any_method() {
-    for (phase, expected) in [(Phase::Tls, 4), (Phase::Send, 1), (Phase::FirstByte, 1)] {
+fn a_request_that_was_never_sent_is_retried_for_any_method() {
+    for (phase, expected) in [(Phase::Connect, 4), (Phase::Tls, 4), (Phase::Send, 1), (Phase::FirstByte, 1)] {
         let (tried, count) = std::sync::mpsc::channel();
         let transport = on_scheme("https", move |_| {
             tried.send(()).unwrap();
