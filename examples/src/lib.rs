@@ -26,6 +26,9 @@ mod manual {
     #[doc = include_str!("../../docs/from-python.md")]
     struct FromPython;
 
+    #[doc = include_str!("../../docs/from-ureq-and-reqwest.md")]
+    struct FromUreqAndReqwest;
+
     #[doc = include_str!("../../docs/handlers.md")]
     struct Handlers;
 

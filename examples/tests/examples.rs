@@ -124,6 +124,10 @@ examples! {
         assert!(millis >= 350, "{out}");
     };
 
+    "../websocket.rs" as websocket: tungstenite_runs_over_an_upgraded_connection |out| {
+        assert_lines(out, &["echo: hello"]);
+    };
+
     "../mock_test.rs" as mock_test: the_mock_passes_its_tests_and_names_the_nearest_rule |out| {
         assert_in_order(out, &["the tests passed", "name=leftpad", "the nearest is GET /latest?name=left-pad"]);
     };

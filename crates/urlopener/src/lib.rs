@@ -1,43 +1,4 @@
-//! Open HTTP, FTP, file and data URLs through a chain of handlers, after Python's urllib2.
-//!
-//! ```
-//! use urlopener::{HandlerExt, build_opener, install_opener, on_request, urlopen};
-//! # use urlopener_testkit::{Reply, Server};
-//! # let server = Server::new(|req| Reply::ok(req.header("x-token").unwrap_or("none")));
-//!
-//! let api = "https://example.org/api";
-//! # let api = &server.url("/");
-//! let token = on_request(|req| req.add_sensitive_header("X-Token", "t0ken")).only_for(api)?;
-//! # let token = (token, urlopener::ProxyHandler::none());
-//! install_opener(build_opener(token));
-//! let text = urlopen(api)?.text()?;
-//! # assert_eq!(text, "t0ken");
-//! # Ok::<(), urlopener::Error>(())
-//! ```
-//!
-//! An [`Opener`] passes each [`Request`] through [`Handler`]s, and everything is a handler, the
-//! HTTP transport included. [`build_opener`] adds yours to the defaults, [`default_builder`] also
-//! lets you remove and configure, and [`Opener::builder`] starts from nothing. When a handler does
-//! not do what you expect, print a [`Trace`]; to test one, use `MockHandler`. [`Handler`] describes
-//! the stages, and the repository's `docs/handlers.md` and `examples/` show each kind at work.
-//!
-//! # Features
-//!
-//! | On by default | Gives |
-//! | --- | --- |
-//! | `http`, `ftp`, `gopher`, `file`, `data` | the transport of that name; `http` includes HTTPS |
-//! | `proxy`, `auth`, `cookie`, `redirect`, `decompress`, `cache`, `retry`, `mock` | the handlers of that name |
-//! | `net` | TLS settings, the pool, the guard, and the parts to write a transport with |
-//! | `retrieve` | `urlretrieve` |
-//! | `json`, `charset` | JSON bodies; text in the web's legacy encodings |
-//!
-//! | Off by default | Gives |
-//! | --- | --- |
-//! | `brotli`, `zstd` | those content codings |
-//! | `rustls` | a second TLS backend, to choose in `TlsConfig`; most FTPS servers need it |
-//! | `redis` | a cache store that many machines share |
-//! | `system-proxy` | the proxy settings of Windows and macOS |
-//! | `vendored` | OpenSSL built from source |
+#![doc = include_str!("lib.md")]
 
 mod defaults;
 mod installed;
@@ -98,3 +59,9 @@ pub mod net {
         Readiness, TlsSession,
     };
 }
+
+/// How to write, replace, wrap, debug and test a handler.
+///
+#[doc = include_str!("guide.md")]
+#[cfg(all(doc, not(doctest)))]
+pub mod guide {}
