@@ -31,8 +31,42 @@ pub struct ServerBuilder {
     state: State,
 }
 
+impl Server {
+    /// Answers each request with what `answer` returns.
+    pub fn new(answer: impl Fn(&Received) -> Reply + Send + Sync + 'static) -> Self {
+        Self::builder().serve(answer)
+    }
+
+    /// Gives the nth request, on whichever connection, the nth reply. Any further request gets a 500.
+    pub fn replying(replies: impl IntoIterator<Item = Reply>) -> Self {
+        Self::builder().replying(replies)
+    }
+
+    /// Hands each connection to `script`, and closes it afterwards.
+    ///
+    /// An error from the script is ignored: use `?` wherever the client may have gone.
+    ///
+    /// ```
+    /// use urlopener_testkit::{Reply, Server};
+    ///
+    /// // Turns an upload down without reading it.
+    /// let server = Server::raw(|conn| {
+    ///     conn.read_head()?;
+    ///     conn.reply(Reply::status(413).body("too large"))
+    /// });
+    /// ```
+    pub fn raw(script: impl Fn(&mut Conn) -> io::Result<()> + Send + Sync + 'static) -> Self {
+        Self::builder().raw(script)
+    }
+
+    /// Starts describing a server with TLS, another address or no recording.
+    pub fn builder() -> ServerBuilder {
+        ServerBuilder::new()
+    }
+}
+
 impl ServerBuilder {
-    pub(crate) fn new() -> Self {
+    fn new() -> Self {
         Self { addr: (Ipv4Addr::LOCALHOST, 0).into(), unix: false, tls: None, state: State::default() }
     }
 

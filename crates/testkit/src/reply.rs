@@ -264,3 +264,10 @@ fn reason(status: u16) -> &'static str {
         _ => "Status",
     }
 }
+
+impl Conn {
+    /// Sends `reply`, body included whatever the method was, and carries out its steps.
+    pub fn reply(&mut self, reply: Reply) -> io::Result<()> {
+        reply.play(self, false)
+    }
+}

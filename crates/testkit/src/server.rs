@@ -14,7 +14,7 @@ use tempfile::TempDir;
 
 use crate::state::State;
 use crate::wait::{lock, within};
-use crate::{Conn, Received, Reply, ServerBuilder, eventually};
+use crate::{Conn, Received, eventually};
 
 type Script = Arc<dyn Fn(&mut Conn) -> io::Result<()> + Send + Sync>;
 
@@ -23,7 +23,7 @@ const STOP_LIMIT: Duration = Duration::from_secs(2);
 /// A scripted server on a free port of 127.0.0.1, with a thread for each connection.
 ///
 /// An HTTP script gets each request once its body has been read (`Expect: 100-continue` is granted).
-/// The connection then stays open, whatever the `Connection` headers say, unless the [`Reply`] closes it.
+/// The connection then stays open, whatever the `Connection` headers say, unless the [`Reply`](crate::Reply) closes it.
 ///
 /// Dropping the server closes the listener and every connection. If a script has panicked, the drop
 /// panics too, so an assertion in a script fails the test.
@@ -38,38 +38,6 @@ pub struct Server {
 }
 
 impl Server {
-    /// Answers each request with what `answer` returns.
-    pub fn new(answer: impl Fn(&Received) -> Reply + Send + Sync + 'static) -> Self {
-        Self::builder().serve(answer)
-    }
-
-    /// Gives the nth request, on whichever connection, the nth reply. Any further request gets a 500.
-    pub fn replying(replies: impl IntoIterator<Item = Reply>) -> Self {
-        Self::builder().replying(replies)
-    }
-
-    /// Hands each connection to `script`, and closes it afterwards.
-    ///
-    /// An error from the script is ignored: use `?` wherever the client may have gone.
-    ///
-    /// ```
-    /// use urlopener_testkit::{Reply, Server};
-    ///
-    /// // Turns an upload down without reading it.
-    /// let server = Server::raw(|conn| {
-    ///     conn.read_head()?;
-    ///     conn.reply(Reply::status(413).body("too large"))
-    /// });
-    /// ```
-    pub fn raw(script: impl Fn(&mut Conn) -> io::Result<()> + Send + Sync + 'static) -> Self {
-        Self::builder().raw(script)
-    }
-
-    /// Starts describing a server with TLS, another address or no recording.
-    pub fn builder() -> ServerBuilder {
-        ServerBuilder::new()
-    }
-
     pub(crate) fn start(
         listener: Socket,
         socket_dir: Option<TempDir>,

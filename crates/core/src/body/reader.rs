@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::sync::{Mutex, PoisonError};
 
 use super::Body;
-use super::source::Failed;
+use crate::Error;
 
 const BUFFER_SIZE: usize = 32 << 10;
 
@@ -155,5 +155,14 @@ impl From<Body> for BodyReader {
 impl fmt::Debug for BodyReader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("BodyReader").finish_non_exhaustive()
+    }
+}
+
+/// Stands for a body that could not be opened or read, so that it cannot pass for an empty one.
+struct Failed(Error);
+
+impl Read for Failed {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(Error::new(self.0.kind(), self.0.cause()).into())
     }
 }

@@ -76,12 +76,3 @@ impl Read for Joined {
         Ok(0)
     }
 }
-
-/// Stands for a body that could not be opened or read, so that it cannot pass for an empty one.
-pub(super) struct Failed(pub(super) Error);
-
-impl Read for Failed {
-    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        Err(Error::new(self.0.kind(), self.0.cause()).into())
-    }
-}

@@ -1,5 +1,7 @@
 //! One accepted connection, plain or TLS.
 
+mod requests;
+
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
@@ -8,9 +10,9 @@ use std::time::Duration;
 use rustls::{ServerConfig, ServerConnection};
 use socket2::Socket;
 
+use crate::PATIENCE;
 use crate::state::State;
 use crate::wait::within;
-use crate::{PATIENCE, Reply};
 
 /// The server's end of a connection: buffered for reading, unbuffered for writing.
 ///
@@ -65,11 +67,6 @@ impl Conn {
     pub fn send(&mut self, bytes: impl AsRef<[u8]>) -> io::Result<()> {
         self.write_all(bytes.as_ref())?;
         self.flush()
-    }
-
-    /// Sends `reply`, body included whatever the method was, and carries out its steps.
-    pub fn reply(&mut self, reply: Reply) -> io::Result<()> {
-        reply.play(self, false)
     }
 
     /// Reads a line and drops its ending. Bytes that are not UTF-8 become U+FFFD.
