@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::time::SystemTime;
 
-use urlopener_core::{BodyReader, Error, ErrorKind, Request, Result};
+use urlopener_core::{BodyReader, Error, ErrorKind, Phase, Result, Wait};
 
 /// A file that claims no more than this is measured by reading it. Those in `/proc` claim to be
 /// empty, and those in `/sys` to fill a page.
@@ -18,8 +18,8 @@ pub(crate) struct Content {
 }
 
 impl Content {
-    pub(crate) fn open(path: &Path, req: &Request) -> Result<Content> {
-        Content::try_open(path, req).map_err(|error| {
+    pub(crate) fn open(path: &Path, wait: &Wait) -> Result<Content> {
+        Content::try_open(path, wait).map_err(|error| {
             let kind = match error.kind() {
                 io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => ErrorKind::NotFound,
                 _ => ErrorKind::Io,
@@ -28,10 +28,10 @@ impl Content {
         })
     }
 
-    fn try_open(path: &Path, req: &Request) -> io::Result<Content> {
+    fn try_open(path: &Path, wait: &Wait) -> io::Result<Content> {
         let (file, metadata) = open_regular(path)?;
         let modified = metadata.modified().ok();
-        let stream = |file, size| Stream { file, size, position: 0, req: req.clone() };
+        let stream = |file, size| Stream { file, size, position: 0, wait: wait.clone() };
         if metadata.len() > SMALL {
             let size = Some(metadata.len());
             return Ok(Content { body: BodyReader::new(stream(file, size)), size, modified });
@@ -74,8 +74,7 @@ struct Stream {
     file: File,
     size: Option<u64>,
     position: u64,
-    /// For its deadline.
-    req: Request,
+    wait: Wait,
 }
 
 impl Read for Stream {
@@ -84,7 +83,7 @@ impl Read for Stream {
         if left == 0 || buf.is_empty() {
             return Ok(0);
         }
-        self.req.check_deadline()?;
+        self.wait.check(Phase::Body)?;
         let count = (&self.file).take(left).read(buf)?;
         if let (0, Some(size)) = (count, self.size) {
             let message = format!("the file shrank: it ended after {} of {size} bytes", self.position);

@@ -1,18 +1,12 @@
 //! The `file:` URL handler of urlopener (RFC 8089).
 //!
 //! ```
-//! use urlopener_core::{Opener, Request};
-//! use urlopener_file::FileHandler;
-//!
-//! let opener = Opener::builder().handler(FileHandler::new()).build();
-//! let resp = opener.open(Request::from_path("Cargo.toml"))?;
-//! assert!(resp.header("last-modified").is_some());
+//! let resp = urlopener::urlopen("file:Cargo.toml")?;
 //! assert!(resp.text()?.contains("[package]"));
-//! # Ok::<(), urlopener_core::Error>(())
+//! # Ok::<(), urlopener::Error>(())
 //! ```
 //!
-//! [`FileHandler`] is among the default handlers, and stands at [`order::TRANSPORT`]. By default it
-//! refuses a URL that names another host.
+//! [`FileHandler`] has the rules.
 
 mod content;
 mod location;
@@ -28,7 +22,19 @@ use urlopener_core::{
 
 use content::Content;
 
-/// Reads the regular files that `file:` URLs name, following symbolic links.
+/// Reads the regular files that `file:` URLs name, following symbolic links. It is among the default
+/// handlers.
+///
+/// ```
+/// use urlopener::{Request, urlopen};
+///
+/// let resp = urlopen(Request::from_path("Cargo.toml"))?;
+/// assert!(resp.header("last-modified").is_some());
+/// assert!(resp.text()?.contains("[package]"));
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// `file:dir/a`, with no slash after the colon, is read from the working directory.
 ///
 /// A response has `Content-Length`, `Last-Modified`, and a `Content-Type` guessed from the last
 /// extension, or else `application/octet-stream`. The URL's query and fragment are ignored.
@@ -93,7 +99,7 @@ impl Handler for FileHandler {
 }
 
 fn respond(req: &Request, path: &Path) -> Result<Response> {
-    let Content { body, size, modified } = Content::open(path, req)?;
+    let Content { body, size, modified } = Content::open(path, &req.wait())?;
     let mut resp =
         Response::for_request(req, if req.method() == Method::HEAD { BodyReader::default() } else { body });
     let media_type = mime_guess::from_path(path).first_raw().unwrap_or("application/octet-stream");

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Request, Result};
-use urlopener_net::{Connection, Dialer, ReplyLimits, TlsSession, WIRE_LOG};
+use urlopener_net::{Connection, Dialer, Readiness, ReplyLimits, TlsSession, WIRE_LOG};
 
-use crate::reply::{Reply, lost};
+use crate::reply::{Message, Reply, excerpt, lost};
 
 /// How long to wait for what is useful but not needed: the reason for a failure, or a peer's close.
 pub(crate) const GRACE: Duration = Duration::from_secs(2);
@@ -15,7 +15,9 @@ pub(crate) struct Control {
     conn: Connection,
     limits: ReplyLimits,
     /// Every command has had its last reply, so the next reply would be to the next command.
-    in_step: bool,
+    is_ready: bool,
+    /// Whether any reply has come, and so shown that the peer speaks FTP.
+    is_greeted: bool,
 }
 
 /// Whether `argument` can follow a verb without starting another command. Some servers end a
@@ -26,7 +28,7 @@ pub(crate) fn is_one_line(argument: &[u8]) -> bool {
 
 impl Control {
     pub(crate) fn new(conn: Connection, req: &Request) -> Control {
-        Control { conn, limits: ReplyLimits::of(req), in_step: false }
+        Control { conn, limits: ReplyLimits::of(req), is_ready: false, is_greeted: false }
     }
 
     pub(crate) fn connection(&self) -> &Connection {
@@ -38,20 +40,26 @@ impl Control {
     }
 
     /// Puts an idle connection under the limits of `req`, and tells whether it is still open.
-    pub(crate) fn take_up(&mut self, req: &Request) -> bool {
+    pub(crate) fn use_for(&mut self, req: &Request) -> bool {
         self.conn.use_for(req);
         self.limits = ReplyLimits::of(req);
-        self.in_step = self.conn.is_quiet();
-        self.in_step
+        self.is_ready = self.conn.is_quiet();
+        self.is_ready
     }
 
-    pub(crate) fn is_in_step(&self) -> bool {
-        self.in_step
+    /// Frees the connection from its request's timeouts and cancel token.
+    pub(crate) fn detach(&mut self) {
+        self.conn.detach();
     }
 
-    /// Rules out further use, after a failure to which servers differ in how many replies they give.
+    /// Whether another command can be sent.
+    pub(crate) fn is_ready(&self) -> bool {
+        self.is_ready
+    }
+
+    /// Rules out further use. After some failures there is no telling how many replies are to come.
     pub(crate) fn abandon(&mut self) {
-        self.in_step = false;
+        self.is_ready = false;
     }
 
     /// Sends a command and gives its last reply.
@@ -63,25 +71,25 @@ impl Control {
     /// Sends a command that moves data, and gives its first reply.
     pub(crate) fn begin(&mut self, verb: &str, argument: &[u8]) -> Result<Reply> {
         self.send(verb, argument)?;
-        self.reply(b"")
+        let reply = self.reply(b"")?;
+        // Some servers acknowledge the command before they announce the transfer. ftplib allows it too.
+        if reply.code == 200 { self.reply(b"") } else { Ok(reply) }
     }
 
     /// The reply that is still due: the greeting, or the end of a transfer.
-    pub(crate) fn outcome(&mut self) -> Result<Reply> {
+    pub(crate) fn pending_reply(&mut self) -> Result<Reply> {
         self.last_reply(b"")
     }
 
-    /// The server's own account of a transfer that broke, if it gives one promptly.
-    pub(crate) fn complaint(&mut self) -> Option<Reply> {
+    /// The reply that is still due, where the caller can do without it and so waits only briefly.
+    pub(crate) fn prompt_reply(&mut self) -> Result<Reply> {
         self.conn.end_within(GRACE);
-        let reply = self.outcome().ok().filter(|reply| !reply.is_success());
-        self.abandon();
-        reply
+        self.pending_reply().inspect_err(|_| self.abandon())
     }
 
     /// Says goodbye, without waiting for an answer that would change nothing.
     pub(crate) fn quit(&mut self) {
-        if self.in_step {
+        if self.is_ready {
             self.conn.end_within(GRACE);
             if self.send("QUIT", b"").is_ok() {
                 let _ = self.conn.close_notify();
@@ -103,7 +111,7 @@ impl Control {
             _ => (" ", argument),
         };
         log::debug!(target: WIRE_LOG, "> {verb}{space}{}", mask::printable(shown));
-        self.in_step = false;
+        self.is_ready = false;
         let parts = [verb.as_bytes(), space.as_bytes(), argument, b"\r\n"];
         self.conn.send_with(|line| parts.iter().for_each(|part| line.extend(*part))).map_err(lost)
     }
@@ -122,7 +130,9 @@ impl Control {
     }
 
     fn reply(&mut self, secret: &[u8]) -> Result<Reply> {
-        let mut reply = Reply::read(&mut self.conn, &self.limits)?;
+        self.is_ready = false;
+        let mut reply = self.skip_to_reply(secret)?;
+        self.is_greeted = true;
         reply.hide(secret);
         if log::log_enabled!(target: WIRE_LOG, log::Level::Debug) {
             for line in reply.lines() {
@@ -133,7 +143,36 @@ impl Control {
         if reply.code == 421 {
             return Err(reply.error(ErrorKind::ConnectionLost, "the FTP server is closing the connection"));
         }
-        self.in_step = !reply.is_preliminary();
+        self.is_ready = !reply.is_preliminary();
         Ok(reply)
+    }
+
+    /// Passes over lines that belong to no reply, as curl does.
+    fn skip_to_reply(&mut self, secret: &[u8]) -> Result<Reply> {
+        let not_ftp = |line: &[u8]| {
+            // It may repeat the password.
+            let shown = if secret.is_empty() { excerpt(line) } else { "...".to_owned() };
+            Error::new(ErrorKind::MalformedReply, format!("the server's reply is not FTP: \"{shown}\""))
+        };
+        let mut first_stray: Option<Vec<u8>> = None;
+        for _ in 0..=self.limits.max_fields() {
+            let line = match (Reply::read(&mut self.conn, &self.limits), &first_stray) {
+                (Ok(Message::Reply(reply)), _) => return Ok(reply),
+                (Ok(Message::Stray(line)), _) if line.trim_ascii().is_empty() => continue,
+                (Ok(Message::Stray(line)), _) => first_stray.get_or_insert(line),
+                (Err(error), Some(line)) if error.kind() == ErrorKind::ConnectionLost => {
+                    return Err(not_ftp(line));
+                }
+                (Err(error), _) => return Err(error),
+            };
+            // A server of another protocol says its line and then waits for us.
+            if !self.is_greeted
+                && self.conn.buffered().is_empty()
+                && matches!(self.conn.poll(GRACE).map_err(lost)?, Readiness::Quiet)
+            {
+                return Err(not_ftp(line));
+            }
+        }
+        Err(not_ftp(&first_stray.unwrap_or_default()))
     }
 }

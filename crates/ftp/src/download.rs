@@ -1,34 +1,31 @@
 //! GET and HEAD: files, parts of files and listings.
 
-use std::time::SystemTime;
+use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, LAST_MODIFIED};
+use urlopener_core::http::{Method, StatusCode};
+use urlopener_core::{BodyReader, ErrorKind, Phase, Request, Response, Result};
+use urlopener_net::{Connection, Dialer};
 
-use urlopener_core::http::header::{
-    CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, IF_RANGE, LAST_MODIFIED, RANGE,
-};
-use urlopener_core::http::{HeaderMap, Method, StatusCode};
-use urlopener_core::support::parse_decimal;
-use urlopener_core::{BodyReader, ErrorKind, Request, Response, Result};
-use urlopener_net::Dialer;
-
+use crate::body::Incoming;
+use crate::range::{Facts, Part, wanted_part};
 use crate::session::Session;
 use crate::target::{Representation, Target, Typecode};
-use crate::transfer::{Incoming, Started};
+use crate::transfer::Started;
 
-/// A response without its body, and the transfer that will bring one.
-type Answer = (Response, Option<Incoming>);
-
-/// What a server tells of a file. Many tell nothing.
-struct Facts {
-    size: Option<u64>,
-    modified: Option<SystemTime>,
+pub(crate) enum Answer {
+    /// A response that has no body.
+    Complete(Response),
+    /// A response whose body is arriving. FTP cannot ask for the end of a range, so such a transfer
+    /// is dropped after `stop_after` bytes.
+    Streaming { resp: Response, incoming: Incoming, stop_after: Option<u64> },
 }
 
-/// The part of a file to send.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Part {
-    Whole,
-    Rest { offset: u64, size: u64 },
-    PastEnd { size: u64 },
+impl Answer {
+    fn streaming(resp: Response, mut data: Connection, part: Part) -> Answer {
+        data.set_phase(Phase::Body);
+        let size = resp.content_length();
+        let stop_after = size.filter(|_| matches!(part, Part::Span { end, size, .. } if end < size));
+        Answer::Streaming { resp, incoming: Incoming { data, size }, stop_after }
+    }
 }
 
 /// Fetches `target`, whose directory the session is in.
@@ -40,10 +37,10 @@ pub(crate) fn fetch(
 ) -> Result<Answer> {
     let Some(name) = target.file() else {
         let verb = if target.typecode == Some(Typecode::Directory) { "NLST" } else { "LIST" };
-        return list(session, dialer, req, verb);
+        return list(session, dialer, req, target, verb);
     };
     let representation = target.representation();
-    session.represent(representation)?;
+    session.set_type(representation)?;
     let facts = Facts {
         // The size of a text changes with its line endings, and servers seldom work that out.
         size: if representation == Representation::Image {
@@ -51,7 +48,10 @@ pub(crate) fn fetch(
         } else {
             None
         },
-        modified: session.control.ask("MDTM", name)?.time(),
+        modified: match mdtm_argument(name) {
+            Some(argument) => session.control.ask("MDTM", &argument)?.time(),
+            None => None,
+        },
     };
     let head = |part| describe(req, media_type(name, representation), &facts, part);
 
@@ -59,27 +59,24 @@ pub(crate) fn fetch(
     let head_only = req.method() == Method::HEAD;
     let mut part = if head_only { Part::Whole } else { wanted_part(req.headers(), &facts) };
     if (head_only && facts.size.is_some()) || matches!(part, Part::PastEnd { .. }) {
-        return Ok((head(part)?, None));
+        return Ok(Answer::Complete(head(part)?));
     }
 
     let data = session.passive(dialer)?;
     // REST must come directly before its RETR (RFC 3659 §5.3).
-    if let Part::Rest { offset, .. } = part
-        && session.control.ask("REST", offset.to_string().as_bytes())?.code != 350
+    if let Part::Span { start: start @ 1.., .. } = part
+        && session.control.ask("REST", start.to_string().as_bytes())?.code != 350
     {
         part = Part::Whole;
     }
     let reply = match session.start(dialer, data, "RETR", name)? {
-        Started::Flowing(data) => {
-            let resp = head(part)?;
-            let incoming = Incoming { data, size: resp.content_length() };
-            return Ok((resp, (!head_only).then_some(incoming)));
-        }
+        Started::Flowing(_) if head_only => return head(part).map(Answer::Complete),
+        Started::Flowing(data) => return Ok(Answer::streaming(head(part)?, data, part)),
         Started::Answered(reply) => reply,
     };
     if reply.is_success() {
         return match facts.size {
-            Some(0) => Ok((head(part)?, None)),
+            Some(0) => Ok(Answer::Complete(head(part)?)),
             _ => {
                 Err(reply
                     .error(ErrorKind::IncompleteBody, "the FTP server ended the transfer before it began"))
@@ -92,24 +89,33 @@ pub(crate) fn fetch(
     }
     // LIST would not tell a directory: servers list a plain file, and even a missing one, as well.
     if target.typecode.is_none() && reply.code >= 500 && session.descend(name)?.is_ok() {
-        return list(session, dialer, req, "LIST");
+        return list(session, dialer, req, target, "LIST");
     }
     Err(reply.unavailable("send", name))
 }
 
 /// Lists the current directory. Given a name, servers would read options and wildcards in it.
-fn list(session: &mut Session, dialer: &Dialer<'_>, req: &Request, verb: &str) -> Result<Answer> {
+fn list(
+    session: &mut Session,
+    dialer: &Dialer<'_>,
+    req: &Request,
+    target: &Target,
+    verb: &str,
+) -> Result<Answer> {
     let resp = describe(req, "text/plain", &Facts { size: None, modified: None }, Part::Whole)?;
     if req.method() == Method::HEAD {
-        return Ok((resp, None));
+        return Ok(Answer::Complete(resp));
     }
-    session.represent(Representation::Ascii)?;
+    session.ask_for_utf8(target)?;
+    session.set_type(Representation::Ascii)?;
     let data = session.passive(dialer)?;
     match session.start(dialer, data, verb, b"")? {
-        Started::Flowing(data) => Ok((resp, Some(Incoming { data, size: None }))),
-        // ProFTPD answers NLST in an empty directory with "450 No files found".
-        Started::Answered(reply) if reply.is_success() || (verb, reply.code) == ("NLST", 450) => {
-            Ok((resp, None))
+        Started::Flowing(data) => Ok(Answer::streaming(resp, data, Part::Whole)),
+        // Some servers answer for an empty directory with "450 No files found", or with 550.
+        Started::Answered(reply)
+            if reply.is_success() || reply.says_no_files() || (verb, reply.code) == ("NLST", 450) =>
+        {
+            Ok(Answer::Complete(resp))
         }
         Started::Answered(reply) => {
             Err(reply.error(ErrorKind::CommandRefused, "the FTP server refused the listing"))
@@ -117,31 +123,25 @@ fn list(session: &mut Session, dialer: &Dialer<'_>, req: &Request, verb: &str) -
     }
 }
 
-/// RFC 9110 §14.2 and §13.1.5, for the one kind of range that REST can serve. `Content-Range`
-/// cannot be written without the size.
-fn wanted_part(headers: &HeaderMap, facts: &Facts) -> Part {
-    let offset = headers.get(RANGE).and_then(|range| {
-        let (unit, rest) = range.as_bytes().trim_ascii().split_at_checked(6)?;
-        parse_decimal(rest.strip_suffix(b"-").filter(|_| unit.eq_ignore_ascii_case(b"bytes="))?)
-    });
-    let unchanged = headers.get(IF_RANGE).is_none_or(|date| {
-        let date = date.to_str().ok().and_then(|date| httpdate::parse_http_date(date).ok());
-        date.is_some() && date == facts.modified
-    });
-    match (offset, facts.size) {
-        (Some(offset @ 1..), Some(size)) if unchanged && offset < size => Part::Rest { offset, size },
-        (Some(1..), Some(size)) if unchanged => Part::PastEnd { size },
-        _ => Part::Whole,
+/// How to ask for the time of the file `name`, if that can be done safely. Servers have extended MDTM
+/// to set a time as well, and take an argument of several words for that order.
+fn mdtm_argument(name: &[u8]) -> Option<Vec<u8>> {
+    let mut later_words = name.split(u8::is_ascii_whitespace).skip(1).peekable();
+    // vsftpd needs no more than a first word of the right length that starts with a digit.
+    let may_start_with_time = later_words.peek().is_some() && name[0].is_ascii_digit();
+    if later_words.any(|word| word.get(..14).is_some_and(|start| start.iter().all(u8::is_ascii_digit))) {
+        return None;
     }
+    Some(if may_start_with_time { [b"./", name].concat() } else { name.to_vec() })
 }
 
 fn describe(req: &Request, media_type: &str, facts: &Facts, part: Part) -> Result<Response> {
     let (status, length, range) = match part {
         Part::Whole => (StatusCode::OK, facts.size, None),
-        Part::Rest { offset, size } => (
+        Part::Span { start, end, size } => (
             StatusCode::PARTIAL_CONTENT,
-            Some(size - offset),
-            Some(format!("bytes {offset}-{}/{size}", size - 1)),
+            Some(end - start),
+            Some(format!("bytes {start}-{}/{size}", end - 1)),
         ),
         Part::PastEnd { size } => {
             (StatusCode::RANGE_NOT_SATISFIABLE, Some(0), Some(format!("bytes */{size}")))
@@ -170,34 +170,18 @@ fn media_type(name: &[u8], representation: Representation) -> &'static str {
 mod tests {
     use super::*;
 
-    const DATE: &str = "Tue, 03 Mar 2020 10:00:00 GMT";
-
-    fn part(range: &str, if_range: Option<&str>, size: Option<u64>, modified: Option<&str>) -> Part {
-        let mut headers = HeaderMap::new();
-        headers.insert(RANGE, range.parse().unwrap());
-        headers.extend(if_range.map(|value| (IF_RANGE, value.parse().unwrap())));
-        wanted_part(
-            &headers,
-            &Facts { size, modified: modified.map(|date| httpdate::parse_http_date(date).unwrap()) },
-        )
-    }
-
     #[test]
-    fn only_an_open_range_of_a_file_of_known_size_is_served() {
-        assert_eq!(part("Bytes=9-", None, Some(10), None), Part::Rest { offset: 9, size: 10 });
-        assert_eq!(part("bytes=10-", None, Some(10), None), Part::PastEnd { size: 10 });
-        assert_eq!(part("bytes=9-", None, None, None), Part::Whole);
-        for range in ["bytes=0-", "bytes=1-2", "bytes=-2", "bytes=1-2,4-", "lines=1-", "b"] {
-            assert_eq!(part(range, None, Some(10), None), Part::Whole, "{range}");
+    fn no_name_reads_as_an_order_to_set_a_time() {
+        for (name, argument) in [
+            ("a b.txt", Some("a b.txt")),
+            ("20200101000000", Some("20200101000000")),
+            ("20200101000000 a", Some("./20200101000000 a")),
+            ("1st-page\ta", Some("./1st-page\ta")),
+            ("a 20200101000000", None),
+            ("a 20200101000000+60 b", None),
+            ("scan 20200101.pdf", Some("scan 20200101.pdf")),
+        ] {
+            assert_eq!(mdtm_argument(name.as_bytes()).as_deref(), argument.map(str::as_bytes), "{name}");
         }
-    }
-
-    #[test]
-    fn if_range_holds_only_for_the_very_date() {
-        let rest = |if_range, modified| part("bytes=9-", Some(if_range), Some(10), modified) != Part::Whole;
-        assert!(rest(DATE, Some(DATE)));
-        assert!(!rest("Tue, 03 Mar 2020 10:00:01 GMT", Some(DATE)));
-        assert!(!rest(DATE, None));
-        assert!(!rest("\"tag\"", None));
     }
 }

@@ -1,29 +1,31 @@
 //! One request, from finding a session to giving it back.
 
-use std::io::BufRead;
+use std::io::{BufRead, Read};
 
 use urlopener_core::http::Method;
 use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result};
 use urlopener_net::Dialer;
 
-use crate::cache::Cache;
+use crate::body::DownloadBody;
+use crate::download::{self, Answer};
+use crate::idle::IdleSessions;
 use crate::session::{Login, Session};
 use crate::target::Target;
-use crate::transfer::{Incoming, Received};
-use crate::{download, upload};
+use crate::upload;
 
 pub(crate) fn open(
     req: &Request,
     dialer: &Dialer<'_>,
     login: &Login,
-    cache: Option<&Cache>,
+    idle: Option<&IdleSessions>,
 ) -> Result<Response> {
     let target = Target::parse(&req.selector())?;
     check_method(req, &target)?;
-    if let Some(mut session) = cache.and_then(|cache| cache.take(dialer, login))
-        && session.take_up(req)
+    if let Some(mut session) =
+        idle.and_then(|idle| idle.take(|session| session.serves(dialer, login, &target)))
+        && session.use_for(req)
     {
-        match run(session, req, dialer, &target, cache) {
+        match run(session, req, dialer, &target, idle) {
             // The server closed it just now. All three methods are safe to repeat.
             Err(error) if error.kind() == ErrorKind::ConnectionLost && req.body().check_unspent().is_ok() => {
             }
@@ -31,10 +33,10 @@ pub(crate) fn open(
         }
     }
     let mut session = Session::open(req, dialer, login)?;
-    if cache.is_some() {
-        session.note_home()?;
+    if idle.is_some() {
+        session.learn_home()?;
     }
-    run(session, req, dialer, &target, cache)
+    run(session, req, dialer, &target, idle)
 }
 
 fn check_method(req: &Request, target: &Target) -> Result<()> {
@@ -56,33 +58,35 @@ fn run(
     req: &Request,
     dialer: &Dialer<'_>,
     target: &Target,
-    cache: Option<&Cache>,
+    idle: Option<&IdleSessions>,
 ) -> Result<Response> {
-    let answer = session.enter(&target.directories).and_then(|()| match target.file() {
+    let answer = session.enter(target).and_then(|()| match target.file() {
         Some(name) if req.method() == Method::PUT => {
             upload::store(&mut session, dialer, name, target.representation(), req.body())?;
-            Ok((Response::for_request(req, BodyReader::default()), None))
+            Ok(Answer::Complete(Response::for_request(req, BodyReader::default())))
         }
         _ => download::fetch(&mut session, dialer, req, target),
     });
-    let tls = session.control.connection().tls();
-    let (mut resp, incoming): (Response, Option<Incoming>) = match answer {
-        Ok(answer) => answer,
+    let info = session.control.connection().info();
+    let release = |session| idle.map(|idle| idle.put(session));
+    let mut resp = match answer {
         Err(error) => {
-            session.release(cache);
+            release(session);
             return Err(error);
         }
+        Ok(Answer::Complete(resp)) => {
+            release(session);
+            resp
+        }
+        Ok(Answer::Streaming { resp, incoming, stop_after }) => {
+            let mut body =
+                DownloadBody::new(session, incoming, idle.cloned()).take(stop_after.unwrap_or(u64::MAX));
+            // Servers agree to a transfer before they try its connection, so only the first byte shows
+            // that it works. Failing here lets `open_error` handlers see the failure.
+            body.fill_buf()?;
+            resp.map_body(|_| BodyReader::from_buf_read(body))
+        }
     };
-    if let Some(tls) = tls {
-        resp.set_tls(tls);
-    }
-    let Some(incoming) = incoming else {
-        session.release(cache);
-        return Ok(resp);
-    };
-    let mut body = Received::new(session, incoming, cache.cloned());
-    // Servers agree to a transfer before they try its connection, so only the first byte shows that
-    // it works. Failing here lets `open_error` handlers see the failure.
-    body.fill_buf()?;
-    Ok(resp.map_body(|_| BodyReader::from_buf_read(body)))
+    info.record_on(&mut resp);
+    Ok(resp)
 }

@@ -1,8 +1,6 @@
 //! The FTP and FTPS transports of `urlopener`.
 //!
 //! ```
-//! use urlopener_core::Opener;
-//! use urlopener_ftp::FtpHandler;
 //! # let server = urlopener_testkit::Server::raw(|conn| {
 //! #     let data = std::net::TcpListener::bind("127.0.0.1:0")?;
 //! #     let passive = format!("229 (|||{}|)", data.local_addr()?.port());
@@ -16,55 +14,23 @@
 //! # });
 //! # let host = server.addr();
 //!
-//! let opener = Opener::builder().handler(FtpHandler::new()).build();
-//! let resp = opener.open(format!("ftp://{host}/hello.txt"))?;
+//! # urlopener::install_opener(urlopener::build_opener(urlopener::ProxyHandler::none()));
+//! let resp = urlopener::urlopen(format!("ftp://{host}/hello.txt"))?;
 //! assert_eq!(resp.content_length(), Some(5));
 //! assert_eq!(resp.text()?, "hello");
-//! # Ok::<(), urlopener_core::Error>(())
+//! # Ok::<(), urlopener::Error>(())
 //! ```
 //!
-//! [`FtpHandler`] and [`CacheFtpHandler`] stand at [`order::TRANSPORT`](urlopener_core::order). By
-//! default the login is anonymous, `ftp:` is in clear and `ftps:` uses TLS from the first byte.
-//!
-//! # URLs
-//!
-//! | URL | Meaning |
-//! | --- | --- |
-//! | `ftp://host/pub/a.bin` | the file `a.bin` in `pub`, below the login directory |
-//! | `ftp://host/%2Fetc/motd`, `ftp://host//etc/motd` | a path from the server's root |
-//! | `ftp://host/pub/`, `ftp://host/pub` | the server's own listing of a directory (`LIST`) |
-//! | `…;type=d` | the names in a directory (`NLST`) |
-//! | `…;type=a` | a text file, whose lines travel and arrive with CRLF |
-//! | `…;type=i` | a binary file, and never a listing |
-//!
-//! # Methods
-//!
-//! | Method | Does |
-//! | --- | --- |
-//! | GET | downloads; gives `Content-Type` by the name, and `Content-Length` and `Last-Modified` if the server tells |
-//! | HEAD | gives those headers alone |
-//! | PUT | uploads the body; if that fails midway, the server may keep what it got |
-//!
-//! `Range: bytes=N-`, with or without an `If-Range` date, is answered as by an HTTP server: 206 and
-//! the rest, 416 at or past the end, or 200 and the whole file if it has changed or the server
-//! cannot restart. Other ranges are ignored.
-//!
-//! # Transfers
-//!
-//! Only passive mode is used: `EPSV`, then `PASV`. Data connections go to the control connection's
-//! host, whichever address the server names. A body ends only once the server has confirmed the
-//! transfer; otherwise reading it fails with `IncompleteBody`. A refusal is `LoginRefused`,
-//! `NotFound` (reply 550, which servers also give for a file that may not be read) or
-//! `CommandRefused`, and quotes the server.
-//!
-//! Commands and replies are logged at debug level under [`urlopener_net::WIRE_LOG`], with the
-//! password masked.
+//! [`FtpHandler`] has the rules. [`CacheFtpHandler`] also stays logged in between requests.
 
+mod body;
 mod cache;
 mod control;
 mod download;
 mod exchange;
 mod handler;
+mod idle;
+mod range;
 mod reply;
 mod session;
 mod target;
@@ -83,8 +49,12 @@ pub fn fuzz_ftp_replies(mut bytes: &[u8]) {
     loop {
         let reply = reply::Reply::read(&mut bytes, &limits).map_err(|error| error.to_string());
         assert_eq!(reply, reply::Reply::read(&mut trickle, &limits).map_err(|error| error.to_string()));
-        assert!(!reply.as_ref().map_or_else(String::clone, ToString::to_string).contains(char::is_control));
-        let Ok(reply) = reply else { return };
+        let reply = match reply {
+            Ok(reply::Message::Reply(reply)) => reply,
+            Ok(reply::Message::Stray(_)) => continue,
+            Err(text) => return assert!(!text.contains(char::is_control)),
+        };
+        assert!(!reply.to_string().contains(char::is_control));
         assert!(reply.extended_port() != Some(0) && reply.passive_port() != Some(0));
         assert!(reply.directory().is_none() || reply.code == 257);
         assert!(reply.size().is_none() || reply.code == 213);

@@ -1,11 +1,10 @@
 //! A control connection that is logged in, and what the server remembers of it.
 
-use urlopener_core::{Credentials, Error, ErrorKind, Request, Result};
+use urlopener_core::{Credentials, Error, ErrorKind, Phase, Request, Result};
 use urlopener_net::{Dialer, TlsSession, WIRE_LOG};
 
-use crate::cache::Cache;
 use crate::control::{Control, is_one_line};
-use crate::target::Representation;
+use crate::target::{Representation, Target};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Security {
@@ -23,10 +22,14 @@ pub(crate) struct Login {
     security: Security,
 }
 
+/// RFC 1635 asks for an address as the password; this one gives nothing away.
+fn anonymous() -> Credentials {
+    Credentials::new("anonymous", "anonymous@")
+}
+
 impl Login {
     pub(crate) fn new(credentials: Option<Credentials>, security: Security) -> Result<Login> {
-        // RFC 1635 asks for an address as the password; this one gives nothing away.
-        let credentials = credentials.unwrap_or_else(|| Credentials::new("anonymous", "anonymous@"));
+        let credentials = credentials.unwrap_or_else(anonymous);
         if !is_one_line(credentials.user()) || !is_one_line(credentials.password()) {
             let message = "an FTP user name or password cannot hold a line break or NUL";
             return Err(Error::new(ErrorKind::InvalidUrl, message));
@@ -38,7 +41,9 @@ impl Login {
 pub(crate) struct Session {
     pub(crate) control: Control,
     pub(crate) tls: Option<TlsSession>,
+    /// Whether to try EPSV before PASV.
     pub(crate) extended_passive: bool,
+    has_asked_for_utf8: bool,
     login: Login,
     /// The login directory, if it was asked for and the server told.
     home: Option<Vec<u8>>,
@@ -56,13 +61,16 @@ impl Session {
         if let Some(tls) = tls_if(Security::Implicit) {
             control = control.start_tls(dialer, tls)?;
         }
-        let greeting = control.outcome()?;
+        let greeting = control.pending_reply()?;
         if !greeting.is_success() {
             return Err(greeting.error(ErrorKind::CommandRefused, "the FTP server refused the connection"));
         }
         if let Some(tls) = tls_if(Security::Explicit) {
             let reply = control.ask("AUTH", b"TLS")?;
-            if reply.code != 234 {
+            // Older servers know it by the name from the RFC's drafts, with either code.
+            if reply.code != 234 && !matches!(control.ask("AUTH", b"SSL").map(|old| old.code), Ok(234 | 334))
+            {
+                req.wait().check(Phase::Tls)?;
                 return Err(reply.error(ErrorKind::Tls, "TLS is required, but the FTP server refused it"));
             }
             control = control.start_tls(dialer, tls)?;
@@ -72,12 +80,16 @@ impl Session {
             control,
             tls,
             extended_passive: true,
+            has_asked_for_utf8: false,
             login: login.clone(),
             home: None,
             entered: Vec::new(),
             representation: None,
         };
-        session.log_in()?;
+        // A greeting of 230 lets us in unasked, which will do unless we are to be someone in particular.
+        if greeting.code != 230 || login.credentials != anonymous() {
+            session.log_in()?;
+        }
         if session.tls.is_some() {
             session.protect_data()?;
         }
@@ -87,7 +99,7 @@ impl Session {
     fn log_in(&mut self) -> Result<()> {
         let credentials = &self.login.credentials;
         let mut reply = self.control.ask("USER", credentials.user())?;
-        if reply.code == 331 {
+        if reply.code / 100 == 3 && reply.code != 332 {
             reply = self.control.ask("PASS", credentials.password())?;
         }
         match reply.code {
@@ -109,34 +121,43 @@ impl Session {
     }
 
     /// Learns the way back to the login directory, for a session that will serve other requests.
-    pub(crate) fn note_home(&mut self) -> Result<()> {
+    pub(crate) fn learn_home(&mut self) -> Result<()> {
         self.home = self.control.ask("PWD", b"")?.directory().filter(|path| is_one_line(path));
         Ok(())
     }
 
-    pub(crate) fn serves(&self, dialer: &Dialer<'_>, login: &Login) -> bool {
-        self.login == *login && self.control.connection().key().matches(dialer)
+    pub(crate) fn serves(&self, dialer: &Dialer<'_>, login: &Login, target: &Target) -> bool {
+        self.login == *login
+            && self.control.connection().key().matches(dialer)
+            && (target.is_utf8() || !self.has_asked_for_utf8)
+    }
+
+    /// Servers on Windows read and write names in a code page until they are told this. Others refuse
+    /// it and mostly use UTF-8 anyway, so the reply does not matter.
+    pub(crate) fn ask_for_utf8(&mut self, target: &Target) -> Result<()> {
+        if target.is_utf8() && !std::mem::replace(&mut self.has_asked_for_utf8, true) {
+            self.control.ask("OPTS", b"UTF8 ON")?;
+        }
+        Ok(())
     }
 
     /// Readies an idle session for `req`, and tells whether it is still open.
-    pub(crate) fn take_up(&mut self, req: &Request) -> bool {
-        let open = self.control.take_up(req);
+    pub(crate) fn use_for(&mut self, req: &Request) -> bool {
+        let open = self.control.use_for(req);
         if open {
             log::debug!(target: WIRE_LOG, "* reusing a connection to {:?}", self.control.connection().key());
         }
         open
     }
 
-    /// Keeps the session in `cache` if it can serve any other request, and otherwise ends it.
-    pub(crate) fn release(self, cache: Option<&Cache>) {
-        let reusable = self.control.is_in_step() && (self.home.is_some() || self.entered.is_empty());
-        if let Some(cache) = cache.filter(|_| reusable) {
-            cache.put(self);
-        }
+    /// Whether it can take a command, and find its way back to the login directory.
+    pub(crate) fn is_reusable(&self) -> bool {
+        self.control.is_ready() && (self.home.is_some() || self.entered.is_empty())
     }
 
-    /// Goes to the directory that `path` leads to from the login directory.
-    pub(crate) fn enter(&mut self, path: &[Vec<u8>]) -> Result<()> {
+    /// Goes to the directory of `target`, whose path starts at the login directory.
+    pub(crate) fn enter(&mut self, target: &Target) -> Result<()> {
+        let path = &target.directories;
         if let Some(home) = self.home.as_ref().filter(|_| !path.starts_with(&self.entered)) {
             let reply = self.control.ask("CWD", home)?;
             if !reply.is_success() {
@@ -147,6 +168,9 @@ impl Session {
                 );
             }
             self.entered.clear();
+        }
+        if !target.is_ascii() {
+            self.ask_for_utf8(target)?;
         }
         path.iter().skip(self.entered.len()).try_for_each(|name| self.descend(name)?)
     }
@@ -161,7 +185,7 @@ impl Session {
         Ok(Ok(()))
     }
 
-    pub(crate) fn represent(&mut self, representation: Representation) -> Result<()> {
+    pub(crate) fn set_type(&mut self, representation: Representation) -> Result<()> {
         if self.representation != Some(representation) {
             let code = if representation == Representation::Ascii { b"A" } else { b"I" };
             let reply = self.control.ask("TYPE", code)?;

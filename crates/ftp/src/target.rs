@@ -37,6 +37,10 @@ impl Target {
         if !segments.iter().all(|segment| is_one_line(segment)) {
             return Err(Error::new(ErrorKind::InvalidUrl, "an FTP path cannot hold a line break or NUL"));
         }
+        // Many servers skip the blanks after a verb, and would then read or write another file.
+        for segment in segments.iter_mut().filter(|name| name.first().is_some_and(u8::is_ascii_whitespace)) {
+            segment.splice(..0, *b"./");
+        }
         let name = segments.pop_if(|last| !last.is_empty() && typecode != Some(Typecode::Directory));
         // Few servers take the empty CWD that RFC 1738 asks for. As in curl, a first one means the root.
         if path.starts_with('/') {
@@ -49,6 +53,19 @@ impl Target {
     /// The last segment, unless the URL is known to name a directory.
     pub(crate) fn file(&self) -> Option<&[u8]> {
         self.name.as_deref()
+    }
+
+    pub(crate) fn is_ascii(&self) -> bool {
+        self.segments().all(|name| name.is_ascii())
+    }
+
+    /// If not, the URL spells a name in the server's own encoding.
+    pub(crate) fn is_utf8(&self) -> bool {
+        self.segments().all(|name| str::from_utf8(name).is_ok())
+    }
+
+    fn segments(&self) -> impl Iterator<Item = &Vec<u8>> {
+        self.directories.iter().chain(&self.name)
     }
 
     pub(crate) fn representation(&self) -> Representation {
@@ -92,6 +109,7 @@ mod tests {
         assert_eq!(parts("/a/b%2Fc/d%20e"), "a b/c > d e");
         assert_eq!(parts("/%2Fetc/motd"), "/etc > motd");
         assert_eq!(parts("/caf%E9"), " > caf\\xe9");
+        assert_eq!(parts("/%20a/%09b"), "./ a > ./\\tb");
     }
 
     #[test]

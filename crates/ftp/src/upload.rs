@@ -22,7 +22,7 @@ pub(crate) fn store(
     representation: Representation,
     body: &Body,
 ) -> Result<()> {
-    session.represent(representation)?;
+    session.set_type(representation)?;
     let data = session.passive(dialer)?;
     let mut data = match session.start(dialer, data, "STOR", name)? {
         Started::Flowing(data) => data,
@@ -47,7 +47,8 @@ pub(crate) fn store(
         source.consume(len);
     }
     close(data).map_err(broken)?;
-    session.conclude(ErrorKind::CommandRefused)
+    let reply = session.control.pending_reply()?;
+    session.conclude(&reply, ErrorKind::CommandRefused)
 }
 
 fn unreadable(error: Error) -> Error {
@@ -56,7 +57,8 @@ fn unreadable(error: Error) -> Error {
 }
 
 fn close(mut data: Connection) -> io::Result<()> {
-    data.flush()?;
+    // The control connection's idle timeout cannot see the end of the file still draining.
+    data.wait_until_sent()?;
     if data.tls().is_some() {
         data.close_notify()?;
         // Closing with tickets unread would send a reset, and the server would lose the file's end.

@@ -49,7 +49,7 @@ impl Retrieved {
     }
 
     /// The last response, without its body: status, headers, URL and history. For a download that
-    /// was continued it is a 206, or perhaps a 416 if no byte was missing.
+    /// was continued it is a 206. If no byte was missing it may also be a 416 or a 200.
     pub fn response(&self) -> &Response {
         &self.resp
     }

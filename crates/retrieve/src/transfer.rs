@@ -236,26 +236,29 @@ impl<'a, 'p> Transfer<'a, 'p> {
     fn compare_start(&mut self, held: &mut Partial, count: u64) -> Result<Option<Rest>> {
         let resp = self.open_range(format!("0-{}", count - 1), None)?;
         let is_changed = held.record.as_ref().is_some_and(|record| record.is_outdated_by(&resp));
-        let mut body = match resume::judge(held.record.as_ref(), &resp) {
+        let body = match resume::judge(held.record.as_ref(), &resp) {
             Answer::Whole if is_changed => return Ok(Some(Rest::StartAgain(Some(resp)))),
             // Some servers ignore a range with an end, and honour one without.
             Answer::Whole => Incoming::from_start(&self.req, resp)?,
             Answer::Part { span, total } if span.start == 0 => Incoming::part(resp, span, total),
             answer => return unusable(answer, resp).map(Some),
         };
-        let start = body.read_up_to(count)?;
-        let is_same = start.len() as u64 == count && held.has_at(0, &start)?;
-        if is_same || body.is_short() {
-            body.resp.discard();
-            return Ok((!is_same).then_some(Rest::StartAgain(None)));
+        match match_start(held, body, count)? {
+            Rest::Nothing(resp) => {
+                resp.discard();
+                Ok(None)
+            }
+            other => Ok(Some(other)),
         }
-        let whole = body.resp.map_body(|rest| BodyReader::new(Cursor::new(start).chain(rest)));
-        Ok(Some(Rest::StartAgain(Some(whole))))
     }
 
     /// Takes the answer to a request for the rest, and compares whatever overlaps the held bytes.
     fn follow(&mut self, held: &mut Partial, resp: Response) -> Result<Rest> {
         let mut body = match resume::judge(held.record.as_ref(), &resp) {
+            // A server without ranges shows a complete file only by its size.
+            Answer::Whole if held.record.is_none() && resp.content_length() == Some(held.size) => {
+                return match_start(held, Incoming::from_start(&self.req, resp)?, SAMPLE.min(held.size));
+            }
             Answer::Whole => return Ok(Rest::StartAgain(Some(resp))),
             Answer::PastEnd { total } if total == held.size => return Ok(Rest::Nothing(resp)),
             Answer::Part { span, total } if resume::reaches(&span, total, held.size) => {
@@ -348,6 +351,17 @@ impl<'a, 'p> Transfer<'a, 'p> {
             progress(done, total);
         }
     }
+}
+
+/// Compares the first `count` bytes of `body` with those held, and returns `Nothing` if they match.
+fn match_start(held: &mut Partial, mut body: Incoming, count: u64) -> Result<Rest> {
+    let start = body.read_up_to(count)?;
+    if start.len() as u64 == count && held.has_at(0, &start)? {
+        return Ok(Rest::Nothing(body.resp));
+    }
+    let is_whole = !body.is_short();
+    let resp = body.resp.map_body(|rest| BodyReader::new(Cursor::new(start).chain(rest)));
+    Ok(Rest::StartAgain(is_whole.then_some(resp)))
 }
 
 fn unusable(answer: Answer, resp: Response) -> Result<Rest> {

@@ -13,6 +13,23 @@ fn the_defaults_open_files_and_data() {
 }
 
 #[test]
+fn a_relative_file_url_is_read_from_the_working_directory() {
+    for url in ["file:tests/local/main.rs", "file:./tests/../tests/local/main.rs#top"] {
+        assert_eq!(opener().open(url).unwrap().text().unwrap(), include_str!("main.rs"));
+    }
+    assert_eq!(opener().open("file:/tests/local/main.rs").unwrap_err().kind(), ErrorKind::NotFound);
+}
+
+#[test]
+fn a_cancelled_file_is_not_read_to_its_end() {
+    let token = CancelToken::new();
+    let resp =
+        opener().open(Request::from_path("Cargo.toml").unwrap().with_extension(token.clone())).unwrap();
+    token.cancel();
+    assert_eq!(resp.bytes().unwrap_err().kind(), ErrorKind::Cancelled);
+}
+
+#[test]
 fn a_compressed_file_is_not_decoded() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.tar.gz");

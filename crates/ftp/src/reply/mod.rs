@@ -21,14 +21,21 @@ pub(crate) struct Reply {
     text: Vec<u8>,
 }
 
+/// What a server sends next.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Message {
+    Reply(Reply),
+    /// A line outside any reply, such as a blank one or a banner before the greeting.
+    Stray(Vec<u8>),
+}
+
 impl Reply {
-    pub(crate) fn read(from: &mut impl BufRead, limits: &ReplyLimits) -> Result<Reply> {
+    pub(crate) fn read(from: &mut impl BufRead, limits: &ReplyLimits) -> Result<Message> {
         let mut from = from.take(limits.max_head_size());
         let mut line = Vec::new();
         read_line(&mut from, &mut line, limits)?;
         let Some((code, _, _)) = split_code(&line).filter(|(code, ..)| (100..700).contains(code)) else {
-            let message = format!("the server's reply is not FTP: \"{}\"", excerpt(&line));
-            return Err(Error::new(ErrorKind::MalformedReply, message));
+            return Ok(Message::Stray(line));
         };
         let mut text = Vec::new();
         for _ in 0..limits.max_fields() {
@@ -36,7 +43,7 @@ impl Reply {
             match split_code(&line).filter(|(own, ..)| *own == code) {
                 Some((_, Line::Last, rest)) => {
                     text.extend(rest);
-                    return Ok(Reply { code, text });
+                    return Ok(Message::Reply(Reply { code, text }));
                 }
                 Some((_, Line::Continued, rest)) => text.extend(rest),
                 None => text.extend(&line),
@@ -55,6 +62,11 @@ impl Reply {
 
     pub(crate) fn is_success(&self) -> bool {
         self.code / 100 == 2
+    }
+
+    /// Whether this refusal of a listing says only that the directory is empty.
+    pub(crate) fn says_no_files(&self) -> bool {
+        matches!(self.code, 450 | 550) && self.text.trim_ascii().to_ascii_lowercase().starts_with(b"no files")
     }
 
     /// Masks a secret that the server repeats, as some do with a command that they reject.

@@ -9,7 +9,14 @@ const BANNER: &[u8] =
     b"220-Welcome\r\nplain text\r\n 220 indented\r\n230 another code\r\n\r\n220-more\n220 ready\r\n";
 
 fn read(mut bytes: &[u8]) -> Result<Reply> {
-    Reply::read(&mut bytes, &ReplyLimits::new())
+    next_reply(&mut bytes)
+}
+
+fn next_reply(from: &mut impl BufRead) -> Result<Reply> {
+    match Reply::read(from, &ReplyLimits::new())? {
+        Message::Reply(reply) => Ok(reply),
+        Message::Stray(_) => Err(Error::new(ErrorKind::MalformedReply, "a stray line")),
+    }
 }
 
 fn reply(line: &str) -> Reply {
@@ -19,7 +26,7 @@ fn reply(line: &str) -> Reply {
 #[test]
 fn a_reply_ends_at_its_own_code_and_a_space() {
     let mut bytes = &[BANNER, b"331\r\n"].concat()[..];
-    let mut next = || Reply::read(&mut bytes, &ReplyLimits::new()).unwrap();
+    let mut next = || next_reply(&mut bytes).unwrap();
     assert_eq!(next().to_string(), "220 Welcome plain text  220 indented 230 another code  more ready");
     assert_eq!(next().code, 331);
 }
@@ -28,7 +35,7 @@ fn a_reply_ends_at_its_own_code_and_a_space() {
 fn a_reply_split_at_any_byte_reads_the_same() {
     for at in 0..BANNER.len() {
         let mut halves = BufReader::new(BANNER[..at].chain(&BANNER[at..]));
-        assert_eq!(Reply::read(&mut halves, &ReplyLimits::new()).unwrap(), read(BANNER).unwrap());
+        assert_eq!(next_reply(&mut halves).unwrap(), read(BANNER).unwrap());
     }
 }
 
@@ -40,7 +47,7 @@ fn a_reply_cut_at_any_byte_is_an_error() {
 }
 
 #[test]
-fn other_protocols_are_malformed() {
+fn a_line_without_a_code_is_no_reply() {
     for line in
         ["SSH-2.0-OpenSSH\r\n", "HTTP/1.1 400 Bad\r\n", "22 ok\r\n", "2200 ok\r\n", "099 ok\r\n", "\r\n"]
     {

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use urlopener_core::support::parse_decimal;
+use urlopener_core::support::{calendar, parse_decimal};
 
 use super::Reply;
 
@@ -52,24 +52,13 @@ impl Reply {
         let digits =
             self.file_status()?.split(|&byte| byte == b'.').next().filter(|digits| digits.len() == 14)?;
         let field = |at: usize, len: usize| parse_decimal(&digits[at..at + len]);
-        let days = days_since_1970(field(0, 4)?, field(4, 2)?, field(6, 2)?)?;
-        let (hour, minute, second) = (field(8, 2)?, field(10, 2)?, field(12, 2)?);
-        let seconds = ((days * 24 + hour) * 60 + minute) * 60 + second.min(59);
-        (hour < 24 && minute < 60 && second <= 60)
-            .then(|| SystemTime::UNIX_EPOCH + Duration::from_secs(seconds))
+        let (date, time) =
+            ([field(0, 4)?, field(4, 2)?, field(6, 2)?], [field(8, 2)?, field(10, 2)?, field(12, 2)?]);
+        let seconds = calendar::to_unix_seconds(date, time)?.try_into().ok()?;
+        SystemTime::UNIX_EPOCH.checked_add(Duration::from_secs(seconds))
     }
 
     fn file_status(&self) -> Option<&[u8]> {
         self.lines().next_back().filter(|_| self.code == 213).map(<[u8]>::trim_ascii)
     }
-}
-
-fn days_since_1970(year: u64, month: u64, day: u64) -> Option<u64> {
-    let leap_days_through = |year: u64| year / 4 - year / 100 + year / 400;
-    let whole_years = year.checked_sub(1970)?;
-    let february = 28 + leap_days_through(year) - leap_days_through(year - 1);
-    let lengths = [31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-    let (&length, before) = lengths.get(..month as usize)?.split_last()?;
-    let leap_days = leap_days_through(year - 1) - leap_days_through(1969);
-    (1..=length).contains(&day).then(|| whole_years * 365 + leap_days + before.iter().sum::<u64>() + day - 1)
 }

@@ -98,7 +98,7 @@ fn a_transport_that_checks_no_length_is_checked_here() {
 fn a_failure_before_the_first_byte_leaves_everything_as_it_was() {
     for (reply, kind) in [
         (Reply::status(404).body("gone"), ErrorKind::Status),
-        (part("0-3/10", "0123"), ErrorKind::MalformedReply),
+        (part("4-9/10", "456789"), ErrorKind::MalformedReply),
         (Reply::raw("HTTP/1.1 200 OK\r\nContent-Length: 1\r\n\r\n").close(), ErrorKind::ContentTooShort),
         (Reply::ok([0; 101]), ErrorKind::TooLarge),
     ] {

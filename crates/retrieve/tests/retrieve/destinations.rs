@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, symlink};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, chown, symlink};
 use std::path::Path;
 
 use urlopener::*;
@@ -42,6 +42,37 @@ fn a_replaced_file_keeps_its_permissions_from_the_first_byte_but_not_set_user_id
     assert_eq!(mode(PartialDownload::of(&error).unwrap().path()) & 0o007, 0);
     folder.fetch(server.url("/"), ResumeMode::Never).unwrap();
     assert_eq!(mode(&folder.out), 0o770);
+}
+
+#[test]
+fn a_replaced_file_keeps_its_owner_and_group() {
+    let folder = Folder::holding("old");
+    // Only root can do this; for others the file stays their own.
+    let _ = chown(&folder.out, Some(1234), Some(2345));
+    let owner = || folder.out.metadata().map(|file| (file.uid(), file.gid())).unwrap();
+    let before = owner();
+    folder.fetch("data:,new", ResumeMode::Never).unwrap();
+    assert_eq!(owner(), before);
+}
+
+#[test]
+fn another_users_part_in_a_directory_open_to_all_is_not_continued() {
+    let server = Server::replying([start_of_ten("ETag: \"1\"\r\n").close(), Reply::ok("new")]);
+    let folder = Folder::new();
+    fs::set_permissions(&folder.directory, PermissionsExt::from_mode(0o1777)).unwrap();
+    let error = folder.fetch(server.url("/"), ResumeMode::Never).unwrap_err();
+    let is_given_away = chown(PartialDownload::of(&error).unwrap().path(), Some(1234), None).is_ok();
+    folder.fetch(server.url("/"), ResumeMode::Interrupted).unwrap();
+    assert_eq!(server.requests()[1].header("range").is_none(), is_given_away);
+}
+
+#[test]
+fn a_name_from_a_url_is_not_written_through_a_link() {
+    let (server, folder) = (Server::replying([]), Folder::new());
+    symlink("elsewhere", &folder.out).unwrap();
+    let mut retriever = folder.retriever().with_resume(ResumeMode::InterruptedOrExisting);
+    retriever.retrieve_into(server.url("/out"), &folder.directory, NameSource::Url).unwrap_err();
+    assert_eq!((folder.names(), server.connections()), (vec!["out".into()], 0));
 }
 
 #[test]

@@ -1,10 +1,13 @@
 //! `urlretrieve` and `Retriever`.
 
 mod basics;
+mod broken_link;
 mod concurrent;
 #[cfg(unix)]
 mod destinations;
+mod names;
 mod resume;
+mod site;
 
 use std::fs;
 use std::path::PathBuf;

@@ -25,9 +25,8 @@ fn sent(server: &Server, name: &str) -> Vec<String> {
 }
 
 #[test]
-fn the_rest_is_asked_for_with_a_strong_validator() {
-    let dated = format!("Last-Modified: {DATE}\r\n");
-    for (headers, validator) in [(format!("{TAG}{dated}"), "\"1\""), (dated, DATE)] {
+fn the_rest_is_asked_for_with_a_strong_tag() {
+    for headers in [TAG.to_owned(), format!("{TAG}Last-Modified: {DATE}\r\n")] {
         let (server, folder) = interrupted(&headers, [part("4-9/10", "456789")]);
         let mut calls = Vec::new();
         let retriever = folder.retriever().with_resume(Interrupted);
@@ -36,32 +35,37 @@ fn the_rest_is_asked_for_with_a_strong_validator() {
             .retrieve(server.url("/"), &folder.out);
         assert_eq!(done.map(|done| (done.resumed_from(), done.size())).unwrap(), (4, 10));
         assert_eq!((calls[0], calls[calls.len() - 1]), ((4, Some(10)), (10, Some(10))));
+        assert_eq!([sent(&server, "range"), sent(&server, "if-range")], [["-", "bytes=4-"], ["-", "\"1\""]]);
+        folder.assert_done("0123456789");
+    }
+}
+
+#[test]
+fn without_a_strong_tag_the_held_bytes_are_compared() {
+    for headers in ["", "ETag: W/\"1\"\r\n", &format!("Last-Modified: {DATE}\r\n")] {
+        let (server, folder) = interrupted(headers, [part("0-1/10", "01"), part("2-9/10", "23456789")]);
+        fs::write(&folder.out, "older").unwrap();
+        assert_eq!(folder.fetch(server.url("/"), InterruptedOrExisting).unwrap().resumed_from(), 4);
         assert_eq!(
             [sent(&server, "range"), sent(&server, "if-range")],
-            [["-", "bytes=4-"], ["-", validator]]
+            [["-", "bytes=0-1", "bytes=2-"], ["-"; 3]]
         );
         folder.assert_done("0123456789");
     }
 }
 
 #[test]
-fn without_a_strong_validator_a_download_starts_again_in_any_mode() {
-    let weak = format!("ETag: W/\"1\"\r\nLast-Modified: {DATE}\r\n");
-    for headers in ["", &weak, &format!("Last-Modified: {DATE}\r\nDate: {DATE}\r\n")] {
-        let (server, folder) = interrupted(headers, [Reply::ok("abcdefghij")]);
-        fs::write(&folder.out, "older").unwrap();
-        folder.fetch(server.url("/"), InterruptedOrExisting).unwrap();
-        assert_eq!(sent(&server, "range"), ["-", "-"]);
-        folder.assert_done("abcdefghij");
-    }
+fn a_whole_answer_to_the_first_sample_is_used_if_it_differs() {
+    let (server, folder) = interrupted("", [Reply::ok("abcdefghij")]);
+    assert_eq!(folder.fetch(server.url("/"), Interrupted).unwrap().resumed_from(), 0);
+    folder.assert_done("abcdefghij");
 }
 
 #[test]
-fn nothing_is_resumed_unasked_or_for_another_url_method_or_range() {
+fn nothing_is_resumed_unasked_or_for_another_method_or_range() {
     let same: fn(Request) -> Request = |req| req;
     for (change, mode, range) in [
         (same, Never, "-"),
-        (|req| req.with_query([("v", "2")]), Interrupted, "-"),
         (|req| req.with_body("a=1"), Interrupted, "-"),
         (|req| req.with_header("Range", "bytes=7-"), Interrupted, "bytes=7-"),
     ] {
@@ -87,7 +91,7 @@ fn a_part_that_does_not_fit_is_dropped_for_the_whole() {
         part("4-9/10", "efghij").header("ETag", "\"2\""),
         Reply::status(206).body("efghij"),
         Reply::status(416).header("Content-Range", "bytes */4"),
-        Reply::status(416),
+        Reply::status(501),
     ] {
         let (server, folder) = interrupted(TAG, [misfit, Reply::ok("abcdefghij")]);
         folder.fetch(server.url("/"), Interrupted).unwrap();
@@ -99,7 +103,8 @@ fn a_part_that_does_not_fit_is_dropped_for_the_whole() {
 #[test]
 fn a_redirect_to_another_file_with_the_same_tag_is_not_joined() {
     let other = part("4-9/10", "efghij").header("ETag", "\"1\"");
-    let (server, folder) = interrupted(TAG, [Reply::redirect(302, "/v2"), other, Reply::ok("abcdefghij")]);
+    let (server, folder) =
+        interrupted(TAG, [Reply::redirect(302, "/v2"), other, part("0-1/10", "ab"), Reply::ok("abcdefghij")]);
     folder.fetch(server.url("/"), Interrupted).unwrap();
     folder.assert_done("abcdefghij");
 }
@@ -109,7 +114,7 @@ fn failures_along_the_way_lose_nothing() {
     let overlong = Reply::raw("HTTP/1.1 206 OK\r\nContent-Range: bytes 6-9/10\r\n\r\n6789+").close();
     let (server, folder) =
         interrupted(TAG, [Reply::status(503), part("4-5/10", "45"), overlong, part("6-9/10", "6789")]);
-    for kind in [ErrorKind::Status, ErrorKind::ContentTooShort, ErrorKind::MalformedReply] {
+    for kind in [ErrorKind::Status, ErrorKind::MalformedReply] {
         assert_eq!(folder.fetch(server.url("/"), Interrupted).unwrap_err().kind(), kind);
         assert!(!folder.out.exists());
     }
@@ -152,12 +157,16 @@ fn an_existing_file_that_is_too_long_to_be_a_start_is_replaced() {
 
 #[test]
 fn an_existing_file_is_untouched_until_its_continuation_is_complete() {
-    let server = Server::replying([part("4-5/10", "45").header("ETag", "\"1\""), part("6-9/10", "6789")]);
+    let server = Server::replying([
+        part("4-5/10", "45").header("ETag", "\"1\""),
+        Reply::status(503),
+        part("6-9/10", "6789"),
+    ]);
     let folder = Folder::holding("abcd");
     folder.fetch(server.url("/"), InterruptedOrExisting).unwrap_err();
     assert_eq!(fs::read(&folder.out).unwrap(), b"abcd");
     folder.fetch(server.url("/"), InterruptedOrExisting).unwrap();
-    assert_eq!(sent(&server, "if-range"), ["-", "\"1\""]);
+    assert_eq!(sent(&server, "if-range"), ["-", "\"1\"", "\"1\""]);
     folder.assert_done("abcd456789");
 }
 
@@ -181,11 +190,33 @@ fn the_description_is_written_and_read_in_format_1_and_holds_no_secret() {
     assert_eq!(
         fs::read_to_string(folder.path("out.urlopener")).unwrap(),
         format!(
-            "urlopener-partial 1\nid {id}\nurl 0e34c2eb8503b6f3\nsource 8cf74ad9284ba964\netag \"1\"\nsize 8\n"
+            "urlopener-partial 1\nid {id}\nurl 0e34c2eb8503b6f3\nsource 8cf74ad9284ba964\nquery e9b7061aed062785\netag \"1\"\nsize 8\n"
         )
     );
     folder.fetch("site://ann:changed@a.test/f?token=secret#top", Interrupted).unwrap();
     folder.assert_done("01230123");
+}
+
+#[test]
+fn what_release_0_1_left_is_continued() {
+    for (validator, ranges) in
+        [("etag \"1\"", &["bytes=4-"][..]), (&*format!("last-modified {DATE}"), &["bytes=0-1", "bytes=2-"])]
+    {
+        let site = on_scheme("site", move |req| {
+            let range = req.header("range").unwrap().to_str().unwrap();
+            assert!(ranges.contains(&range), "{range}");
+            let span = crate::site::span(range, 8);
+            let mut resp = Response::for_request(req, &"01234567"[span.clone()]);
+            resp.add_header("Content-Range", format!("bytes {}-{}/8", span.start, span.end - 1))?;
+            Ok(resp.with_status(http::StatusCode::PARTIAL_CONTENT))
+        });
+        let folder = Folder { opener: Opener::builder().handler(site).build(), ..Folder::new() };
+        let head = "urlopener-partial 1\nid Ab3dEf7H\nurl 0e34c2eb8503b6f3\nsource 8cf74ad9284ba964";
+        fs::write(folder.path("out.urlopener"), format!("{head}\n{validator}\nsize 8\n")).unwrap();
+        fs::write(folder.path("out.Ab3dEf7H.part"), "0123").unwrap();
+        assert_eq!(folder.fetch("site://ann@a.test/f?token=secret", Interrupted).unwrap().resumed_from(), 4);
+        folder.assert_done("01234567");
+    }
 }
 
 #[test]

@@ -78,10 +78,40 @@ fn a_text_transfer_claims_no_length() {
 }
 
 #[test]
-fn pasv_follows_a_refused_epsv_and_its_address_is_ignored() {
-    let ftp = Ftp::start().replying("EPSV", "500 unknown");
+fn pasv_follows_any_unusable_answer_to_epsv_and_its_address_is_ignored() {
+    for reply in ["500 unknown", "200 fine", "227 passive (127,0,0,1,0,0)", "229 (|||70000|)", "229 ok"] {
+        let ftp = Ftp::start().replying("EPSV", reply);
+        assert_eq!(get(ftp.url("/a.txt")).unwrap(), b"top\n");
+        assert_eq!(ftp.seen(&["EPSV", "PASV"]), ["EPSV", "PASV"]);
+    }
+    let ftp = Ftp::start().replying("EPSV", "229 ok").replying("PASV", "227 ok");
+    assert_fails(get(ftp.url("/a.txt")), ErrorKind::MalformedReply, "no data port");
+}
+
+#[test]
+fn a_directory_with_no_files_is_an_empty_listing() {
+    let ftp = Ftp::start().replying("LIST", "450 No files found").replying("NLST", "550 No files found.");
+    assert_eq!([get(ftp.url("/pub/")).unwrap(), get(ftp.url("/pub;type=d")).unwrap()], [b"", b""]);
+    let ftp = ftp.replying("LIST", "550 Permission denied");
+    assert_fails(get(ftp.url("/pub/")), ErrorKind::CommandRefused, "Permission denied");
+}
+
+#[test]
+fn a_transfer_may_be_acknowledged_before_it_is_announced() {
+    let ftp = Ftp::start().replying("opening", "200 okay\n150 opening");
     assert_eq!(get(ftp.url("/a.txt")).unwrap(), b"top\n");
-    assert_eq!(ftp.seen(&["EPSV", "PASV"]), ["EPSV", "PASV"]);
+}
+
+#[test]
+fn a_response_tells_of_the_control_connection() {
+    let (ftp, opener) = (Ftp::start(), opener(CacheFtpHandler::new()));
+    for is_new in [true, false] {
+        let resp = opener.open(ftp.url("/a.txt")).unwrap();
+        assert_eq!(resp.remote_addr(), Some(ftp.server.addr()));
+        assert_eq!(resp.timings().connect().is_some(), is_new);
+        assert!(resp.timings().first_byte().is_some());
+        resp.bytes().unwrap();
+    }
 }
 
 #[test]

@@ -24,8 +24,17 @@ fn explicit_tls_comes_before_the_login_and_covers_the_data() {
         );
         let resp = opener.open(ftp.url("/new")).unwrap();
         assert!(resp.tls().unwrap().is_verified());
+        assert!(resp.peer_certificate().is_some() && resp.timings().tls().is_some());
         assert!(resp.bytes().unwrap() == big());
     }
+}
+
+#[test]
+fn a_server_that_knows_only_auth_ssl_gets_tls_too() {
+    let (ftp, opener) = explicit(TlsBackend::Rustls);
+    ftp.site().mechanism = Some("SSL");
+    assert!(opener.open(ftp.url("/a.txt")).unwrap().tls().is_some());
+    assert_eq!(ftp.seen(&["AUTH", "PROT"]), ["AUTH TLS", "AUTH SSL", "PROT P"]);
 }
 
 #[test]

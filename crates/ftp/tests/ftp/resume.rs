@@ -1,6 +1,7 @@
 //! Ranges, and `urlretrieve` on top of them.
 
 use std::fs;
+use std::time::Duration;
 
 use urlopener::*;
 
@@ -24,6 +25,19 @@ fn a_range_is_answered_as_in_http() {
     let resp = from(&ftp, 4, MODIFIED).unwrap_err().into_response().unwrap();
     assert_eq!(resp.status(), 416);
     assert_eq!(resp.header("content-range").unwrap(), "bytes */4");
+}
+
+#[test]
+fn a_range_with_an_end_stops_there_and_its_session_is_not_kept() {
+    let (ftp, cache) = (Ftp::start(), CacheFtpHandler::new());
+    for (range, span, kept) in
+        [("0-9", 0..10, 0), ("70000-199999", 70_000..200_000, 0), ("-5", 299_995..300_000, 1)]
+    {
+        let req =
+            Request::new(ftp.url("/pub/big.bin")).unwrap().with_header("Range", format!("bytes={range}"));
+        assert!(opener(cache.clone()).open(req).unwrap().bytes().unwrap() == big()[span]);
+        assert_eq!(cache.idle_count(), kept);
+    }
 }
 
 #[test]
@@ -51,4 +65,35 @@ fn an_interrupted_download_is_continued_only_while_the_file_is_unchanged() {
         assert_eq!(retriever.retrieve(&url, &path).unwrap().resumed_from(), resumed_from);
         assert!(fs::read(path).unwrap() == big());
     }
+}
+
+#[test]
+fn a_file_that_changed_within_its_second_is_not_joined() {
+    for changed_at in [0, 49_999] {
+        let (ftp, opener, directory) = (Ftp::start(), opener(()), tempfile::tempdir().unwrap());
+        let (url, path) = (ftp.url("/pub/big.bin"), directory.path().join("out"));
+        let mut retriever = Retriever::new().with_opener(&opener).with_resume(ResumeMode::Interrupted);
+        ftp.site().cut = Some(50_000);
+        retriever.retrieve(&url, &path).unwrap_err();
+
+        ftp.site().cut = None;
+        ftp.site().files.get_mut("/home/pub/big.bin").unwrap()[changed_at] ^= 1;
+        assert_eq!(retriever.retrieve(&url, &path).unwrap().resumed_from(), 0);
+        assert!(fs::read(path).unwrap() == ftp.site().files["/home/pub/big.bin"]);
+    }
+}
+
+#[test]
+fn retries_get_a_download_to_its_end_without_mdtm_and_a_complete_file_is_not_fetched_again() {
+    let (ftp, directory) = (Ftp::start().replying("MDTM", "502 no"), tempfile::tempdir().unwrap());
+    let opener = opener(RetryHandler::new().with_max_retries(1).with_backoff(Duration::ZERO, Duration::ZERO));
+    let (url, path) = (ftp.url("/pub/big.bin"), directory.path().join("out"));
+    let mut retriever = Retriever::new().with_opener(&opener).with_resume(ResumeMode::InterruptedOrExisting);
+    ftp.site().cut = Some(70_000);
+    retriever.retrieve(&url, &path).unwrap();
+    assert!(fs::read(&path).unwrap() == big());
+
+    ftp.site().commands.clear();
+    assert_eq!(retriever.retrieve(&url, &path).unwrap().resumed_from(), 300_000);
+    assert_eq!(ftp.seen(&["RETR"]), [""; 0]);
 }

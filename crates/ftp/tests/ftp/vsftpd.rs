@@ -94,3 +94,31 @@ fn an_existing_file_is_continued_with_rest() {
         assert_eq!(fs::read(&path).unwrap(), b"abcd456789");
     }
 }
+
+#[test]
+#[ignore = "needs vsftpd"]
+fn a_download_never_sets_a_time() {
+    let server = Vsftpd::start_with(FtpMode::Plain, &["anon_other_write_enable=YES"]);
+    get(put(server.url("/uploads/a"), "a")).unwrap();
+    server.root().write("uploads/20200101000000 a", "dated");
+    let modified = || server.root().path().join("uploads/a").metadata().unwrap().modified().unwrap();
+    let before = modified();
+    let resp = opener(()).open(server.url("/uploads/20200101000000%20a")).unwrap();
+    assert!(resp.header("last-modified").is_some());
+    assert_eq!((resp.text().unwrap(), modified()), ("dated".into(), before));
+}
+
+#[test]
+#[ignore = "needs vsftpd"]
+fn a_cancelled_download_is_compared_and_continued_over_tls() {
+    let (server, directory) = (Vsftpd::start(FtpMode::ExplicitTls), tempfile::tempdir().unwrap());
+    let (content, path, token) = (noise(3_000_000), directory.path().join("a"), CancelToken::new());
+    server.root().write("a", &content);
+    let opener = opener(CacheFtpHandler::from(handler(&server, FtpMode::ExplicitTls, TlsBackend::Rustls)));
+    let retriever = || Retriever::new().with_opener(&opener).with_resume(ResumeMode::Interrupted);
+    let req = Request::new(server.url("/a")).unwrap().with_extension(token.clone());
+    let stop = |done, _| (done > 100_000).then(|| token.cancel()).unwrap_or_default();
+    assert_fails(retriever().with_progress(stop).retrieve(req, &path), ErrorKind::Cancelled, "kept");
+    assert!(retriever().retrieve(server.url("/a"), &path).unwrap().resumed_from() > 100_000);
+    assert!(fs::read(&path).unwrap() == content);
+}

@@ -22,13 +22,17 @@ pub(crate) fn big() -> Vec<u8> {
 pub(crate) struct Site {
     /// By absolute path. The login directory is `/home`.
     pub(crate) files: BTreeMap<String, Vec<u8>>,
-    /// By verb, or `greeting`, or `done` for the end of a transfer.
+    /// By verb, or `greeting`, or `opening` and `done` for the start and end of a transfer.
     pub(crate) replies: BTreeMap<&'static str, String>,
     /// The next time this verb comes, the connection is closed.
     pub(crate) hang_up_once: Option<&'static str>,
     /// Transfers stop after this many bytes.
     pub(crate) cut: Option<usize>,
+    /// Data connections end with a reset.
+    pub(crate) reset: bool,
     pub(crate) tls: Option<Arc<ServerConfig>>,
+    /// What AUTH takes in place of `TLS`.
+    pub(crate) mechanism: Option<&'static str>,
     pub(crate) omit_closing_alert: bool,
     pub(crate) commands: Vec<String>,
     /// How many data connections resumed a TLS session.
@@ -127,6 +131,7 @@ impl Dialogue<'_> {
     }
 
     fn obey(&mut self, verb: &str, name: &str) -> io::Result<()> {
+        let name = name.strip_prefix("./").unwrap_or(name.trim_start());
         let path = if name.starts_with('/') { name.to_owned() } else { format!("{}/{name}", self.directory) };
         let site = self.site.lock().unwrap();
         let (file, tls) = (site.files.get(&path).cloned(), site.tls.clone());
@@ -139,7 +144,7 @@ impl Dialogue<'_> {
         drop(site);
 
         let reply = match (verb, file, tls) {
-            ("AUTH", _, Some(tls)) => {
+            ("AUTH", _, Some(tls)) if name == self.site.lock().unwrap().mechanism.unwrap_or("TLS") => {
                 return self.conn.send("234 go on\r\n").and_then(|()| self.conn.start_tls(tls));
             }
             ("USER", ..) => "331 password please".into(),
@@ -181,7 +186,7 @@ impl Dialogue<'_> {
         let (tls, cut, omit_alert) =
             (site.tls.clone(), site.cut.unwrap_or(usize::MAX), site.omit_closing_alert);
         drop(site);
-        self.conn.send("150 opening\r\n")?;
+        self.say_or("opening", "150 opening")?;
         let mut data = self.conn.accept_from(&self.passive.take().expect("passive mode comes first"))?;
         if let Some(tls) = tls.filter(|_| self.conn.tls().is_some()) {
             data.start_tls(tls)?;
@@ -189,11 +194,15 @@ impl Dialogue<'_> {
             self.site.lock().unwrap().resumed += usize::from(kind == Some(HandshakeKind::Resumed));
         }
         if let Some(content) = content {
-            data.send(&content[std::mem::take(&mut self.offset)..cut.min(content.len())])?;
+            let rest = &content[std::mem::take(&mut self.offset)..];
+            data.send(&rest[..cut.min(rest.len())])?;
         } else {
             let mut content = Vec::new();
             (&mut data).take(cut as u64).read_to_end(&mut content)?;
             self.site.lock().unwrap().files.insert(path, content);
+        }
+        if self.site.lock().unwrap().reset {
+            data.socket()?.set_linger(Some(std::time::Duration::ZERO))?;
         }
         if omit_alert {
             data.close_without_notify();

@@ -1,9 +1,11 @@
 //! FTP and FTPS over real sockets.
 
 mod cache;
+mod cancel;
 mod download;
 mod faults;
 mod login;
+mod names;
 mod resume;
 mod server;
 mod tls;

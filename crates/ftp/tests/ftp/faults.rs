@@ -9,14 +9,46 @@ use crate::server::{Ftp, HANG_UP, SILENCE};
 use crate::{assert_fails, get, opener};
 
 #[test]
-fn a_transfer_is_complete_only_after_its_closing_reply() {
+fn a_transfer_of_unknown_size_is_complete_only_after_its_closing_reply() {
     for (done, words) in
         [("426 aborted", "426 aborted"), ("421 shutting down", "421"), (HANG_UP, "not confirmed")]
     {
-        let ftp = Ftp::start().replying("done", done);
+        let ftp = Ftp::start().replying("done", done).replying("SIZE", "502 no");
         assert_fails(get(ftp.url("/a.txt")), ErrorKind::IncompleteBody, words);
         assert_fails(get(ftp.url("/pub/")), ErrorKind::IncompleteBody, words);
     }
+}
+
+#[test]
+fn the_announced_size_makes_up_for_a_closing_reply_that_is_lost_but_not_for_a_failure() {
+    for done in [HANG_UP, SILENCE, "421 shutting down"] {
+        let ftp = Ftp::start().replying("done", done);
+        assert_eq!(get(ftp.url("/a.txt")).unwrap(), b"top\n");
+    }
+    let ftp = Ftp::start().replying("done", "451 read error");
+    assert_fails(get(ftp.url("/a.txt")), ErrorKind::IncompleteBody, "451 read error");
+    for size in ["213 3", "213 5"] {
+        let ftp = Ftp::start().replying("done", HANG_UP).replying("SIZE", size);
+        assert_fails(get(ftp.url("/a.txt")), ErrorKind::IncompleteBody, "not confirmed");
+    }
+}
+
+#[test]
+fn a_reset_does_not_end_a_body_even_if_the_server_confirms_it() {
+    let ftp = Ftp::start().replying("SIZE", "502 no");
+    ftp.site().cut = Some(5000);
+    ftp.site().reset = true;
+    assert_fails(get(ftp.url("/pub/big.bin")), ErrorKind::IncompleteBody, "broke");
+}
+
+#[test]
+fn lines_outside_replies_are_passed_over_up_to_a_limit() {
+    let ftp = Ftp::start()
+        .replying("greeting", "Authorized use only\n\n220 ready\n")
+        .replying("PASS", "230 welcome\nLast login: never");
+    assert_eq!(get(ftp.url("/a.txt")).unwrap(), b"top\n");
+    let ftp = ftp.replying("TYPE", &"noise\n".repeat(2000));
+    assert_fails(get(ftp.url("/a.txt")), ErrorKind::MalformedReply, "not FTP");
 }
 
 #[test]
@@ -44,7 +76,6 @@ fn each_bad_reply_has_its_kind() {
         ("greeting", "550 Not you", ErrorKind::CommandRefused, "Not you"),
         ("TYPE", "504 Text only", ErrorKind::CommandRefused, "Text only"),
         ("SIZE", HANG_UP, ErrorKind::ConnectionLost, "closed"),
-        ("EPSV", "229 (|||70000|)", ErrorKind::MalformedReply, "no data port"),
     ] {
         let ftp = Ftp::start().replying(verb, reply);
         assert_fails(get(ftp.url("/a.txt")), kind, words);
@@ -55,7 +86,7 @@ fn each_bad_reply_has_its_kind() {
 fn silence_at_any_step_meets_the_timeouts() {
     let wait = Duration::from_millis(150);
     for (verb, reply) in [("greeting", SILENCE), ("RETR", SILENCE), ("RETR", "150 soon"), ("done", SILENCE)] {
-        let ftp = Ftp::start().replying(verb, reply);
+        let ftp = Ftp::start().replying(verb, reply).replying("SIZE", "502 no");
         let req = Request::new(ftp.url("/a.txt")).unwrap();
         assert_fails(get(req.clone().with_idle_timeout(wait)), ErrorKind::Timeout, "idle_timeout");
         assert_fails(get(req.with_timeout(wait)), ErrorKind::Timeout, "(timeout)");

@@ -29,6 +29,14 @@ fn no_password_is_sent_unless_it_is_asked_for() {
 }
 
 #[test]
+fn a_greeting_that_lets_anyone_in_spares_only_the_anonymous_login() {
+    let ftp = Ftp::start().replying("greeting", "230 come in");
+    get(ftp.url("/a.txt")).unwrap();
+    get(ftp.url_as("ann:secret", "/a.txt")).unwrap();
+    assert_eq!(ftp.seen(&["USER"]), ["USER ann"]);
+}
+
+#[test]
 fn a_refusal_is_tried_once_and_quoted() {
     for (verb, reply, words) in [
         ("USER", "530 TLS only", "530 TLS only"),
