@@ -202,7 +202,7 @@ impl Dialogue<'_> {
             self.site.lock().unwrap().files.insert(path, content);
         }
         if self.site.lock().unwrap().reset {
-            data.socket()?.set_linger(Some(std::time::Duration::ZERO))?;
+            data.reset();
         }
         if omit_alert {
             data.close_without_notify();
