@@ -117,7 +117,11 @@ fn a_cancelled_download_is_compared_and_continued_over_tls() {
     let opener = opener(CacheFtpHandler::from(handler(&server, FtpMode::ExplicitTls, TlsBackend::Rustls)));
     let retriever = || Retriever::new().with_opener(&opener).with_resume(ResumeMode::Interrupted);
     let req = Request::new(server.url("/a")).unwrap().with_extension(token.clone());
-    let stop = |done, _| (done > 100_000).then(|| token.cancel()).unwrap_or_default();
+    let stop = |done, _| {
+        if done > 100_000 {
+            token.cancel();
+        }
+    };
     assert_fails(retriever().with_progress(stop).retrieve(req, &path), ErrorKind::Cancelled, "kept");
     assert!(retriever().retrieve(server.url("/a"), &path).unwrap().resumed_from() > 100_000);
     assert!(fs::read(&path).unwrap() == content);

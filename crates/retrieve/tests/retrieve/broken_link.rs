@@ -166,7 +166,8 @@ fn a_complete_file_is_not_fetched_again_after_a_416_with_no_size() {
 #[test]
 fn a_complete_file_is_not_fetched_again_from_a_server_without_ranges() {
     let cut = Reply::raw("HTTP/1.1 200 OK\r\nContent-Length: 9000\r\n\r\n").send("a".repeat(5000)).close();
-    let (server, folder) = (Server::replying([cut, Reply::ok("b".repeat(9000))]), Folder::holding(&"a".repeat(9000)));
+    let (server, folder) =
+        (Server::replying([cut, Reply::ok("b".repeat(9000))]), Folder::holding(&"a".repeat(9000)));
     assert_eq!(folder.fetch(server.url("/"), InterruptedOrExisting).unwrap().resumed_from(), 9000);
     assert_eq!(folder.fetch(server.url("/"), InterruptedOrExisting).unwrap().resumed_from(), 0);
     folder.assert_done(&"b".repeat(9000));
@@ -177,7 +178,11 @@ fn a_cancelled_download_is_never_put_in_place_and_can_be_resumed() {
     for cancel_from in [1, SIZE as u64] {
         let (site, folder, token) = (Site::new(DATE, SIZE), retrying(3, Duration::ZERO), CancelToken::new());
         let req = Request::new(site.server.url("/a")).unwrap();
-        let stop = |done, _| (done >= cancel_from).then(|| token.cancel()).unwrap_or_default();
+        let stop = |done, _| {
+            if done >= cancel_from {
+                token.cancel();
+            }
+        };
         let result = folder
             .retriever()
             .with_progress(stop)
