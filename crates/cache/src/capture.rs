@@ -2,12 +2,12 @@
 
 use std::io::{self, BufRead, Read};
 
-use urlopener_core::BodyReader;
+use urlopener_core::{BodyReader, CancelToken};
 
-use crate::archive::{Archive, logged};
 use crate::entry::Id;
 use crate::format::blocks::{self, BLOCK_SIZE};
 use crate::format::record::MAX_INLINE;
+use crate::storage::{Storage, logged};
 use crate::{CacheWriter, key};
 
 /// How the reading of a body ended.
@@ -16,18 +16,19 @@ pub(crate) enum Captured {
     Inline(Vec<u8>),
     /// It is whole, and is in the store with this size.
     Stored(u64),
-    /// The reader lost interest, or the store would not have it.
+    /// The reader stopped early, or the store declined it.
     Abandoned,
     TimedOut,
-    /// It broke off, or was not of the size it should be.
+    /// It broke off, had the wrong size, or was cancelled.
     Broken,
 }
 
 /// A copy of a body, on its way into the store.
 pub(crate) struct Recording {
-    archive: Archive,
+    storage: Storage,
     id: Id,
     expected: Option<u64>,
+    token: Option<CancelToken>,
     size: u64,
     /// At most one block is ever held.
     block: Vec<u8>,
@@ -37,12 +38,22 @@ pub(crate) struct Recording {
 
 impl Recording {
     pub(crate) fn new(
-        archive: Archive,
+        storage: Storage,
         id: Id,
         expected: Option<u64>,
+        token: Option<CancelToken>,
         done: impl FnOnce(Captured) + Send + 'static,
     ) -> Recording {
-        Recording { archive, id, expected, size: 0, block: Vec::new(), value: None, done: Box::new(done) }
+        Recording {
+            storage,
+            id,
+            expected,
+            token,
+            size: 0,
+            block: Vec::new(),
+            value: None,
+            done: Box::new(done),
+        }
     }
 
     fn append(&mut self, mut bytes: &[u8]) -> Option<()> {
@@ -61,14 +72,18 @@ impl Recording {
     fn write_block(&mut self) -> Option<()> {
         let key = key::of_body(self.id);
         if self.value.is_none() {
-            self.value = self.archive.put(&key, self.expected.map(blocks::stored_size));
+            self.value = self.storage.put(&key, self.expected.map(blocks::stored_size));
         }
         let index = (self.size - 1) / BLOCK_SIZE as u64;
         logged("write", &key, blocks::write(self.value.as_deref_mut()?, self.id, index, &mut self.block))
     }
 
+    fn is_cancelled(&self) -> bool {
+        self.token.as_ref().is_some_and(CancelToken::is_cancelled)
+    }
+
     fn commit(&mut self) -> Option<Captured> {
-        if self.expected.is_some_and(|expected| expected != self.size) {
+        if self.is_cancelled() || self.expected.is_some_and(|expected| expected != self.size) {
             return Some(Captured::Broken);
         } else if self.size <= MAX_INLINE as u64 {
             return Some(Captured::Inline(std::mem::take(&mut self.block)));
@@ -84,7 +99,7 @@ impl Recording {
 struct Recorder(Option<Recording>);
 
 impl Recorder {
-    /// Takes what was read; nothing stands for the end. A body is also whole once it has reached
+    /// Takes what was read; an empty slice is the end. A body is also whole once it has reached
     /// its stated length, since a reader that knows the length may never ask for more.
     fn saw(&mut self, bytes: &[u8]) {
         let Some(recording) = &mut self.0 else { return };
@@ -106,6 +121,8 @@ impl Recorder {
 
     fn end(&mut self, captured: Captured) {
         if let Some(recording) = self.0.take() {
+            let stopped = matches!(captured, Captured::Abandoned | Captured::TimedOut);
+            let captured = if stopped && recording.is_cancelled() { Captured::Broken } else { captured };
             (recording.done)(captured);
         }
     }
@@ -123,7 +140,7 @@ impl Drop for Recorder {
 pub(crate) struct Tee {
     body: BodyReader,
     recorder: Recorder,
-    /// What [`Tee::peek`] met, for the first read to give.
+    /// An error from [`Tee::peek`], which the first read returns.
     failure: Option<io::Error>,
 }
 

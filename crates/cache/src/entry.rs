@@ -8,9 +8,8 @@ use urlopener_core::http::header::{DATE, LOCATION};
 use urlopener_core::http::{HeaderMap, HeaderName, StatusCode, Version};
 use urlopener_core::{Response, TlsInfo};
 
+use crate::headers::date;
 use crate::moment::Moment;
-use crate::rules::date;
-use crate::selector::Selector;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Entry {
@@ -21,6 +20,25 @@ pub(crate) struct Entry {
     pub(crate) content: Content,
     /// The origin is known or likely to have something newer, so only a 304 makes this usable again.
     pub(crate) outdated: bool,
+}
+
+/// Which requests an entry may answer.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Selector {
+    pub(crate) scope: Scope,
+    /// A salted hash of the request's values for `scope` and for the headers that `Vary` names.
+    pub(crate) digest: [u8; 32],
+}
+
+/// What a request must have in common with the one that fetched an entry, whatever `Vary` says.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Scope {
+    /// The same credentials, or none if that one had none.
+    pub(crate) login: bool,
+    pub(crate) cookies: bool,
+    /// The same handler. It stands in for the client certificate, which is not known before a
+    /// connection is made.
+    pub(crate) handler: bool,
 }
 
 /// Random, and so unique among all processes that share a store.
@@ -49,7 +67,7 @@ pub(crate) struct Head {
 impl Head {
     pub(crate) fn of(resp: &Response, requested: Moment, received: Moment) -> Head {
         let mut headers = resp.headers().clone();
-        // RFC 9110 §6.6.1. A map that is full goes without.
+        // RFC 9110 §6.6.1. If the map is full, the header is left out.
         if let Some(date) = (!headers.contains_key(DATE)).then(|| received.to_header()).flatten() {
             let _ = headers.try_insert(DATE, date);
         }
@@ -99,7 +117,7 @@ pub(crate) struct Content {
 }
 
 impl Content {
-    /// Of a permanent redirect whose body nobody read: no bytes, of an unknown number.
+    /// The content of a permanent redirect whose body nobody read: nothing is stored, and the size is unknown.
     pub(crate) const UNREAD: Content = Content { span: 0..0, total: u64::MAX, inline: Some(Bytes::new()) };
 
     pub(crate) fn size(&self) -> u64 {

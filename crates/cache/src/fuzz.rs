@@ -5,10 +5,10 @@ use urlopener_core::http::{HeaderMap, HeaderValue};
 
 use crate::CacheKey;
 use crate::format::{checksum, record};
+use crate::headers::directives::Directives;
+use crate::headers::{date, range};
 use crate::moment::Moment;
-use crate::rules::directives::Directives;
 use crate::rules::freshness::Freshness;
-use crate::rules::{date, range};
 use crate::settings::{CacheMode, Settings};
 
 const NOW: Moment = Moment(1_600_000_000_000);

@@ -9,7 +9,7 @@ use crate::CacheKey;
 use crate::entry::Id;
 use crate::settings::CacheMode;
 
-/// A hash of fields, each after its length, so that no two lists of fields run together alike.
+/// A hash of a list of fields. Each is preceded by its length, so that different lists hash differently.
 pub(crate) struct Fingerprint(Sha256);
 
 impl Fingerprint {
@@ -35,9 +35,12 @@ pub(crate) fn of_request(req: &Request, mode: CacheMode) -> CacheKey {
     of_resource(req, req.url(), &req.selector(), mode)
 }
 
-/// The key of another resource on the server that `req` goes to.
-pub(crate) fn of_neighbour(req: &Request, url: &Url, mode: CacheMode) -> CacheKey {
-    of_resource(req, url, &url[Position::BeforePath..Position::AfterQuery], mode)
+/// The keys of another resource on the server that `req` goes to. A `Url` escapes an apostrophe in
+/// its query while a request sends it as written, so the resource may be stored under either form.
+pub(crate) fn of_neighbour(req: &Request, url: &Url, mode: CacheMode) -> [CacheKey; 2] {
+    let query = &url[Position::AfterPath..Position::AfterQuery];
+    [query, &query.replace("%27", "'")]
+        .map(|query| of_resource(req, url, &[url.path(), query].concat(), mode))
 }
 
 fn of_resource(req: &Request, url: &Url, target: &str, mode: CacheMode) -> CacheKey {
@@ -53,6 +56,10 @@ fn of_resource(req: &Request, url: &Url, target: &str, mode: CacheMode) -> Cache
     }
     for host in req.headers().get_all(HOST) {
         key.add(host.as_bytes().to_ascii_lowercase());
+    }
+    // One link-local address is a different machine on each interface. No `Host` value has a line feed.
+    if let Some(zone) = req.zone() {
+        key.add("zone\n").add(zone);
     }
     key.finish().into()
 }

@@ -1,47 +1,31 @@
 //! An RFC 9111 HTTP cache for urlopener, in memory, on disk or in Redis.
 //!
+//! Programs use it through the `urlopener` crate. Start at [`HttpCacheHandler`], which has the rules
+//! and lists the stores.
+//!
+//! ```no_run
+//! use urlopener::{DiskStore, HttpCacheHandler, build_opener};
+//!
+//! let opener = build_opener(HttpCacheHandler::new(DiskStore::open("cache")?));
+//! println!("{}", opener.open("https://example.org/feed")?.text()?);
+//! # Ok::<(), urlopener::Error>(())
 //! ```
-//! use urlopener_cache::{HttpCacheHandler, MemoryStore};
-//! use urlopener_core::{CacheStatus, Opener, Response, on_scheme};
-//!
-//! let origin = on_scheme("https", |req| {
-//!     let mut resp = Response::for_request(req, "news");
-//!     resp.add_header("Cache-Control", "max-age=60")?;
-//!     Ok(resp)
-//! });
-//! let opener = Opener::builder().handler((HttpCacheHandler::new(MemoryStore::new()), origin)).build();
-//!
-//! assert_eq!(opener.open("https://example.org/feed")?.text()?, "news");
-//! let again = opener.open("https://example.org/feed")?;
-//! assert_eq!(again.cache_status(), Some(CacheStatus::Hit));
-//! assert_eq!(again.text()?, "news");
-//! # Ok::<(), urlopener_core::Error>(())
-//! ```
-//!
-//! | Store | Bound | Mode |
-//! | --- | --- | --- |
-//! | [`MemoryStore`] | 64 MiB | private |
-//! | [`DiskStore`] | 1 GiB | private |
-//! | `RedisStore`, with the `redis` feature | 8 MiB a value, kept 7 days from its last use | shared |
-//! | a [`CacheStore`] of yours | | |
-//!
-//! [`HttpCacheHandler`] is not among an opener's defaults. It stands at
-//! [`order::CACHE`](urlopener_core::order::CACHE): after cookies and logins, so that it sees the
-//! final headers, and before decompression, so that it stores bodies as they were sent. A store
-//! that fails never fails a request; the failure is logged under the target `urlopener::cache`.
 
-mod archive;
 mod capture;
+mod credentials;
 mod entry;
+mod failed_removals;
 mod format;
 #[cfg(any(fuzzing, test))]
 mod fuzz;
 mod handler;
+mod headers;
 mod key;
 mod moment;
 mod rules;
 mod selector;
 mod settings;
+mod storage;
 mod store;
 mod ticket;
 
@@ -53,7 +37,10 @@ pub use fuzz::{fuzz_cache_control, fuzz_cache_entry};
 pub use handler::HttpCacheHandler;
 pub use settings::CacheMode;
 #[cfg(feature = "redis")]
-pub use store::RedisStore;
+pub use store::redis::RedisStore;
+#[cfg(all(feature = "redis", any(fuzzing, test)))]
+#[doc(hidden)]
+pub use store::redis::fuzz_redis_reply;
 pub use store::{CacheKey, CacheReader, CacheStore, CacheWriter, DiskStore, MemoryStore};
 
 const LOG: &str = "urlopener::cache";

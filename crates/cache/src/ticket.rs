@@ -12,14 +12,14 @@ pub(crate) struct Tickets(Arc<Mutex<HashMap<CacheKey, Issued>>>);
 #[derive(Default)]
 struct Issued {
     holders: usize,
-    round: u64,
+    generation: u64,
 }
 
-/// Leave to store a response under a key, until that key is next invalidated.
+/// Permission to store a response. Invalidating the key revokes it.
 pub(crate) struct Ticket {
     tickets: Tickets,
     key: CacheKey,
-    round: u64,
+    generation: u64,
 }
 
 impl Tickets {
@@ -27,12 +27,12 @@ impl Tickets {
         let mut keys = lock(&self.0);
         let issued = keys.entry(key).or_default();
         issued.holders += 1;
-        Ticket { tickets: self.clone(), key, round: issued.round }
+        Ticket { tickets: self.clone(), key, generation: issued.generation }
     }
 
     pub(crate) fn revoke(&self, key: &CacheKey) {
         if let Some(issued) = lock(&self.0).get_mut(key) {
-            issued.round += 1;
+            issued.generation += 1;
         }
     }
 }
@@ -43,7 +43,7 @@ impl Ticket {
     }
 
     pub(crate) fn is_valid(&self) -> bool {
-        lock(&self.tickets.0).get(&self.key).is_some_and(|issued| issued.round == self.round)
+        lock(&self.tickets.0).get(&self.key).is_some_and(|issued| issued.generation == self.generation)
     }
 }
 

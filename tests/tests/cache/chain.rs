@@ -168,6 +168,27 @@ fn a_permanent_redirect_that_was_reversed_is_no_endless_loop() {
 }
 
 #[test]
+fn a_cacheable_redirect_to_itself_that_sets_a_cookie_is_followed_once() {
+    for (name, value) in [("X", "y"), ("ETag", "\"1\""), ("Last-Modified", "Sun, 13 Sep 2020 12:26:40 GMT")] {
+        let server = Server::new(move |req| match req.header("cookie") {
+            None => fresh(Reply::redirect(302, "/")).header("Set-Cookie", "a=1").header(name, value),
+            Some(_) if req.header("if-none-match").or(req.header("if-modified-since")).is_some() => {
+                Reply::status(304)
+            }
+            Some(_) => Reply::ok("in"),
+        });
+        let cache = HttpCacheHandler::default();
+        for visits in 1..=2 {
+            let opener = opener((cache.clone(), HttpCookieProcessor::new(CookieJar::new())));
+            assert_eq!(
+                (fetch(&opener, server.url("/")).1, server.request_count()),
+                ("in".into(), 2 * visits)
+            );
+        }
+    }
+}
+
+#[test]
 fn a_download_is_not_given_a_compressed_body_though_the_server_forgot_vary() {
     let server = Server::new(|req| match req.header("accept-encoding") {
         Some("identity") => fresh(Reply::ok("plain")),

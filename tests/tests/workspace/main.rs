@@ -5,7 +5,8 @@ use std::process::Command;
 
 use serde_json::Value;
 
-const TRANSPORTS: [&str; 3] = ["http", "ftp", "gopher"];
+/// The crates that open connections. The cache does so only for Redis, behind a feature.
+const DIALERS: [&str; 4] = ["http", "ftp", "gopher", "cache"];
 
 fn cargo(arguments: &str) -> String {
     let output = Command::new(env!("CARGO")).args(arguments.split(' ')).output().unwrap();
@@ -42,7 +43,7 @@ fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
             None => continue,
             Some("core") => &[],
             Some("cli") => &["urlopener"],
-            Some(name) if TRANSPORTS.contains(&name) => &["urlopener-core", "urlopener-net"],
+            Some(name) if DIALERS.contains(&name) => &["urlopener-core", "urlopener-net"],
             Some(_) => &["urlopener-core"],
         };
         assert_eq!(Vec::from_iter(found), allowed, "{}", package["name"]);

@@ -8,9 +8,8 @@ use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, Versi
 
 use super::{CHECKSUM_SIZE, checksum, corrupt, verified};
 use crate::CacheKey;
-use crate::entry::{Content, Entry, Head, Id};
+use crate::entry::{Content, Entry, Head, Id, Scope, Selector};
 use crate::moment::Moment;
-use crate::selector::{Scope, Selector};
 
 /// The largest record. Each hit reads a whole one.
 pub(crate) const MAX_SIZE: usize = 1 << 20;

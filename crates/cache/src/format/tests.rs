@@ -9,9 +9,9 @@ use urlopener_core::{Request, TlsInfo};
 use super::blocks::{self, BLOCK_SIZE, BlockReader};
 use super::record;
 use crate::entry::samples::{self, RECEIVED};
-use crate::entry::{Content, Entry, Head, Id};
+use crate::entry::{Content, Entry, Head, Id, Scope, Selector};
 use crate::moment::Moment;
-use crate::selector::{Asker, Scope, Selector};
+use crate::selector::Requester;
 use crate::settings::CacheMode;
 use crate::{CacheKey, CacheStore, MemoryStore, key};
 
@@ -67,7 +67,7 @@ fn pinned_entries() -> Vec<Entry> {
     let build = |id, scope, status, lines| {
         let mut entry = Entry { id: Id([id; 16]), ..samples::entry(status, lines) };
         entry.selector =
-            Asker { req: &req, handler: Id([0; 16]) }.selector(entry.id, scope, &entry.head.headers);
+            Requester { req: &req, handler: Id([0; 16]) }.selector(entry.id, scope, &entry.head.headers);
         entry.head.requested = Moment(RECEIVED.0 - 250);
         entry
     };

@@ -7,30 +7,32 @@ use urlopener_core::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, TRANSFER_EN
 use urlopener_core::http::{StatusCode, Version};
 use urlopener_core::{BodyReader, Request, Response};
 
+use super::HttpCacheHandler;
+use super::pending::OwnRequest;
 use super::refresh::Storing;
-use super::{Errand, HttpCacheHandler};
 use crate::capture::{Captured, Recording, Tee};
-use crate::entry::{Content, Entry, Head, Id};
+use crate::entry::{Content, Entry, Head, Id, Scope};
+use crate::headers::directives::Directives;
+use crate::headers::range;
 use crate::moment::Moment;
-use crate::rules::directives::Directives;
-use crate::rules::{range, storing, validators};
-use crate::selector::Scope;
+use crate::rules::{storing, validators};
+use crate::selector::scope_of;
 use crate::ticket::Ticket;
 
 /// A response that will be stored if its body comes whole.
-pub(super) struct Admitted {
+pub(super) struct Storable {
     head: Head,
     scope: Scope,
     /// For a 206: which bytes, of how many.
     part: Option<(Range<u64>, u64)>,
     size: Option<u64>,
-    /// The entry that this response has overtaken, whether or not it takes its place.
-    pub(super) overtakes: Option<Id>,
+    /// The entry that this response makes obsolete, even if this one is not stored.
+    pub(super) supersedes: Option<Id>,
 }
 
 impl HttpCacheHandler {
-    pub(super) fn admit(&self, req: &Request, resp: &Response, head: &Head) -> Option<Admitted> {
-        let scope = Scope::of(req, head, self.settings.mode);
+    pub(super) fn storable(&self, req: &Request, resp: &Response, head: &Head) -> Option<Storable> {
+        let scope = scope_of(req, head, self.settings.mode);
         let head = storing::storable(req, head, scope, &self.settings)?;
         let (part, size) = match head.status {
             StatusCode::NO_CONTENT => (None, Some(0)),
@@ -51,7 +53,7 @@ impl HttpCacheHandler {
         if unframed && head.headers.contains_key(CONTENT_ENCODING) {
             return None;
         }
-        Some(Admitted { head, scope, part, size, overtakes: None })
+        Some(Storable { head, scope, part, size, supersedes: None })
     }
 
     /// Wraps the body so that reading it to its end stores the response.
@@ -59,19 +61,20 @@ impl HttpCacheHandler {
         &self,
         req: &Request,
         ticket: Arc<Ticket>,
-        admitted: Admitted,
+        storable: Storable,
         mut resp: Response,
     ) -> Response {
-        let storing = req.extension::<Errand>().map(|_| Storing::mark(&mut resp));
-        let (id, size) = (Id::random(), admitted.size);
+        let storing = req.extension::<OwnRequest>().map(|_| Storing::mark(&mut resp));
+        let (id, size) = (Id::random(), storable.size);
         let (cache, req) = (self.clone(), req.clone());
-        let recording = Recording::new(self.archive.clone(), id, size, move |captured| {
+        let token = req.wait().cancel_token().cloned();
+        let recording = Recording::new(self.storage.clone(), id, size, token, move |captured| {
             // After a transfer that failed, the old response is still the best there is.
-            let overtaken = admitted.overtakes.filter(|_| matches!(captured, Captured::Abandoned));
-            if let Some(entry) = cache.entry(&req, id, admitted, captured) {
+            let superseded = storable.supersedes.filter(|_| matches!(captured, Captured::Abandoned));
+            if let Some(entry) = cache.entry(&req, id, storable, captured) {
                 cache.insert(&req, &ticket, entry);
-            } else if let Some(old) = overtaken {
-                cache.archive.outdate(&ticket, old);
+            } else if let Some(old) = superseded {
+                cache.storage.outdate(&ticket, old);
             }
             drop(storing);
         });
@@ -86,8 +89,8 @@ impl HttpCacheHandler {
         })
     }
 
-    fn entry(&self, req: &Request, id: Id, admitted: Admitted, captured: Captured) -> Option<Entry> {
-        let Admitted { mut head, scope, part, .. } = admitted;
+    fn entry(&self, req: &Request, id: Id, storable: Storable, captured: Captured) -> Option<Entry> {
+        let Storable { mut head, scope, part, .. } = storable;
         let whole = |size, inline| {
             let (span, total) = part.unwrap_or((0..size, size));
             Content { span, total, inline }
@@ -103,12 +106,12 @@ impl HttpCacheHandler {
             }
             Captured::Abandoned | Captured::TimedOut | Captured::Broken => return None,
         };
-        let selector = self.asker(req).selector(id, scope, &head.headers);
+        let selector = self.requester(req).selector(id, scope, &head.headers);
         Some(Entry { id, selector, head, content, outdated: false })
     }
 
     fn insert(&self, req: &Request, ticket: &Ticket, new: Entry) {
-        let (asker, now) = (self.asker(req), Moment::now());
+        let (requester, now) = (self.requester(req), Moment::now());
         // A slow download must not replace what was asked for after it.
         let is_later = |old: &Entry| new.head.requested < old.head.requested && old.head.requested <= now;
         // Parts of one representation add to what is known of it.
@@ -117,15 +120,15 @@ impl HttpCacheHandler {
                 && old.content.total == new.content.total
                 && validators::agree(&old.head.headers, &new.head.headers, &self.settings) == Some(true)
         };
-        let kept = self.archive.edit(ticket, |entries| {
-            if !entries.iter().any(|old| is_later(old) && asker.selects(old) && !complements(old)) {
-                entries.retain(|old| !asker.selects(old) || complements(old));
+        let kept = self.storage.edit(ticket, |entries| {
+            if !entries.iter().any(|old| is_later(old) && requester.selects(old) && !complements(old)) {
+                entries.retain(|old| !requester.selects(old) || complements(old));
                 entries.insert(0, new.clone());
                 entries.truncate(self.settings.max_variants);
             }
         });
         if !kept.contains(&new.id) {
-            self.archive.remove_body(&new);
+            self.storage.remove_body(&new);
         }
     }
 
@@ -134,16 +137,16 @@ impl HttpCacheHandler {
         if head.came_over_unverified_tls() {
             return;
         }
-        let (before, mut scope) = (old.selector.scope, Scope::of(req, head, self.settings.mode));
+        let (before, mut scope) = (old.selector.scope, scope_of(req, head, self.settings.mode));
         // A body that was fetched without cookies stays good for any.
         scope.cookies &= before.cookies || Directives::of(&old.head.headers).public;
         scope.handler |= before.handler;
         let stored = storing::storable(req, head, scope, &self.settings);
-        self.archive.edit(ticket, |entries| {
+        self.storage.edit(ticket, |entries| {
             let Some(at) = entries.iter().position(|entry| entry.id == old.id) else { return };
             let content = entries.remove(at).content;
             if let Some(head) = stored {
-                let selector = self.asker(req).selector(old.id, scope, &head.headers);
+                let selector = self.requester(req).selector(old.id, scope, &head.headers);
                 entries.insert(0, Entry { id: old.id, selector, head, content, outdated: false });
             }
         });

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use urlopener_core::http::header::{IF_MATCH, IF_UNMODIFIED_SINCE, UPGRADE, VARY};
 use urlopener_core::http::{HeaderName, HeaderValue, Method};
 use urlopener_core::url::Position;
-use urlopener_core::{CacheStatus, OpenerDirector, Request, Response, Result};
+use urlopener_core::{CacheStatus, OpenerDirector, Phase, Request, Response, Result};
 
-use super::{Errand, HttpCacheHandler, Pending, reply};
+use super::pending::{OwnRequest, Pending};
+use super::{HttpCacheHandler, reply};
 use crate::entry::Entry;
+use crate::headers::directives::Directives;
 use crate::moment::Moment;
 use crate::rules::answer::Answer;
-use crate::rules::directives::Directives;
 use crate::rules::freshness::{Freshness, Reuse};
 use crate::rules::validators;
 use crate::{CacheKey, key};
@@ -28,14 +29,14 @@ impl HttpCacheHandler {
 
         let mut stored = None;
         // Only the origin can judge these conditions (RFC 9111 §4.3.2).
-        if reads && !has_write_condition(req) && req.extension() != Some(&Errand::Refetch) {
+        if reads && !has_write_condition(req) && req.extension() != Some(&OwnRequest::Refetch) {
             stored = self.choose(req, &key, |entry| Answer::of(req, entry));
         }
         if let Some((entry, answer)) = &stored {
             let freshness = self.freshness(req, entry, now);
             let reuse = match freshness.reuse(&asked) {
                 Reuse::WhileRefreshing if asked.only_if_cached => Reuse::Stale,
-                Reuse::Stale | Reuse::WhileRefreshing if req.extension() == Some(&Errand::Refresh) => {
+                Reuse::Stale | Reuse::WhileRefreshing if req.extension() == Some(&OwnRequest::Refresh) => {
                     Reuse::AskOrigin
                 }
                 reuse => reuse,
@@ -43,7 +44,9 @@ impl HttpCacheHandler {
             if reuse != Reuse::AskOrigin {
                 match self.body(req, entry, answer) {
                     None => {
-                        self.archive.forget(&self.archive.ticket(key), entry.id);
+                        // A read that was cut short says nothing against the entry.
+                        req.wait().check(Phase::Store)?;
+                        self.storage.forget(&self.storage.ticket(key), entry.id);
                         stored = None;
                     }
                     Some(_)
@@ -58,6 +61,7 @@ impl HttpCacheHandler {
                 }
             }
         }
+        req.wait().check(Phase::Store)?;
         if asked.only_if_cached {
             return Ok(Some(reply::gateway_timeout(req, "only-if-cached, and nothing usable is stored")));
         }
@@ -68,21 +72,16 @@ impl HttpCacheHandler {
                     added.push(name);
                 }
             }
-            let ticket = Arc::new(self.archive.ticket(key));
-            self.set_pending(req, Pending { handler: self.id, ticket, requested: now, stored, added });
+            let ticket = Arc::new(self.storage.ticket(key));
+            Pending { handler: self.id, ticket, requested: now, stored, added }.attach_to(req);
         }
         Ok(None)
     }
 
     pub(super) fn freshness(&self, req: &Request, entry: &Entry, now: Moment) -> Freshness {
-        // A site that has reversed a permanent redirect would otherwise loop for good.
-        let loops = entry.head.status.is_redirection()
-            && req
-                .history()
-                .iter()
-                .any(|hop| hop.url()[..Position::AfterQuery] == req.url()[..Position::AfterQuery]);
         let freshness = Freshness::of(entry, &self.settings, now);
-        if loops || self.asker(req).has_unproven_login(entry) { freshness.in_doubt() } else { freshness }
+        let must_ask = is_repeated_redirect(req, entry) || self.requester(req).has_unproven_login(entry);
+        if must_ask { freshness.requiring_validation() } else { freshness }
     }
 
     /// Of the entries that match the request and have what it needs, the most recent. One with
@@ -93,7 +92,8 @@ impl HttpCacheHandler {
         key: &CacheKey,
         needed: impl Fn(&Entry) -> Option<T>,
     ) -> Option<(Entry, T)> {
-        let matching = self.archive.entries(key).into_iter().filter(|entry| self.asker(req).selects(entry));
+        let matching =
+            self.storage.entries(key).into_iter().filter(|entry| self.requester(req).selects(entry));
         let rank = |entry: &Entry| (entry.head.headers.contains_key(VARY), entry.head.date());
         matching
             .filter_map(|entry| needed(&entry).map(|found| (entry, found)))
@@ -112,19 +112,28 @@ impl HttpCacheHandler {
             return Vec::new();
         }
         match stored {
-            Some(entry) if req.method() == Method::GET => {
+            // The page behind a redirect often has the same validators, and a 304 would renew the loop.
+            Some(entry) if req.method() == Method::GET && !is_repeated_redirect(req, entry) => {
                 validators::conditions(&entry.head.headers, &self.settings)
             }
             None if self.settings.protected_methods.contains(req.method()) && !req.method().is_safe() => {
-                let tag = |entry: &Entry| {
-                    let tag = validators::strong_etag(&entry.head.headers, &self.settings)?;
-                    entry.head.status.is_success().then(|| tag.clone())
-                };
-                self.choose(req, key, tag).map(|(_, tag)| (IF_MATCH, tag)).into_iter().collect()
+                let latest = self.choose(req, key, |entry| entry.head.status.is_success().then_some(()));
+                let tag = latest.and_then(|(entry, ())| {
+                    validators::etag_for_write(&entry.head.headers, &self.settings).cloned()
+                });
+                tag.map(|tag| (IF_MATCH, tag)).into_iter().collect()
             }
             _ => Vec::new(),
         }
     }
+}
+
+/// Whether the entry is a redirect from a URL that this chain of redirects has already visited. The
+/// site may have reversed the redirect, or set a cookie that changes the answer.
+fn is_repeated_redirect(req: &Request, entry: &Entry) -> bool {
+    let url = &req.url()[..Position::AfterQuery];
+    entry.head.status.is_redirection()
+        && req.history().iter().any(|hop| hop.url()[..Position::AfterQuery] == *url)
 }
 
 fn has_write_condition(req: &Request) -> bool {

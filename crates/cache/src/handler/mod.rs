@@ -1,45 +1,78 @@
-//! The handler, its settings, and what it remembers between its hooks.
+//! The handler and its settings. Its work is in `lookup` before the network, and `receive` after it.
 
+mod deferred_body;
 mod keep;
 mod lookup;
+mod pending;
 mod receive;
 mod refresh;
 mod reply;
-mod unread;
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use pending::{OwnRequest, Pending};
 use refresh::{MAX_REFRESH_TIME, Refreshes};
-use urlopener_core::http::{HeaderName, Method};
-use urlopener_core::{Error, Handler, IntoRequest, OpenerDirector, Request, Response, Result, order};
+use urlopener_core::http::Method;
+use urlopener_core::{Error, Handler, IntoRequest, OpenerDirector, Request, Response, Result, Wait, order};
 
-use crate::archive::Archive;
-use crate::entry::{Entry, Id};
-use crate::moment::Moment;
-use crate::rules::answer::Answer;
-use crate::selector::Asker;
+use crate::entry::Id;
+use crate::selector::Requester;
 use crate::settings::{CacheMode, Settings};
-use crate::ticket::Ticket;
+use crate::storage::Storage;
 use crate::{CacheStore, MemoryStore, key};
 
-/// An HTTP cache by RFC 9111: it answers from its store while a response is fresh, and asks the
-/// origin only whether it has changed once it is not.
+/// An HTTP cache that follows RFC 9111. It answers from its store while a response is fresh, and
+/// after that asks the origin only whether the response has changed.
 ///
-/// [`Response::cache_status`] tells how a response came. A request steers the cache with its
-/// `Cache-Control` header: `no-cache`, `no-store`, `max-age`, `max-stale`, `min-fresh`,
-/// `stale-if-error` or `only-if-cached`. A body is stored only if it is read to its end.
+/// ```
+/// use urlopener::{CacheStatus, HttpCacheHandler, MemoryStore, build_opener};
+/// # use urlopener_testkit::{Reply, Server};
+/// # let server = Server::replying([Reply::ok("news").header("Cache-Control", "max-age=600")]);
+/// # let url = server.url("/feed");
+///
+/// let opener = build_opener(HttpCacheHandler::new(MemoryStore::new()));
+/// assert_eq!(opener.open(&url)?.text()?, "news");
+/// assert_eq!(opener.open(&url)?.cache_status(), Some(CacheStatus::Hit));
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// A response is stored only if its body is read to the end and its request is not cancelled.
+/// [`Response::cache_status`] tells whether a response came from the cache. A request controls the
+/// cache with its `Cache-Control` header: `no-cache`, `no-store`, `max-age`, `max-stale`,
+/// `min-fresh`, `stale-if-error` or `only-if-cached`.
+///
+/// # Stores
+///
+/// | Store | Default limit | Default [mode](CacheMode) |
+/// | --- | --- | --- |
+/// | [`MemoryStore`] | 64 MiB | private |
+/// | [`DiskStore`](crate::DiskStore) | 1 GiB | private |
+/// | `RedisStore`, with the `redis` feature | 8 MiB a value, kept 7 days from its last use | shared |
+/// | your own [`CacheStore`] | | |
+///
+/// A failure of the store does not fail the request. It is logged under the target `urlopener::cache`.
+///
+/// # Who gets a stored response
 ///
 /// A private cache gives a response only to the login that fetched it. It cannot check the password
-/// behind a Digest or WSSE header, so it revalidates for those each time. Replies to a client
-/// certificate are kept apart by handler, so give each certificate a handler of its own.
+/// of a Digest, WSSE, NTLM or Negotiate login, so it revalidates for those each time. Replies to a
+/// client certificate are kept apart by handler, so give each certificate a handler of its own.
 ///
-/// Clones share the store and the background refreshes, so keep one to
-/// [`wait_for_refreshes`](HttpCacheHandler::wait_for_refreshes) with.
+/// A hit makes no connection, so a guard cannot check its address. Do not share a store between a
+/// guarded opener and an unguarded one.
+///
+/// # Place in the chain
+///
+/// The handler is not one of an opener's defaults. It runs at [`order::CACHE`]: after cookies and
+/// logins, so that it sees the final headers, and before decompression, so that it stores bodies as
+/// they were sent. Clones share the store and the background refreshes, so keep a clone for
+/// [`wait_for_refreshes`](HttpCacheHandler::wait_for_refreshes).
 #[derive(Clone)]
 pub struct HttpCacheHandler {
-    archive: Archive,
+    storage: Storage,
     settings: Arc<Settings>,
     refreshes: Refreshes,
     id: Id,
@@ -50,7 +83,7 @@ impl HttpCacheHandler {
     pub fn new(store: impl CacheStore) -> HttpCacheHandler {
         HttpCacheHandler {
             settings: Arc::new(Settings::new(store.default_mode())),
-            archive: Archive::new(store),
+            storage: Storage::new(store),
             refreshes: Refreshes::default(),
             id: Id::random(),
         }
@@ -64,7 +97,8 @@ impl HttpCacheHandler {
 
     /// Sets the methods that carry `If-Match` with the stored strong `ETag`, so that the server
     /// refuses with 412 to overwrite a change that the caller has not seen. PUT by default; an
-    /// empty list turns this off. A request with a condition of its own is left alone.
+    /// empty list turns this off. A request with a condition of its own is left alone, and the tag of
+    /// a compressed response is never sent, since servers such as Apache do not accept it back.
     #[must_use]
     pub fn with_lost_update_protection(self, methods: impl IntoIterator<Item = Method>) -> Self {
         self.with(|settings| settings.protected_methods = methods.into_iter().collect())
@@ -86,7 +120,7 @@ impl HttpCacheHandler {
     }
 
     /// Caps the responses kept for one URL, which differ by `Vary`, login or range: 32 by default.
-    /// The one stored or revalidated longest ago makes way.
+    /// The one stored or revalidated longest ago is dropped first.
     #[must_use]
     pub fn with_max_variants(self, count: usize) -> Self {
         self.with(|settings| settings.max_variants = count)
@@ -97,8 +131,8 @@ impl HttpCacheHandler {
     ///
     /// By default it does so only when the server drops the connection without a reply, and for
     /// at most a minute; if the response forbids that, the result is a 504. Zero turns this off.
-    /// That stale response has the failure's [`ErrorKind`](urlopener_core::ErrorKind) among its
-    /// extensions, by which a `RetryHandler` knows to try again first.
+    /// That stale response has a [`Retryable`](urlopener_core::support::Retryable) extension, so a
+    /// `RetryHandler` tries again before it returns it.
     #[must_use]
     pub fn with_stale_if_error(self, window: Duration) -> Self {
         self.with(|settings| settings.stale_if_error = Some(window))
@@ -108,6 +142,7 @@ impl HttpCacheHandler {
     /// `timeout`, and tells whether all have ended. Call it before a short-lived program exits.
     ///
     /// With `None` it still returns: a refresh has its request's timeout, and five minutes at most.
+    /// A refresh ignores its request's `CancelToken`, but not that of the opener.
     pub fn wait_for_refreshes(&self, timeout: impl Into<Option<Duration>>) -> bool {
         self.refreshes.wait(timeout.into())
     }
@@ -115,7 +150,7 @@ impl HttpCacheHandler {
     /// Removes all that is stored for a URL. If an opener supplies `Host` or a Unix socket, pass a
     /// request that has them.
     pub fn invalidate(&self, req: impl IntoRequest) -> Result<()> {
-        Ok(self.archive.invalidate(&key::of_request(&req.into_request()?, self.settings.mode))?)
+        Ok(self.storage.invalidate(&key::of_request(&req.into_request()?, self.settings.mode))?)
     }
 
     fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
@@ -123,54 +158,17 @@ impl HttpCacheHandler {
         self
     }
 
-    fn asker<'a>(&self, req: &'a Request) -> Asker<'a> {
-        Asker { req, handler: self.id }
+    fn requester<'a>(&self, req: &'a Request) -> Requester<'a> {
+        Requester { req, handler: self.id }
     }
 
-    fn pending<'a>(&self, req: &'a Request) -> Option<&'a Pending> {
-        let all = req.extensions().get::<AllPending>()?;
-        all.0.iter().find(|pending| pending.handler == self.id).map(Arc::as_ref)
-    }
-
-    fn set_pending(&self, req: &mut Request, pending: Pending) {
-        req.extensions_mut().get_or_insert_default::<AllPending>().0.push(Arc::new(pending));
-    }
-
-    /// Undoes a lookup, on a request that a later handler has cloned and opened anew.
-    fn clear_pending(&self, req: &mut Request) {
-        let Some(added) = self.pending(req).map(|pending| pending.added.clone()) else { return };
-        for name in added {
-            req.headers_mut().remove(name);
+    /// This handler, with the waits of its store limited by `wait`.
+    fn limited_by(&self, wait: &Wait) -> Cow<'_, HttpCacheHandler> {
+        match self.storage.limited_by(wait) {
+            Some(storage) => Cow::Owned(HttpCacheHandler { storage, ..self.clone() }),
+            None => Cow::Borrowed(self),
         }
-        req.extensions_mut()
-            .get_or_insert_default::<AllPending>()
-            .0
-            .retain(|pending| pending.handler != self.id);
     }
-}
-
-/// What a lookup that sent its request on leaves for the hooks that see the result.
-struct Pending {
-    handler: Id,
-    ticket: Arc<Ticket>,
-    requested: Moment,
-    /// The entry that was not good enough as it stood.
-    stored: Option<(Entry, Answer)>,
-    /// The conditions that are the cache's own, not the caller's.
-    added: Vec<HeaderName>,
-}
-
-/// A chain may hold several caches.
-#[derive(Clone, Default)]
-struct AllPending(Vec<Arc<Pending>>);
-
-/// Why the cache itself sends a request.
-#[derive(Clone, Copy, PartialEq)]
-enum Errand {
-    /// To refresh in the background, for which nothing stale will do.
-    Refresh,
-    /// To fetch in full what the store could not supply.
-    Refetch,
 }
 
 impl Default for HttpCacheHandler {
@@ -190,24 +188,27 @@ impl Handler for HttpCacheHandler {
     }
 
     fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        self.clear_pending(req);
-        if req.extension() == Some(&Errand::Refresh) {
+        Pending::clear(req, self.id);
+        if req.extension() == Some(&OwnRequest::Refresh) {
             req.set_timeout(MAX_REFRESH_TIME);
         }
-        self.look_up(req, parent)
+        self.limited_by(&req.wait()).look_up(req, parent)
     }
 
     fn response(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Response> {
-        let resp = match self.pending(req) {
-            Some(pending) if !resp.from_cache() => self.receive(req, pending, resp, parent)?,
+        let resp = match Pending::of(req, self.id) {
+            Some(pending) if !resp.from_cache() => {
+                self.limited_by(&req.wait()).receive(req, pending, resp, parent)?
+            }
             _ => resp,
         };
-        Ok(unread::supply(req, resp, parent))
+        Ok(deferred_body::supply(req, resp, parent))
     }
 
     fn open_error(&self, req: &Request, error: Error, _: &dyn OpenerDirector) -> Result<Response> {
-        match self.pending(req) {
-            Some(pending) => self.recover(req, pending, error),
+        match Pending::of(req, self.id) {
+            // The error may be the timeout itself, and the store is still needed after that.
+            Some(pending) => self.limited_by(&req.wait().without_deadline()).recover(req, pending, error),
             None => Err(error),
         }
     }

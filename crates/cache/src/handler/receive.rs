@@ -4,16 +4,18 @@ use std::sync::Arc;
 
 use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_LOCATION, LOCATION};
 use urlopener_core::http::{HeaderName, Method, StatusCode};
-use urlopener_core::{CacheStatus, Error, ErrorKind, OpenerDirector, Request, Response, Result, Url};
+use urlopener_core::support::Retryable;
+use urlopener_core::{CacheStatus, Error, ErrorKind, OpenerDirector, Phase, Request, Response, Result, Url};
 
-use super::{Errand, HttpCacheHandler, Pending, reply};
-use crate::archive::logged;
+use super::pending::{OwnRequest, Pending};
+use super::{HttpCacheHandler, reply};
 use crate::entry::{Entry, Head};
+use crate::headers::directives::Directives;
 use crate::moment::Moment;
 use crate::rules::answer::Answer;
-use crate::rules::directives::Directives;
 use crate::rules::freshness::{Fallback, Outage};
 use crate::rules::{storing, validators};
+use crate::storage::logged;
 use crate::{LOG, key};
 
 impl HttpCacheHandler {
@@ -28,8 +30,8 @@ impl HttpCacheHandler {
         if !req.method().is_safe() {
             return Ok(self.after_write(req, pending, resp));
         }
-        if let Some(stale) =
-            status.is_server_error().then(|| self.fall_back(req, pending, Outage::Other)).flatten()
+        if status.is_server_error()
+            && let Some(stale) = self.fall_back(req, pending, Outage::Other)?
         {
             log::debug!(target: LOG, "answering with a stale response in place of the status {status}");
             resp.discard();
@@ -39,20 +41,22 @@ impl HttpCacheHandler {
         // A later handler may have sent the request elsewhere, or as someone else.
         let as_looked_up = key::of_request(req, self.settings.mode) == *pending.ticket.key();
         let stored =
-            pending.stored.as_ref().filter(|(entry, _)| as_looked_up && self.asker(req).selects(entry));
+            pending.stored.as_ref().filter(|(entry, _)| as_looked_up && self.requester(req).selects(entry));
 
         if status == StatusCode::NOT_MODIFIED && !pending.added.is_empty() {
             let whole =
                 stored.and_then(|(entry, answer)| self.revalidated(req, pending, entry, answer, head));
             if let Some(mut whole) = whole {
-                whole.extensions_mut().extend(resp.extensions().clone());
+                reply::copy_exchange_details(&resp, &mut whole);
                 return Ok(whole);
             }
+            // A read that was cut short says nothing against the entry.
+            req.wait().check(Phase::Store)?;
             if let Some((entry, _)) = &pending.stored {
-                self.archive.forget(&pending.ticket, entry.id);
+                self.storage.forget(&pending.ticket, entry.id);
             }
             resp.discard();
-            return parent.open(req.retry().with_extension(Errand::Refetch));
+            return parent.open(req.retry().with_extension(OwnRequest::Refetch));
         }
         let stored = stored.map(|(entry, _)| entry).filter(|_| !head.came_over_unverified_tls());
         if status == StatusCode::NOT_MODIFIED || req.method() == Method::HEAD {
@@ -61,15 +65,15 @@ impl HttpCacheHandler {
             }
             return Ok(resp);
         }
-        let overtaken = stored.filter(|_| describes_resource(status)).map(|entry| entry.id);
-        match as_looked_up.then(|| self.admit(req, &resp, &head)).flatten() {
-            Some(mut admitted) => {
-                admitted.overtakes = overtaken;
-                Ok(self.keep(req, pending.ticket.clone(), admitted, resp))
+        let superseded = stored.filter(|_| describes_resource(status)).map(|entry| entry.id);
+        match as_looked_up.then(|| self.storable(req, &resp, &head)).flatten() {
+            Some(mut storable) => {
+                storable.supersedes = superseded;
+                Ok(self.keep(req, pending.ticket.clone(), storable, resp))
             }
             None => {
-                if let Some(id) = overtaken {
-                    self.archive.forget(&pending.ticket, id);
+                if let Some(id) = superseded {
+                    self.storage.forget(&pending.ticket, id);
                 }
                 Ok(resp)
             }
@@ -112,7 +116,7 @@ impl HttpCacheHandler {
         };
         match same {
             Some(true) => self.freshen(req, &pending.ticket, entry, &storing::updated(&entry.head, new)),
-            Some(false) => self.archive.outdate(&pending.ticket, entry.id),
+            Some(false) => self.storage.outdate(&pending.ticket, entry.id),
             None => {}
         }
     }
@@ -122,7 +126,7 @@ impl HttpCacheHandler {
         let (status, mode, own) = (resp.status(), self.settings.mode, *pending.ticket.key());
         if status == StatusCode::PRECONDITION_FAILED {
             // The next GET must reach the origin, but a blind repeat of this request must fail again.
-            self.archive.outdate_all(&own);
+            self.storage.outdate_all(&own);
         }
         if !status.is_success() && !status.is_redirection() {
             return resp;
@@ -130,29 +134,30 @@ impl HttpCacheHandler {
         let named = |name| same_origin(req.url(), &resp, name).map(|url| key::of_neighbour(req, &url, mode));
         let (location, content_location) = (named(LOCATION), named(CONTENT_LOCATION));
         let sent = key::of_request(req, mode);
-        let mut keys: Vec<_> = [own, sent].into_iter().chain(location).chain(content_location).collect();
+        let mut keys: Vec<_> =
+            [Some([own, sent]), location, content_location].into_iter().flatten().flatten().collect();
         keys.sort_unstable();
         keys.dedup();
         for key in &keys {
-            logged("remove", key, self.archive.invalidate(key));
+            logged("remove", key, self.storage.invalidate(key));
         }
         let represents = req.method() == Method::POST
             && status == StatusCode::OK
-            && content_location == Some(sent)
+            && content_location.is_some_and(|keys| keys.contains(&sent))
             && !Directives::of_request(req.headers()).no_store;
-        let admit = || self.admit(req, &resp, &Head::of(&resp, pending.requested, Moment::now()));
-        match represents.then(admit).flatten() {
-            Some(admitted) => self.keep(req, Arc::new(self.archive.ticket(sent)), admitted, resp),
+        let storable = || self.storable(req, &resp, &Head::of(&resp, pending.requested, Moment::now()));
+        match represents.then(storable).flatten() {
+            Some(storable) => self.keep(req, Arc::new(self.storage.ticket(sent)), storable, resp),
             None => resp,
         }
     }
 
     pub(super) fn recover(&self, req: &Request, pending: &Pending, error: Error) -> Result<Response> {
-        if !req.method().is_safe() && matches!(error.kind(), ErrorKind::ConnectionLost | ErrorKind::Timeout) {
-            // The origin may have acted on it.
-            self.archive.outdate_all(pending.ticket.key());
+        if !req.method().is_safe() && may_have_been_received(error.kind()) {
+            self.storage.outdate_all(pending.ticket.key());
         }
-        match Outage::of_error(error.kind()).and_then(|outage| self.fall_back(req, pending, outage)) {
+        let Some(outage) = Outage::of_error(error.kind()) else { return Err(error) };
+        match self.fall_back(req, pending, outage)? {
             Some(resp) => {
                 log::debug!(target: LOG, "answering from the cache in place of a failure: {error}");
                 Ok(resp)
@@ -161,31 +166,40 @@ impl HttpCacheHandler {
         }
     }
 
-    fn fall_back(&self, req: &Request, pending: &Pending, outage: Outage) -> Option<Response> {
-        let (entry, answer) = pending.stored.as_ref()?;
-        if req.extension() == Some(&Errand::Refresh) || !pending.ticket.is_valid() {
-            return None;
+    /// The response that stands in for an outage, if one may. Fails if the request was cancelled.
+    fn fall_back(&self, req: &Request, pending: &Pending, outage: Outage) -> Result<Option<Response>> {
+        let Some((entry, answer)) = &pending.stored else { return Ok(None) };
+        if req.extension() == Some(&OwnRequest::Refresh) || !pending.ticket.is_valid() {
+            return Ok(None);
         }
         let freshness = self.freshness(req, entry, Moment::now());
         let stale = || {
             let body = self.body(req, entry, answer)?;
             Some(reply::stored(req, entry.clone(), answer, body, CacheStatus::Stale, Some(freshness.age)))
         };
-        match freshness.fallback(&Directives::of_request(req.headers()), outage, &self.settings) {
+        let resp = match freshness.fallback(&Directives::of_request(req.headers()), outage, &self.settings) {
             Fallback::Stale => stale(),
-            Fallback::Unbidden => {
-                // `open_error` hooks after this one never hear of the failure, so the response tells them.
-                let mut resp = stale()?;
+            // Later `open_error` hooks never see the failure, so the response tells them. Handlers
+            // written for release 0.1 look for the bare kind.
+            Fallback::StaleAfterRetries => stale().map(|mut resp| {
+                resp.extensions_mut().insert(Retryable::new(ErrorKind::ConnectionLost));
                 resp.extensions_mut().insert(ErrorKind::ConnectionLost);
-                Some(resp)
-            }
+                resp
+            }),
             Fallback::GatewayTimeout => Some(reply::gateway_timeout(
                 req,
                 "the connection was lost, and the stored response must be revalidated",
             )),
             Fallback::None => None,
-        }
+        };
+        req.wait().without_deadline().check(Phase::Store).map(|()| resp)
     }
+}
+
+/// Whether a request that failed in this way may still have been acted on by the origin.
+fn may_have_been_received(kind: ErrorKind) -> bool {
+    use ErrorKind::*;
+    matches!(kind, ConnectionLost | Timeout | Cancelled | MalformedReply | IncompleteBody | TooLarge | Tls)
 }
 
 /// Whether a status tells what the resource now is, rather than what was wrong with one exchange.
@@ -193,7 +207,7 @@ fn describes_resource(status: StatusCode) -> bool {
     matches!(status.as_u16(), 200..=205 | 300..=303 | 307 | 308 | 404 | 410)
 }
 
-/// The URL that a header names, unless it is another origin's, which a server has no say over.
+/// The URL that a header names, if it has the same origin. A server may not invalidate another's.
 fn same_origin(base: &Url, resp: &Response, name: HeaderName) -> Option<Url> {
     let url = base.join(str::from_utf8(resp.header(name)?.as_bytes()).ok()?).ok()?;
     (url.origin() == base.origin()).then_some(url)

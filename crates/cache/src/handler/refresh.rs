@@ -2,44 +2,53 @@
 
 use std::collections::HashSet;
 use std::io::BufRead;
-use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread;
 use std::time::Duration;
 
 use urlopener_core::http::Method;
 use urlopener_core::http::header::{IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, RANGE};
-use urlopener_core::{Error, OpenerDirector, Request, Response, Result};
+use urlopener_core::support::Process;
+use urlopener_core::{CancelToken, Error, OpenerDirector, Request, Response, Result};
 
-use super::Errand;
+use super::pending::OwnRequest;
 use crate::entry::{Entry, Id};
 use crate::{LOG, lock};
 
 /// Each takes a thread. Beyond this, a request revalidates its entry itself.
 const MAX_REFRESHES: usize = 16;
 
-/// The most that one may take, since nobody is there to give up on it.
+/// The time limit of a refresh, since no caller is waiting who could give up.
 pub(super) const MAX_REFRESH_TIME: Duration = Duration::from_secs(300);
 
 /// The entries that are being refreshed.
 #[derive(Clone, Default)]
-pub(super) struct Refreshes(Arc<(Mutex<HashSet<Id>>, Condvar)>);
+pub(super) struct Refreshes(Arc<(Mutex<Running>, Condvar)>);
+
+#[derive(Default)]
+struct Running {
+    entries: HashSet<Id>,
+    process: Process,
+}
 
 impl Refreshes {
-    /// Sees to it that `entry` is being refreshed, and tells whether it is.
+    /// Starts a refresh of `entry` unless one is running. Returns false if none can be started.
     pub(super) fn start(&self, req: &Request, entry: &Entry, parent: &dyn OpenerDirector) -> bool {
         if req.method() != Method::GET || !entry.content.is_whole() {
             return false;
         }
         let Some(opener) = parent.detach() else { return false };
-        let mut running = lock(&self.0.0);
-        if running.contains(&entry.id) || running.len() == MAX_REFRESHES {
-            return running.contains(&entry.id);
+        let mut running = self.running();
+        if running.entries.contains(&entry.id) || running.entries.len() == MAX_REFRESHES {
+            return running.entries.contains(&entry.id);
         }
-        running.insert(entry.id);
+        running.entries.insert(entry.id);
         drop(running);
-        let claim = Claim(self.clone(), entry.id);
+        let guard = RunningRefresh(self.clone(), entry.id);
 
-        let mut again = req.retry().with_extension(Errand::Refresh);
+        let mut again = req.retry().with_extension(OwnRequest::Refresh);
+        // The caller has its answer, and may cancel or drop its guard at any time now.
+        again.extensions_mut().remove::<CancelToken>();
         for name in [IF_NONE_MATCH, IF_MODIFIED_SINCE, RANGE, IF_RANGE] {
             again.headers_mut().remove(name);
         }
@@ -47,26 +56,35 @@ impl Refreshes {
             if let Err(error) = fetch(&*opener, again) {
                 log::warn!(target: LOG, "cannot refresh a cache entry in the background: {error}");
             }
-            drop(claim);
+            drop(guard);
         };
         thread::Builder::new().name("urlopener-cache".into()).spawn(refresh).is_ok()
     }
 
     pub(super) fn wait(&self, timeout: Option<Duration>) -> bool {
-        let (running, ended) = &*self.0;
+        let timeout = timeout.unwrap_or(Duration::MAX);
         let waited =
-            ended.wait_timeout_while(lock(running), timeout.unwrap_or(Duration::MAX), |ids| !ids.is_empty());
-        waited.unwrap_or_else(PoisonError::into_inner).0.is_empty()
+            self.0.1.wait_timeout_while(self.running(), timeout, |running| !running.entries.is_empty());
+        waited.unwrap_or_else(PoisonError::into_inner).0.entries.is_empty()
+    }
+
+    fn running(&self) -> MutexGuard<'_, Running> {
+        let mut running = lock(&self.0.0);
+        // A forked child has none of its parent's threads.
+        if !running.process.is_current() {
+            *running = Running::default();
+        }
+        running
     }
 }
 
 /// Ends a refresh when dropped, so also if a handler panics or no thread can be had.
-struct Claim(Refreshes, Id);
+struct RunningRefresh(Refreshes, Id);
 
-impl Drop for Claim {
+impl Drop for RunningRefresh {
     fn drop(&mut self) {
         let (running, ended) = &*self.0.0;
-        lock(running).remove(&self.1);
+        lock(running).entries.remove(&self.1);
         ended.notify_all();
     }
 }

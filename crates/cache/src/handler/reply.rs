@@ -7,10 +7,10 @@ use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCod
 use urlopener_core::{BodyReader, CacheStatus, Request, Response};
 
 use super::HttpCacheHandler;
-use super::unread::Unread;
+use super::deferred_body::BodyMissing;
 use crate::entry::{Content, Entry};
+use crate::headers::directives::FOREVER;
 use crate::rules::answer::Answer;
-use crate::rules::directives::FOREVER;
 
 /// They describe a body, and are left out of an answer that has none (RFC 9110 §15.4.5).
 const ABOUT_BODY: [HeaderName; 5] =
@@ -20,8 +20,8 @@ impl HttpCacheHandler {
     /// The body of an answer, or `None` if the store no longer has it whole.
     pub(super) fn body(&self, req: &Request, entry: &Entry, answer: &Answer) -> Option<BodyReader> {
         match answer {
-            Answer::Whole if req.method() != Method::HEAD => self.archive.body(entry, &entry.content.span),
-            Answer::Part(span) => self.archive.body(entry, span),
+            Answer::Whole if req.method() != Method::HEAD => self.storage.body(entry, &entry.content.span),
+            Answer::Part(span) => self.storage.body(entry, span),
             _ => Some(BodyReader::default()),
         }
     }
@@ -77,12 +77,24 @@ pub(super) fn stored(
         resp.set_tls(tls);
     }
     if unread && req.method() != Method::HEAD {
-        resp.extensions_mut().insert(Unread);
+        resp.extensions_mut().insert(BodyMissing);
     }
     resp.set_version(head.version);
     resp.set_cache_status(how);
     *resp.headers_mut() = head.headers;
     resp
+}
+
+/// Gives a revalidated response what is known of the exchange that confirmed it.
+pub(super) fn copy_exchange_details(from: &Response, to: &mut Response) {
+    to.extensions_mut().extend(from.extensions().clone());
+    to.set_timings(from.timings());
+    if let Some(address) = from.remote_addr() {
+        to.set_remote_addr(address);
+    }
+    if let Some(certificate) = from.peer_certificate() {
+        to.set_peer_certificate(certificate.into());
+    }
 }
 
 /// The answer of a cache that may neither reach the origin nor use what it has.
@@ -93,7 +105,7 @@ pub(super) fn gateway_timeout(req: &Request, why: &str) -> Response {
     resp
 }
 
-/// The values are all digits and ASCII. A map that is full goes without.
+/// The values are all digits and ASCII. If the map is full, the header is left out.
 fn set(headers: &mut HeaderMap, name: HeaderName, value: impl TryInto<HeaderValue>) {
     if let Ok(value) = value.try_into() {
         let _ = headers.try_insert(name, value);

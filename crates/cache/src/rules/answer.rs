@@ -1,4 +1,4 @@
-//! What an entry has to say to a request, freshness aside.
+//! Which kind of response an entry gives to a request, whether or not it is fresh.
 
 use std::ops::Range;
 
@@ -6,8 +6,9 @@ use urlopener_core::Request;
 use urlopener_core::http::header::RANGE;
 use urlopener_core::http::{Method, StatusCode};
 
-use super::{range, validators};
+use super::validators;
 use crate::entry::Entry;
+use crate::headers::range;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Answer {
@@ -41,6 +42,6 @@ impl Answer {
         } else {
             content.is_whole().then_some(Answer::Whole)?
         };
-        Some(if validators::caller_has(request, head) { Answer::NotModified } else { answer })
+        Some(if validators::caller_is_up_to_date(request, head) { Answer::NotModified } else { answer })
     }
 }

@@ -1,4 +1,4 @@
-//! Whether an entry may be used without the origin's word (RFC 9111 §4.2, RFC 5861).
+//! Whether an entry may be used without asking the origin (RFC 9111 §4.2, RFC 5861).
 
 use std::time::Duration;
 
@@ -7,8 +7,8 @@ use urlopener_core::http::StatusCode;
 use urlopener_core::http::header::{AGE, EXPIRES, LAST_MODIFIED};
 use urlopener_core::support::header_list;
 
-use super::directives::{Directives, FOREVER, delta_seconds};
 use crate::entry::{Entry, Head};
+use crate::headers::directives::{Directives, FOREVER, delta_seconds};
 use crate::moment::Moment;
 use crate::settings::{CacheMode, Settings};
 
@@ -19,13 +19,13 @@ const CLOCK_TOLERANCE: Duration = Duration::from_secs(60);
 /// How long past its expiry a response covers for a dropped connection, if nothing says otherwise.
 const DROPPED_CONNECTION_GRACE: Duration = Duration::from_secs(60);
 
-/// Where an entry stands at one moment.
+/// An entry's age and lifetime at one moment.
 pub(crate) struct Freshness {
     pub(crate) age: Duration,
     lifetime: Duration,
     directives: Directives,
     /// Only the origin can tell whether it is still good.
-    doubtful: bool,
+    needs_validation: bool,
     never_stale: bool,
 }
 
@@ -46,7 +46,7 @@ pub(crate) enum Outage {
 }
 
 impl Outage {
-    /// A refusal by TLS, a proxy or the guard is no outage: the caller must hear of it.
+    /// A refusal by TLS, a proxy or the guard is not an outage, and nor is a cancellation.
     pub(crate) fn of_error(kind: ErrorKind) -> Option<Outage> {
         match kind {
             ErrorKind::ConnectionLost => Some(Outage::DroppedConnection),
@@ -59,8 +59,8 @@ impl Outage {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Fallback {
     Stale,
-    /// Stale though nobody asked for that, so a retry is the better answer.
-    Unbidden,
+    /// Stale, although no directive asked for that, so a retry handler should try again first.
+    StaleAfterRetries,
     /// It would be stale, but the response forbids that (RFC 9111 §5.2.2.2).
     GatewayTimeout,
     None,
@@ -75,15 +75,15 @@ impl Freshness {
         Freshness {
             age: age(head, now),
             lifetime,
-            doubtful: entry.outdated || head.received.since(now) > CLOCK_TOLERANCE,
+            needs_validation: entry.outdated || head.received.since(now) > CLOCK_TOLERANCE,
             never_stale: forbids_stale(&directives, settings.mode),
             directives,
         }
     }
 
     /// Rules out any use that the origin has not confirmed.
-    pub(crate) fn in_doubt(self) -> Freshness {
-        Freshness { doubtful: true, ..self }
+    pub(crate) fn requiring_validation(self) -> Freshness {
+        Freshness { needs_validation: true, ..self }
     }
 
     fn staleness(&self) -> Duration {
@@ -98,7 +98,7 @@ impl Freshness {
         let too_brief = asked.min_fresh.is_some_and(|rest| self.age.saturating_add(rest) > self.lifetime);
         let within = |window: Option<Duration>| window.is_some_and(|window| self.staleness() <= window);
 
-        if self.doubtful || self.directives.no_cache || asked.no_cache || too_old || too_brief {
+        if self.needs_validation || self.directives.no_cache || asked.no_cache || too_old || too_brief {
             Reuse::AskOrigin
         } else if fresh {
             Reuse::Fresh
@@ -116,7 +116,7 @@ impl Freshness {
     }
 
     pub(crate) fn fallback(&self, asked: &Directives, outage: Outage, settings: &Settings) -> Fallback {
-        if self.doubtful || (asked.no_cache && asked.stale_if_error.is_none()) {
+        if self.needs_validation || (asked.no_cache && asked.stale_if_error.is_none()) {
             return Fallback::None;
         }
         if let Some(window) =
@@ -125,15 +125,15 @@ impl Freshness {
             let allowed = self.staleness() < window && !self.never_stale;
             return if allowed { Fallback::Stale } else { Fallback::None };
         }
-        // RFC 9111 §4.2.4 lets a disconnected cache answer unbidden. That could hide a lasting fault,
-        // so it is kept to the one failure that is nearly always passing, to a response that was
-        // meant to be reused, and to a caller who has stated no need.
+        // RFC 9111 §4.2.4 lets a disconnected cache serve a stale response unasked. That could hide
+        // a lasting fault, so it is done only for a dropped connection, only with a response that
+        // had a lifetime, and only if the request has no directives.
         let bridged = outage == Outage::DroppedConnection
             && *asked == Directives::default()
             && !self.lifetime.is_zero()
             && self.staleness() < DROPPED_CONNECTION_GRACE;
         match (bridged, self.never_stale) {
-            (true, false) => Fallback::Unbidden,
+            (true, false) => Fallback::StaleAfterRetries,
             (true, true) => Fallback::GatewayTimeout,
             (false, _) => Fallback::None,
         }
@@ -195,7 +195,7 @@ mod tests {
         Directives::of(&headers(&format!("cache-control: {directives}")))
     }
 
-    fn standing(response: &str, seconds: u64, mode: CacheMode) -> Freshness {
+    fn freshness(response: &str, seconds: u64, mode: CacheMode) -> Freshness {
         Freshness::of(
             &entry(200, &format!("cache-control: {response}")),
             &Settings::new(mode),
@@ -232,7 +232,7 @@ mod tests {
             ("max-age=10, stale-while-revalidate=5", 14, "max-stale=1", AskOrigin),
             ("max-age=10, stale-while-revalidate=5, must-revalidate", 12, "", AskOrigin),
         ] {
-            let reuse = standing(response, seconds, CacheMode::Private).reuse(&asking(request));
+            let reuse = freshness(response, seconds, CacheMode::Private).reuse(&asking(request));
             assert_eq!(reuse, expected, "{response} after {seconds} s, asked with {request}");
         }
     }
@@ -244,7 +244,7 @@ mod tests {
             ("max-age=60, s-maxage=1", Fresh, AskOrigin),
             ("max-age=1, proxy-revalidate", Stale, AskOrigin),
         ] {
-            let reuse = |mode| standing(response, 5, mode).reuse(&asking("max-stale"));
+            let reuse = |mode| freshness(response, 5, mode).reuse(&asking("max-stale"));
             assert_eq!(
                 (reuse(CacheMode::Private), reuse(CacheMode::Shared)),
                 (private, shared),
@@ -264,15 +264,18 @@ mod tests {
             ("max-age=10, stale-if-error=5, must-revalidate", 11, "", other, Fallback::None),
             ("max-age=10", 14, "stale-if-error=5", other, Fallback::Stale),
             ("max-age=10", 11, "", other, Fallback::None),
-            ("max-age=10", 69, "", dropped, Fallback::Unbidden),
+            ("max-age=10", 69, "", dropped, Fallback::StaleAfterRetries),
             ("max-age=10", 70, "", dropped, Fallback::None),
             ("max-age=10", 11, "max-age=5", dropped, Fallback::None),
             ("max-age=0", 1, "", dropped, Fallback::None),
             ("max-age=10, must-revalidate", 11, "", dropped, Fallback::GatewayTimeout),
         ] {
             let settings = Settings::new(CacheMode::Private);
-            let fallback =
-                standing(response, seconds, CacheMode::Private).fallback(&asking(request), outage, &settings);
+            let fallback = freshness(response, seconds, CacheMode::Private).fallback(
+                &asking(request),
+                outage,
+                &settings,
+            );
             assert_eq!(fallback, expected, "{response} after {seconds} s, asked with {request}");
         }
     }

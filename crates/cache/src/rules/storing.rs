@@ -5,11 +5,11 @@ use urlopener_core::http::header::{self, AGE, CONNECTION, CONTENT_ENCODING, CONT
 use urlopener_core::http::{HeaderMap, HeaderName, Method, StatusCode};
 use urlopener_core::support::header_list;
 
-use super::directives::Directives;
 use super::freshness::{forbids_stale, may_guess, stated_lifetime};
 use super::validators;
-use crate::entry::Head;
-use crate::selector::{Scope, identifies_user, varies_on_anything};
+use crate::entry::{Head, Scope};
+use crate::headers::directives::Directives;
+use crate::selector::{identifies_user, varies_on_anything};
 use crate::settings::{CacheMode, Settings};
 
 /// They concern one connection or one proxy (RFC 9111 §3.1).

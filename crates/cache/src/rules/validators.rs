@@ -2,11 +2,14 @@
 
 use std::time::Duration;
 
-use urlopener_core::http::header::{ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, LAST_MODIFIED};
+use urlopener_core::http::header::{
+    CONTENT_ENCODING, ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, LAST_MODIFIED,
+};
 use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue};
+use urlopener_core::support::header_list;
 
-use super::date;
 use crate::entry::Head;
+use crate::headers::date;
 use crate::settings::Settings;
 
 fn opaque(tag: &[u8]) -> &[u8] {
@@ -17,9 +20,14 @@ fn etag<'a>(headers: &'a HeaderMap, settings: &Settings) -> Option<&'a HeaderVal
     headers.get(ETAG).filter(|tag| !settings.ignore_etag && !tag.is_empty())
 }
 
-/// The only kind of tag that can satisfy `If-Match` or `If-Range`.
-pub(crate) fn strong_etag<'a>(headers: &'a HeaderMap, settings: &Settings) -> Option<&'a HeaderValue> {
-    etag(headers, settings).filter(|tag| !tag.as_bytes().starts_with(b"W/"))
+/// The tag to send in `If-Match` when replacing the resource, if the response has one that can match.
+///
+/// A weak tag never matches. Nor need the tag of a compressed response: Apache adds `-gzip` to it,
+/// but compares `If-Match` with the tag of the plain file.
+pub(crate) fn etag_for_write<'a>(headers: &'a HeaderMap, settings: &Settings) -> Option<&'a HeaderValue> {
+    let is_plain =
+        header_list(headers, CONTENT_ENCODING).all(|coding| coding.eq_ignore_ascii_case(b"identity"));
+    etag(headers, settings).filter(|tag| is_plain && !tag.as_bytes().starts_with(b"W/"))
 }
 
 /// The request headers that ask whether a response with these headers has changed.
@@ -45,7 +53,7 @@ pub(crate) fn is_conditional(request: &HeaderMap) -> bool {
 }
 
 /// Whether the caller's own conditions call for a 304 (RFC 9111 §4.3.2).
-pub(crate) fn caller_has(request: &HeaderMap, stored: &Head) -> bool {
+pub(crate) fn caller_is_up_to_date(request: &HeaderMap, stored: &Head) -> bool {
     if request.contains_key(IF_NONE_MATCH) {
         let stored = stored.headers.get(ETAG).map(|tag| opaque(tag.as_bytes()));
         let mut tags = request.get_all(IF_NONE_MATCH).into_iter().flat_map(|line| tags(line.as_bytes()));

@@ -1,43 +1,44 @@
 //! A store in this process's memory.
 
-use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::io::{self, Cursor};
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
+use lru::LruCache;
 
-use super::{Buffered, CacheKey, CacheReader, CacheStore, CacheWriter, Limited, largest_value};
+use super::key::CacheKey;
+use super::limited::{Buffered, Limited, largest_value};
+use super::traits::{CacheReader, CacheStore, CacheWriter};
 use crate::lock;
 
-/// About what the two maps spend on a value.
+/// Roughly the memory that keeping a value takes, beyond its bytes.
 const OVERHEAD: u64 = 192;
 
 /// Keeps responses in memory, up to 64 MiB, and evicts the least recently used. Clones share their
 /// content.
+///
+/// ```
+/// use urlopener::{HttpCacheHandler, MemoryStore, build_opener};
+///
+/// let opener = build_opener(HttpCacheHandler::new(MemoryStore::new().with_max_size(8 << 20)));
+/// ```
 #[derive(Clone)]
 pub struct MemoryStore {
     values: Arc<Mutex<Values>>,
     max_size: u64,
 }
 
-#[derive(Default)]
 struct Values {
-    by_key: HashMap<CacheKey, Slot>,
-    by_use: BTreeMap<u64, CacheKey>,
-    uses: u64,
+    by_key: LruCache<CacheKey, Bytes>,
     size: u64,
-}
-
-struct Slot {
-    value: Bytes,
-    last_use: u64,
 }
 
 impl MemoryStore {
     /// An empty store.
     pub fn new() -> MemoryStore {
-        MemoryStore { values: Arc::default(), max_size: 64 << 20 }
+        let values = Values { by_key: LruCache::unbounded(), size: 0 };
+        MemoryStore { values: Arc::new(Mutex::new(values)), max_size: 64 << 20 }
     }
 
     /// Bounds the store, in bytes. A body larger than three quarters of this is not stored.
@@ -54,39 +55,29 @@ impl Default for MemoryStore {
 }
 
 impl Values {
-    fn get(&mut self, key: &CacheKey) -> Option<Bytes> {
-        let slot = self.by_key.get_mut(key)?;
-        if slot.last_use != self.uses {
-            self.uses += 1;
-            self.by_use.remove(&std::mem::replace(&mut slot.last_use, self.uses));
-            self.by_use.insert(self.uses, *key);
-        }
-        Some(slot.value.clone())
-    }
-
     fn remove(&mut self, key: &CacheKey) {
-        if let Some(slot) = self.by_key.remove(key) {
-            self.by_use.remove(&slot.last_use);
-            self.size -= slot.value.len() as u64 + OVERHEAD;
-        }
+        self.size -= self.by_key.pop(key).as_ref().map_or(0, cost);
     }
 
     fn insert(&mut self, key: CacheKey, value: Bytes, max_size: u64) {
         self.remove(&key);
-        self.uses += 1;
-        self.size += value.len() as u64 + OVERHEAD;
-        self.by_use.insert(self.uses, key);
-        self.by_key.insert(key, Slot { value, last_use: self.uses });
-        while self.size > max_size {
-            let Some((_, oldest)) = self.by_use.pop_first() else { break };
-            self.remove(&oldest);
+        self.size += cost(&value);
+        self.by_key.put(key, value);
+        while self.size > max_size
+            && let Some((_, oldest)) = self.by_key.pop_lru()
+        {
+            self.size -= cost(&oldest);
         }
     }
 }
 
+fn cost(value: &Bytes) -> u64 {
+    value.len() as u64 + OVERHEAD
+}
+
 impl CacheStore for MemoryStore {
     fn get(&self, key: &CacheKey) -> io::Result<Option<Box<dyn CacheReader>>> {
-        let value = lock(&self.values).get(key);
+        let value = lock(&self.values).by_key.get(key).cloned();
         Ok(value.map(|value| Box::new(Cursor::new(value)) as _))
     }
 

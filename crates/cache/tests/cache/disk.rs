@@ -57,7 +57,6 @@ fn files_that_are_not_the_store_s_own_are_never_deleted() {
 }
 
 #[test]
-#[cfg(unix)]
 fn a_dead_writer_s_draft_is_removed_and_a_live_one_s_is_not() {
     let folder = tempfile::tempdir().unwrap();
     let mut live = open(&folder).put(&key(1), None).unwrap().unwrap();
@@ -112,4 +111,49 @@ fn no_url_names_a_file_outside_the_folder() {
         rig.fill(with("Host: ../..").with_raw_target(target), reply(200, FRESH, "body"));
     }
     assert_eq!((values(&folder).len(), files(outer.path()).len()), (4, 5));
+}
+
+#[test]
+#[cfg(unix)]
+fn another_user_s_folders_and_files_are_neither_read_nor_changed() {
+    use std::os::unix::fs::{MetadataExt, chown};
+    let value = format!("01/{}", "01".repeat(32));
+    for (foreign, is_readable, is_writable) in
+        [("", false, false), (&value, false, true), ("drafts", true, false), ("01", true, false)]
+    {
+        let folder = tempfile::tempdir().unwrap();
+        let opened_before = open(&folder);
+        put(&opened_before, 1, b"planted");
+        let root = folder.path().join("urlopener-v1");
+        // Only root can give a file away, and only root could use it afterwards.
+        if root.metadata().unwrap().uid() != 0 || chown(root.join(foreign), Some(1234), None).is_err() {
+            return;
+        }
+        for store in [opened_before, open(&folder)] {
+            match store.get(&key(1)) {
+                Ok(value) => assert!(is_readable && value.is_some(), "{foreign}"),
+                Err(error) => assert!(!is_readable && error.to_string().contains("uid 1234"), "{error}"),
+            }
+        }
+        let written = open(&folder).put(&key(1), None).and_then(|writer| writer.unwrap().commit());
+        assert_eq!(written.is_ok(), is_writable, "{foreign}");
+        assert_eq!(fs::read(root.join(&value)).unwrap().is_empty(), is_writable);
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn a_link_in_the_folder_is_not_followed() {
+    let value = format!("01/{}", "01".repeat(32));
+    for (name, target) in [("usage", "file"), (&value, "file"), ("01", ""), ("drafts", "")] {
+        let (folder, outside) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        let (store, file) = (open(&folder), outside.path().join("file"));
+        fs::write(&file, "outside").unwrap();
+        let link = folder.path().join("urlopener-v1").join(name);
+        fs::create_dir_all(link.parent().unwrap()).unwrap();
+        std::os::unix::fs::symlink(outside.path().join(target), link).unwrap();
+        assert!(!matches!(store.get(&key(1)), Ok(Some(_))), "{name}");
+        let _ = store.put(&key(1), None).and_then(|writer| writer.unwrap().commit());
+        assert_eq!((files(outside.path()).len(), fs::read(file).unwrap()), (1, b"outside".into()), "{name}");
+    }
 }

@@ -1,9 +1,14 @@
 //! The handler and the stores, against an origin that is itself a handler.
 
+mod cancelling;
+#[path = "../common/child.rs"]
+mod child;
+mod compatibility;
 mod conditional;
 mod damage;
 mod disk;
 mod privacy;
+mod processes;
 mod ranges;
 mod stale;
 mod stores;

@@ -2,10 +2,25 @@
 
 use urlopener_cache::{CacheMode, DiskStore, MemoryStore};
 use urlopener_core::TlsInfo;
+use urlopener_core::support::SentAs;
 
 use super::*;
 
 const PUBLIC: &str = "Cache-Control: public, max-age=600";
+
+/// A request with a header that is new each time, as a Digest handler sends it.
+fn one_time_login(user: &str, nonce: u32) -> Request {
+    let (req, mut sent_as) = (with(&format!("Authorization: Once {user} {nonce}")), SentAs::default());
+    sent_as.add_header_user(req.header("authorization").unwrap(), format!("{user}\nrealm"));
+    req.with_extension(sent_as)
+}
+
+/// A request with no credential header, as an NTLM handler sends it.
+fn connection_login(user: &str, _: u32) -> Request {
+    let mut sent_as = SentAs::default();
+    sent_as.set_connection_user(user);
+    with("").with_extension(sent_as)
+}
 
 /// One user's requests, by each means of saying who is asking.
 fn logins(user: &str) -> Vec<Request> {
@@ -49,9 +64,8 @@ fn an_anonymous_reply_serves_a_request_with_cookies_but_not_one_with_credentials
 }
 
 #[test]
-fn a_digest_or_wsse_login_gets_its_stored_reply_only_once_the_origin_has_checked_it() {
-    for start in ["Authorization: Digest realm=\"r\",", "X-WSSE: UsernameToken"] {
-        let login = |user, nonce| with(&format!("{start} Username=\"{user}\", Nonce={nonce}"));
+fn a_named_user_gets_a_stored_reply_only_once_the_origin_has_checked_the_login() {
+    for login in [one_time_login, connection_login] {
         let rig = Rig::new();
         let lines = "Cache-Control: max-age=600, stale-if-error=600\nETag: \"1\"\nVary: Authorization";
         rig.fill(login("first", 1), reply(200, lines, "old"));
@@ -68,6 +82,44 @@ fn a_digest_or_wsse_login_gets_its_stored_reply_only_once_the_origin_has_checked
         rig.fill(login("first", 2), reply(200, lines, "old"));
         assert_eq!(rig.sent("if-none-match"), None);
     }
+}
+
+#[test]
+fn a_connection_s_login_is_kept_apart_from_anonymous_requests_and_other_users() {
+    let rig = Rig::new();
+    rig.fill(connection_login("first", 0), reply(200, PUBLIC, "first's"));
+    assert!(
+        rig.has(connection_login("first", 0)) && !rig.has(connection_login("second", 0)) && !rig.has(URL)
+    );
+
+    for (lines, is_for_anyone) in
+        [(FRESH, false), (&format!("{PUBLIC}\nVary: Authorization"), false), (PUBLIC, true)]
+    {
+        let rig = shared();
+        rig.fill(connection_login("first", 0), reply(200, lines, "first's"));
+        assert_eq!(rig.has(URL), is_for_anyone, "{lines}");
+    }
+}
+
+#[test]
+fn a_hand_written_header_counts_by_its_whole_value() {
+    let digest =
+        |proof| with(&format!("Authorization: Digest username=\"ann\", realm=\"r\", response={proof}"));
+    let rig = Rig::new();
+    rig.fill(digest("right"), reply(200, PUBLIC, "ann's"));
+    assert!(rig.has(digest("right")) && !rig.has(digest("wrong")));
+
+    rig.fill(one_time_login("ann", 1), reply(200, PUBLIC, "ann's"));
+    let replaced = one_time_login("ann", 2).with_header("Authorization", "Bearer other");
+    assert!(rig.has(one_time_login("ann", 2)) && !rig.has(replaced));
+}
+
+#[test]
+fn one_link_local_address_in_two_zones_is_two_servers() {
+    let rig = Rig::new();
+    rig.fill("http://[fe80::1%25eth0]/", reply(200, FRESH, "old"));
+    let urls = ["http://[fe80::1%25eth0]/", "http://[fe80::1%25eth1]/", "http://[fe80::1]/"];
+    assert_eq!(urls.map(|url| rig.has(url)), [true, false, false]);
 }
 
 #[test]

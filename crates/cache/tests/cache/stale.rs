@@ -4,16 +4,17 @@ use std::io::{self, Read};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
-use urlopener_cache::MemoryStore;
+use urlopener::MemoryStore;
+use urlopener::support::Retryable;
 
 use super::*;
 
-const IF_ERROR: &str = "Cache-Control: max-age=600, stale-if-error=600\nAge: 601";
-const WHILE_REVALIDATE: &str =
+pub(crate) const IF_ERROR: &str = "Cache-Control: max-age=600, stale-if-error=600\nAge: 601";
+pub(crate) const WHILE_REVALIDATE: &str =
     "Cache-Control: max-age=600, stale-while-revalidate=600\nAge: 601\nETag: \"1\"";
 
 /// A body that is `new` once its sender is dropped.
-fn held_back() -> (Sender<()>, BodyReader) {
+pub(crate) fn held_back() -> (Sender<()>, BodyReader) {
     struct Gate(Receiver<()>);
     impl Read for Gate {
         fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
@@ -45,11 +46,13 @@ fn stale_if_error_hides_no_refusal() {
 }
 
 #[test]
-fn unbidden_only_a_dropped_connection_is_covered() {
+fn with_no_directive_only_a_dropped_connection_is_covered() {
     let rig = Rig::holding(EXPIRED);
     assert!(rig.will_fail(ErrorKind::Connect).opener.open(URL).is_err());
     rig.will(reply(503, "", "busy")).expect(URL, 503, None, "busy");
-    rig.will_fail(ErrorKind::ConnectionLost).expect(URL, 200, STALE, "old");
+    let stale = rig.will_fail(ErrorKind::ConnectionLost).open(URL);
+    assert_eq!(stale.extensions().get(), Some(&Retryable::new(ErrorKind::ConnectionLost)));
+    assert_eq!((stale.cache_status(), stale.text().unwrap()), (STALE, "old".into()));
 
     let strict = Rig::holding("Cache-Control: max-age=600, must-revalidate\nAge: 601");
     strict.will_fail(ErrorKind::ConnectionLost).expect(URL, 504, None, "");

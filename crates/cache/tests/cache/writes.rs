@@ -1,6 +1,9 @@
 //! Unsafe methods: invalidation, and protection against lost updates.
 
-use urlopener_core::http::Method;
+use std::io;
+
+use urlopener::http::Method;
+use urlopener::{CacheKey, CacheReader, CacheStore, CacheWriter, MemoryStore};
 
 use super::*;
 
@@ -51,7 +54,8 @@ fn locations_are_invalidated_within_the_origin_only() {
 
 #[test]
 fn a_write_whose_outcome_is_unknown_outdates_the_entry() {
-    for (kind, kept) in [(ErrorKind::Timeout, false), (ErrorKind::Connect, true)] {
+    use ErrorKind::*;
+    for (kind, kept) in [(Timeout, false), (Cancelled, false), (MalformedReply, false), (Connect, true)] {
         let rig = Rig::holding(FRESH);
         assert_eq!(rig.will_fail(kind).opener.open(write("POST")).unwrap_err().kind(), kind);
         assert_eq!(rig.has(URL), kept);
@@ -114,4 +118,55 @@ fn after_a_412_the_put_keeps_failing_until_the_new_version_has_been_read() {
     rig.fill(URL, reply(200, "ETag: \"2\"", "theirs"));
     rig.fill(write("PUT"), reply(204, "", ""));
     assert_eq!(rig.sent("if-match").unwrap(), "\"2\"");
+}
+
+#[test]
+fn the_tag_of_a_compressed_response_is_not_sent_in_if_match() {
+    for (coding, sent) in [("gzip", false), ("br", false), ("identity, zstd", false), ("Identity", true)] {
+        let rig = Rig::holding(&format!("{TAGGED}\nContent-Encoding: {coding}\nContent-Length: 3"));
+        assert!(rig.has(URL));
+        rig.fill(write("PUT"), reply(204, "", ""));
+        assert_eq!(rig.sent("if-match").is_some(), sent, "{coding}");
+    }
+}
+
+#[test]
+fn a_location_with_an_apostrophe_invalidates_both_spellings() {
+    let rig = Rig::new();
+    let urls = ["https://example.org/b?id='1'", "https://example.org/b?id=%271%27"];
+    urls.into_iter().for_each(|url| rig.fill(url, reply(200, FRESH, "old")));
+    rig.fill(write("POST"), reply(201, "Location: /b?id='1'", ""));
+    assert_eq!(urls.map(|url| rig.has(url)), [false; 2]);
+}
+
+/// A store that can be read, but not changed.
+struct ReadOnly(MemoryStore);
+
+impl CacheStore for ReadOnly {
+    fn get(&self, key: &CacheKey) -> io::Result<Option<Box<dyn CacheReader>>> {
+        self.0.get(key)
+    }
+    fn put(&self, _: &CacheKey, _: Option<u64>) -> io::Result<Option<Box<dyn CacheWriter>>> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+    fn remove(&self, _: &CacheKey) -> io::Result<()> {
+        Err(io::ErrorKind::ReadOnlyFilesystem.into())
+    }
+}
+
+#[test]
+fn an_entry_that_the_store_failed_to_remove_is_revalidated() {
+    let (store, other) = (MemoryStore::new(), "https://example.org/other");
+    for url in [URL, other] {
+        Rig::on(HttpCacheHandler::new(store.clone())).fill(url, reply(200, TAGGED, "old"));
+    }
+    let rig = Rig::on(HttpCacheHandler::new(ReadOnly(store)));
+    rig.fill(write("PUT"), reply(204, "", ""));
+    rig.will(reply(200, FRESH, "new")).expect(URL, 200, None, "new");
+    // Past 1,024 such keys, no older entry is trusted.
+    for number in 0..1024 {
+        assert!(rig.has(other));
+        rig.cache.invalidate(format!("{URL}/{number}")).unwrap_err();
+    }
+    assert!(!rig.has(other) && !rig.has(URL));
 }

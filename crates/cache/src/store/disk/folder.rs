@@ -1,15 +1,16 @@
 //! The disk store's files: their names, their permissions, and which of them are in use.
 
-use std::fs::{self, DirBuilder, DirEntry, File};
+use std::fs::{self, DirBuilder, DirEntry, File, OpenOptions};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
-use tempfile::NamedTempFile;
+use urlopener_core::support::replace::{Access, Draft};
 
-use super::if_found;
-use crate::CacheKey;
+use super::lock::{Lock, claim_if_abandoned, try_lock};
+use super::owner::Owner;
+use crate::store::key::CacheKey;
 
 /// Holds the layout's version, so that another layout can live beside this one.
 const ROOT: &str = "urlopener-v1";
@@ -18,12 +19,12 @@ const DRAFT_PREFIX: &str = "draft-";
 const DRAFT_LETTERS: usize = 16;
 const DRAFT_ATTEMPTS: usize = 3;
 
-/// How long a draft may go unwritten where no lock tells whether its writer lives.
-const DRAFT_PATIENCE: Duration = Duration::from_secs(3600);
-
 /// The store's own subfolder.
 #[derive(Clone, Debug)]
-pub(super) struct Folder(Arc<Path>);
+pub(super) struct Folder {
+    root: Arc<Path>,
+    owner: Owner,
+}
 
 /// A value's file.
 pub(super) struct Listed {
@@ -37,63 +38,88 @@ impl Folder {
         // The process may change its directory later.
         let root = std::path::absolute(parent)?.join(ROOT);
         create_private(&root)?;
-        let metadata = fs::symlink_metadata(&root)?;
-        if !metadata.is_dir() {
-            return Err(io::Error::other(format!("{ROOT} in it is a link, not a folder")));
+        if !fs::symlink_metadata(&root)?.is_dir() {
+            return Err(io::Error::other(format!("{ROOT} in it is a link: name the link's target instead")));
         }
-        #[cfg(unix)]
-        {
-            use std::os::unix::fs::PermissionsExt;
-            // This fails for a folder that someone else has laid ready, as it should.
-            if metadata.permissions().mode() & 0o077 != 0 {
-                fs::set_permissions(&root, fs::Permissions::from_mode(0o700))?;
-            }
-        }
-        Ok(Folder(root.into()))
+        Ok(Folder { owner: Owner::make_private(&root)?, root: root.into() })
+    }
+
+    /// Fails unless the subfolder is ours. Whoever owns its parent can replace it at any time, so
+    /// each operation asks again.
+    pub(super) fn check_owner(&self) -> io::Result<()> {
+        self.owner.check_folder(&self.root)
     }
 
     pub(super) fn value(&self, key: &CacheKey) -> PathBuf {
         let name = key.to_string();
-        let mut path = PathBuf::with_capacity(self.0.as_os_str().len() + name.len() + 4);
-        path.extend([&*self.0, name[..2].as_ref(), name.as_ref()]);
+        let mut path = PathBuf::with_capacity(self.root.as_os_str().len() + name.len() + 4);
+        path.extend([&*self.root, name[..2].as_ref(), name.as_ref()]);
         path
     }
 
-    pub(super) fn usage(&self) -> PathBuf {
-        self.0.join("usage")
+    pub(super) fn open_value(&self, key: &CacheKey) -> io::Result<File> {
+        let path = self.value(key);
+        // Windows sets a file's times only through a handle that may write.
+        let file = match self.owner.open(&path, File::options().read(true).write(cfg!(windows))) {
+            Err(error) if cfg!(windows) && error.kind() == io::ErrorKind::PermissionDenied => {
+                File::open(&path)
+            }
+            opened => opened,
+        }?;
+        self.check_owner().map(|()| file)
+    }
+
+    pub(super) fn open_usage(&self, options: &mut OpenOptions) -> io::Result<File> {
+        self.owner.open(&self.root.join("usage"), options)
+    }
+
+    pub(super) fn remove(&self, key: &CacheKey) -> io::Result<()> {
+        let path = self.value(key);
+        let checked =
+            self.check_owner().and_then(|()| self.owner.check_folder(&self.shard(key.as_bytes()[0])));
+        if_found(checked.and_then(|()| fs::remove_file(path))).map(drop)
     }
 
     /// A file that is locked for as long as its writer lives, and deleted if it is dropped.
-    pub(super) fn new_draft(&self) -> io::Result<NamedTempFile> {
-        let drafts = self.0.join(DRAFTS);
-        let create =
-            || tempfile::Builder::new().prefix(DRAFT_PREFIX).rand_bytes(DRAFT_LETTERS).tempfile_in(&drafts);
+    pub(super) fn new_draft(&self) -> io::Result<Draft> {
+        let drafts = self.root.join(DRAFTS);
+        self.prepare(&self.root)?;
+        self.prepare(&drafts)?;
+        // `Draft` adds the other eight letters.
+        let prefix = drafts.join(format!("{DRAFT_PREFIX}{:08x}", std::process::id()));
         for _ in 0..DRAFT_ATTEMPTS {
-            let draft = match if_found(create())? {
-                Some(draft) => draft,
-                None => create_private(&drafts).and_then(|()| create())?,
-            };
+            let draft = Draft::new(&prefix, "", Access::Private)?;
             // Until it is locked, another process may take it for a dead writer's.
-            if try_lock(draft.as_file()) != Lock::Busy && draft.path().exists() {
+            if try_lock(draft.file()) != Lock::Busy && draft.path().exists() {
                 return Ok(draft);
             }
         }
         Err(io::Error::other("another process keeps removing its draft"))
     }
 
-    pub(super) fn publish(&self, draft: NamedTempFile, key: &CacheKey) -> io::Result<()> {
-        let path = self.value(key);
-        let Err(failed) = draft.persist(&path) else { return Ok(()) };
-        match path.parent() {
-            Some(shard) if failed.error.kind() == io::ErrorKind::NotFound => create_private(shard)?,
-            _ => return Err(failed.error),
+    /// Renames a draft into place, even over a file that a reader has open.
+    pub(super) fn publish(&self, draft: Draft, key: &CacheKey) -> io::Result<()> {
+        self.check_owner()?;
+        self.prepare(&self.shard(key.as_bytes()[0]))?;
+        fs::rename(draft.path(), self.value(key)).map(|()| drop(draft.keep()))
+    }
+
+    /// The folder of the values whose keys start with this byte.
+    fn shard(&self, first_byte: u8) -> PathBuf {
+        self.root.join(format!("{first_byte:02x}"))
+    }
+
+    /// Creates a folder if it is missing, and fails unless it is ours.
+    fn prepare(&self, folder: &Path) -> io::Result<()> {
+        match if_found(self.owner.check_folder(folder))? {
+            Some(()) => Ok(()),
+            None => create_private(folder).and_then(|()| self.owner.check_folder(folder)),
         }
-        failed.file.persist(&path).map(drop).map_err(|failed| failed.error)
     }
 
     /// Removes what killed writers left. What cannot be removed now is tried again next time.
     pub(super) fn remove_abandoned_drafts(&self) {
-        let Ok(drafts) = fs::read_dir(self.0.join(DRAFTS)) else { return };
+        let Ok(drafts) = self.read_folder(&self.root.join(DRAFTS)) else { return };
         for draft in drafts.flatten() {
             let _ = remove_if_abandoned(&draft);
         }
@@ -103,7 +129,7 @@ impl Folder {
     pub(super) fn list(&self) -> io::Result<Vec<Listed>> {
         let mut values = Vec::new();
         for shard in 0..=u8::MAX {
-            let Ok(files) = fs::read_dir(self.0.join(format!("{shard:02x}"))) else { continue };
+            let Ok(files) = self.read_folder(&self.shard(shard)) else { continue };
             for file in files {
                 let file = file?;
                 let key = file.file_name().to_str().and_then(CacheKey::from_hex);
@@ -115,24 +141,23 @@ impl Folder {
         }
         Ok(values)
     }
+
+    fn read_folder(&self, folder: &Path) -> io::Result<fs::ReadDir> {
+        self.owner.check_folder(folder).and_then(|()| fs::read_dir(folder))
+    }
 }
 
 fn remove_if_abandoned(draft: &DirEntry) -> io::Result<()> {
     let name = draft.file_name();
     let letters = name.to_str().and_then(|name| name.strip_prefix(DRAFT_PREFIX)).unwrap_or_default();
     let ours = letters.len() == DRAFT_LETTERS && letters.bytes().all(|byte| byte.is_ascii_alphanumeric());
-    let metadata = draft.metadata()?;
-    if !ours || !metadata.is_file() {
-        return Ok(());
+    if ours
+        && draft.file_type()?.is_file()
+        && let Some(_claim) = claim_if_abandoned(&draft.path())?
+    {
+        fs::remove_file(draft.path())?;
     }
-    // The lock is held through the removal, so that a writer who is only starting notices.
-    let file = File::open(draft.path())?;
-    let abandoned = match try_lock(&file) {
-        Lock::Taken => true,
-        Lock::Busy => false,
-        Lock::Unknown => metadata.modified()?.elapsed().is_ok_and(|idle| idle > DRAFT_PATIENCE),
-    };
-    if abandoned { fs::remove_file(draft.path()) } else { Ok(()) }
+    Ok(())
 }
 
 fn create_private(path: &Path) -> io::Result<()> {
@@ -142,26 +167,10 @@ fn create_private(path: &Path) -> io::Result<()> {
     builder.recursive(true).create(path)
 }
 
-#[derive(PartialEq)]
-#[cfg_attr(not(unix), allow(dead_code))]
-pub(super) enum Lock {
-    /// It lasts until the file is closed or its process dies.
-    Taken,
-    Busy,
-    /// The platform or the file system has no locks.
-    Unknown,
-}
-
-#[cfg(unix)]
-pub(super) fn try_lock(file: &File) -> Lock {
-    match rustix::fs::flock(file, rustix::fs::FlockOperation::NonBlockingLockExclusive) {
-        Ok(()) => Lock::Taken,
-        Err(rustix::io::Errno::WOULDBLOCK) => Lock::Busy,
-        Err(_) => Lock::Unknown,
+/// Another process may remove any file at any time.
+pub(super) fn if_found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        result => result.map(Some),
     }
-}
-
-#[cfg(not(unix))]
-pub(super) fn try_lock(_: &File) -> Lock {
-    Lock::Unknown
 }

@@ -4,18 +4,23 @@
 //! modification is its time of last use.
 
 mod folder;
+mod lock;
+mod owner;
 mod usage;
 
-use std::fs::{self, File};
-use std::io;
+use std::fs;
+use std::io::{self, Write};
 use std::path::Path;
 use std::time::SystemTime;
 
-use folder::Folder;
-use tempfile::NamedTempFile;
+use folder::{Folder, if_found};
+use urlopener_core::support::replace::Draft;
 use urlopener_core::{Error, ErrorKind, Result};
 
-use super::{CacheKey, CacheReader, CacheStore, CacheWriter, Limited, largest_value};
+use super::key::CacheKey;
+use super::limited::{Limited, largest_value};
+use super::traits::{CacheReader, CacheStore, CacheWriter};
+use crate::LOG;
 
 /// Keeps responses in a folder, up to 1 GiB, and evicts the least recently used.
 ///
@@ -23,13 +28,16 @@ use super::{CacheKey, CacheReader, CacheStore, CacheWriter, Limited, largest_val
 /// one that is killed leaves nothing that is later served. The store keeps to a subfolder of its
 /// own, which on Unix only its owner can read, and deletes no file that it did not write.
 ///
+/// On Unix it neither reads nor writes a subfolder or file that belongs to another user, even when
+/// it runs as root. It logs a warning, and requests go to the origin.
+///
 /// ```
-/// use urlopener_cache::{DiskStore, HttpCacheHandler};
+/// use urlopener::{DiskStore, HttpCacheHandler, build_opener};
 /// # let temporary = tempfile::tempdir()?;
 /// # let folder = temporary.path();
 ///
-/// let cache = HttpCacheHandler::new(DiskStore::open(folder)?.with_max_size(200 << 20));
-/// # Ok::<(), urlopener_core::Error>(())
+/// let opener = build_opener(HttpCacheHandler::new(DiskStore::open(folder)?.with_max_size(200 << 20)));
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct DiskStore {
@@ -44,7 +52,10 @@ impl DiskStore {
         let folder = Folder::open(path).map_err(|error| {
             Error::new(ErrorKind::Io, format!("cannot use {path:?} as a cache folder")).with_source(error)
         })?;
-        folder.remove_abandoned_drafts();
+        match folder.check_owner() {
+            Ok(()) => folder.remove_abandoned_drafts(),
+            Err(error) => log::warn!(target: LOG, "nothing will be cached: {error}"),
+        }
         Ok(DiskStore { folder, max_size: 1 << 30 })
     }
 
@@ -58,9 +69,7 @@ impl DiskStore {
 
 impl CacheStore for DiskStore {
     fn get(&self, key: &CacheKey) -> io::Result<Option<Box<dyn CacheReader>>> {
-        // Windows sets a file's times only through a handle that may write.
-        let opened = File::options().read(true).write(cfg!(windows)).open(self.folder.value(key));
-        let Some(file) = if_found(opened)? else { return Ok(None) };
+        let Some(file) = if_found(self.folder.open_value(key))? else { return Ok(None) };
         // A folder that has become read-only still gives hits.
         let _ = file.set_modified(SystemTime::now());
         Ok(Some(Box::new(file)))
@@ -71,45 +80,49 @@ impl CacheStore for DiskStore {
         if size.is_some_and(|size| size > limit) {
             return Ok(None);
         }
-        let file = Limited::new(self.folder.new_draft()?, limit, "max_size");
-        Ok(Some(Box::new(Draft { store: self.clone(), key: *key, file })))
+        let file = Limited::new(DraftFile(self.folder.new_draft()?), limit, "max_size");
+        Ok(Some(Box::new(Writer { store: self.clone(), key: *key, file })))
     }
 
     fn remove(&self, key: &CacheKey) -> io::Result<()> {
-        if_found(fs::remove_file(self.folder.value(key))).map(drop)
+        self.folder.remove(key)
     }
 }
 
-struct Draft {
-    store: DiskStore,
-    key: CacheKey,
-    file: Limited<NamedTempFile>,
+struct DraftFile(Draft);
+
+impl Write for DraftFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.file().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
-impl CacheWriter for Draft {
+struct Writer {
+    store: DiskStore,
+    key: CacheKey,
+    file: Limited<DraftFile>,
+}
+
+impl CacheWriter for Writer {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.file.append(bytes)
     }
 
-    /// Nothing is synced: what a power failure tears fails its checksum, and is a miss.
+    /// Nothing is synced: a file that a power failure damages fails its checksum, and is a miss.
     fn commit(self: Box<Self>) -> io::Result<()> {
         let DiskStore { folder, max_size } = &self.store;
         let replaced = fs::metadata(folder.value(&self.key)).map_or(0, |old| usage::blocks(old.len()));
         // The kernel's own stamp is coarser than that of a hit, and could sort before an earlier one.
-        let _ = self.file.sink.as_file().set_modified(SystemTime::now());
-        folder.publish(self.file.sink, &self.key)?;
+        let _ = self.file.sink.0.file().set_modified(SystemTime::now());
+        folder.publish(self.file.sink.0, &self.key)?;
         let grown = usage::blocks(self.file.written).saturating_sub(replaced);
         usage::charge(folder, grown, *max_size).inspect_err(|_| {
             // A value that is not counted would be outside the bound.
             let _ = self.store.remove(&self.key);
         })
-    }
-}
-
-/// Another process may remove any file at any time.
-fn if_found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
-    match result {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-        result => result.map(Some),
     }
 }

@@ -5,11 +5,11 @@
 //! only brings forward the sweep that corrects it. A sweep leaves an eighth of the store free, so
 //! its cost is spread over the writes that fill that eighth.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Read};
 
-use super::folder::{Folder, Lock, try_lock};
-use super::if_found;
+use super::folder::Folder;
+use super::lock::{Lock, try_lock};
 
 const BLOCK: u64 = 4096;
 
@@ -22,17 +22,14 @@ pub(super) fn blocks(size: u64) -> u64 {
 
 /// Counts new blocks, and evicts if they pass the bound.
 pub(super) fn charge(folder: &Folder, blocks: u64, max_size: u64) -> io::Result<()> {
-    let mut options = File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let mut usage = options.append(true).create(true).open(folder.usage())?;
+    let mut usage = folder.open_usage(File::options().append(true).create(true))?;
     io::copy(&mut io::repeat(0).take(blocks), &mut usage)?;
 
     let (used, bound) = (usage.metadata()?.len(), max_size / BLOCK);
     // A count that starts with this write may have been deleted from a store that is not empty.
     if used > bound || used <= blocks {
         // A handle that appends cannot set the length on Windows.
-        let usage = File::options().write(true).open(folder.usage())?;
+        let usage = folder.open_usage(File::options().write(true))?;
         if try_lock(&usage) != Lock::Busy {
             for _ in 0..MAX_SWEEPS {
                 if sweep(folder, &usage, bound)? <= bound {
@@ -55,7 +52,7 @@ fn sweep(folder: &Folder, usage: &File, bound: u64) -> io::Result<u64> {
         if used <= bound - bound / 8 {
             break;
         }
-        if if_found(fs::remove_file(folder.value(&value.key))).is_ok() {
+        if folder.remove(&value.key).is_ok() {
             used -= blocks(value.size);
         }
     }

@@ -1,4 +1,5 @@
-//! Leaving a server alone after it has failed, so that its timeout is not added to every request.
+//! A circuit breaker: a server that has failed is not tried for a while, so that its timeout is not
+//! added to every request.
 
 use std::time::{Duration, Instant};
 
@@ -35,7 +36,7 @@ impl Breaker {
         self.0 = None;
     }
 
-    /// Gives the length of the pause.
+    /// Starts a pause, and returns its length.
     pub(super) fn failed(&mut self, now: Instant) -> Duration {
         let length = self.0.map_or(FIRST_PAUSE, |pause| pause.length);
         self.0 = Some(Pause { until: now + length, length });

@@ -1,69 +1,95 @@
 //! A store in Redis, which a fleet of machines can share.
 
+mod address;
 mod breaker;
-mod link;
+mod client;
+mod protocol;
+mod session;
 
 use std::fmt;
 use std::io::{self, Cursor};
 use std::sync::Arc;
 use std::time::Duration;
 
-use link::Link;
-use redis::{Cmd, IntoConnectionInfo, Value};
+use address::Address;
+use client::Client;
+use protocol::Reply;
+#[cfg(any(fuzzing, test))]
+pub use protocol::fuzz_redis_reply;
+use session::Limits;
 use urlopener_core::support::mask;
-use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_core::{Error, ErrorKind, Result, Wait};
+use urlopener_net::TlsConfig;
 
-use super::{Buffered, CacheKey, CacheReader, CacheStore, CacheWriter, Limited};
-use crate::CacheMode;
+use super::key::CacheKey;
+use super::limited::{Buffered, Limited};
+use super::traits::{CacheReader, CacheStore, CacheWriter};
+use crate::settings::CacheMode;
 
-/// Keeps responses in Redis. Needs the `redis` feature.
+/// Keeps responses in Redis or Valkey, where many machines can share them. Needs the `redis` feature.
 ///
-/// A handler on this store starts as a shared cache. Each value expires a week after its last use;
-/// to bound the whole, give the server a `maxmemory` and the policy `volatile-lru`.
+/// ```
+/// use urlopener::{HttpCacheHandler, RedisStore, build_opener};
+///
+/// let store = RedisStore::new("redis://127.0.0.1/0")?.with_prefix("crawler:");
+/// let opener = build_opener(HttpCacheHandler::new(store));
+/// # Ok::<(), urlopener::Error>(())
+/// ```
+///
+/// A handler on this store is a [shared](CacheMode::Shared) cache by default. Each value expires a
+/// week after its last use. To limit the total size, give the server a `maxmemory` and the policy
+/// `volatile-lru`. Clones share their connections, and a forked process opens its own.
 ///
 /// When Redis fails or is slow, the store logs it and acts as if empty for 2 seconds. Then one
 /// request tries again, and each further failure doubles the pause, up to a minute. Up to 1,024
-/// removals wait for Redis to come back. Clones share their connections.
+/// removals that Redis missed or refused are sent again before any later command.
 ///
-/// ```
-/// use urlopener_cache::{HttpCacheHandler, RedisStore};
-///
-/// let store = RedisStore::new("redis://127.0.0.1/0")?.with_prefix("crawler:");
-/// let cache = HttpCacheHandler::new(store);
-/// # Ok::<(), urlopener_core::Error>(())
-/// ```
+/// A request's deadline and `CancelToken` also end its waits for Redis. The opener's proxy, resolver,
+/// guard and TLS settings do not apply to Redis.
 #[derive(Clone)]
 pub struct RedisStore {
-    link: Arc<Link>,
+    client: Arc<Client>,
     prefix: Arc<str>,
-    timeout: Duration,
     ttl: Duration,
-    max_value_size: u64,
+    limits: Limits,
 }
 
 impl RedisStore {
-    /// A store at `redis://[user:password@]host[:port][/database]` or `redis+unix:///path`. It
-    /// connects when it is first used. TLS (`rediss:`) is not built in.
+    /// A store at `redis://[[user]:password@]host[:port][/database]`, at the same with `rediss://`
+    /// for TLS, or at `redis+unix:///path[?db=N&user=U&pass=P]`. It connects when it is first used.
+    ///
+    /// TLS needs a feature that brings a TLS library, such as `http` or `rustls`.
     pub fn new(url: impl AsRef<str>) -> Result<RedisStore> {
         let url = url.as_ref();
-        let client = url.into_connection_info().and_then(|info| {
-            // Each command of the handshake could take a whole timeout.
-            let settings = info.redis_settings().clone().set_skip_set_lib_name();
-            redis::Client::open(info.set_redis_settings(settings))
-        });
-        let client = client.map_err(|error| {
-            Error::new(
-                ErrorKind::InvalidConfig,
-                format!("cannot use the Redis URL {}: {error}", mask::malformed_url(url)),
-            )
+        let address = Address::parse(url).map_err(|why| {
+            let message = format!("cannot use the Redis URL {}: {why}", mask::malformed_url(url));
+            Error::new(ErrorKind::InvalidConfig, message)
         })?;
         Ok(RedisStore {
-            link: Arc::new(Link::new(client)),
+            client: Client::new(address, None),
             prefix: "urlopener:".into(),
-            timeout: Duration::from_millis(250),
             ttl: Duration::from_secs(7 * 24 * 3600),
-            max_value_size: 8 << 20,
+            limits: Limits {
+                timeout: Duration::from_millis(250),
+                max_value_size: 8 << 20,
+                wait: Wait::unlimited(),
+            },
         })
+    }
+
+    /// Connects with TLS and these settings, whatever the URL's scheme. Use it for a private CA or a
+    /// client certificate. Without it, `rediss://` trusts the system's roots.
+    ///
+    /// ```no_run
+    /// use urlopener::{RedisStore, TlsConfig};
+    ///
+    /// let tls = TlsConfig::builder().ca_file("redis-ca.pem").build()?;
+    /// let store = RedisStore::new("rediss://:password@cache.example.org:6380")?.with_tls(tls);
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_tls(self, tls: TlsConfig) -> RedisStore {
+        RedisStore { client: Client::new(self.client.address.clone(), Some(tls)), ..self }
     }
 
     /// Sets what every key starts with, `urlopener:` by default, to keep caches apart on one server.
@@ -72,11 +98,12 @@ impl RedisStore {
         RedisStore { prefix: prefix.as_ref().into(), ..self }
     }
 
-    /// Sets how long connecting, or one read or write, may take: 250 ms by default. A command that
-    /// takes longer than this for each mebibyte it moves counts as a failure too.
+    /// Sets how long each step may take: looking up the name and connecting, the TLS handshake, and
+    /// each command, which gets as long again for each mebibyte that it moves. 250 ms by default.
     #[must_use]
-    pub fn with_timeout(self, timeout: Duration) -> RedisStore {
-        RedisStore { timeout: timeout.max(Duration::from_millis(1)), ..self }
+    pub fn with_timeout(mut self, timeout: Duration) -> RedisStore {
+        self.limits.timeout = timeout.max(Duration::from_millis(1));
+        self
     }
 
     /// Sets how long after its last use a value expires.
@@ -88,8 +115,9 @@ impl RedisStore {
     /// Bounds one value, in bytes: 8 MiB by default. A value is held in memory on its way in and
     /// out, and a larger body is not stored.
     #[must_use]
-    pub fn with_max_value_size(self, bytes: u64) -> RedisStore {
-        RedisStore { max_value_size: bytes, ..self }
+    pub fn with_max_value_size(mut self, bytes: u64) -> RedisStore {
+        self.limits.max_value_size = bytes;
+        self
     }
 
     fn name(&self, key: &CacheKey) -> String {
@@ -104,13 +132,8 @@ impl RedisStore {
 
 impl CacheStore for RedisStore {
     fn get(&self, key: &CacheKey) -> io::Result<Option<Box<dyn CacheReader>>> {
-        let name = self.name(key);
-        let (mut read, mut touch) = (Cmd::new(), Cmd::new());
-        // Unlike GET, this is bounded whatever another machine has stored.
-        read.arg("GETRANGE").arg(&name).arg(0).arg(self.max_value_size.min(i64::MAX as u64));
-        touch.arg("PEXPIRE").arg(&name).arg(self.ttl_millis());
-        Ok(match self.link.run(&[read, touch], self.timeout)? {
-            Some(Value::BulkString(value)) if (1..=self.max_value_size).contains(&(value.len() as u64)) => {
+        Ok(match self.client.get(&self.name(key), self.ttl_millis(), &self.limits)? {
+            Some(Reply::Value(value)) if (1..=self.limits.max_value_size).contains(&(value.len() as u64)) => {
                 Some(Box::new(Cursor::new(value)))
             }
             _ => None,
@@ -118,23 +141,21 @@ impl CacheStore for RedisStore {
     }
 
     fn put(&self, key: &CacheKey, size: Option<u64>) -> io::Result<Option<Box<dyn CacheWriter>>> {
-        if self.link.is_paused() || size.is_some_and(|size| size > self.max_value_size) {
+        let limit = self.limits.max_value_size;
+        if self.client.is_paused() || size.is_some_and(|size| size > limit) {
             return Ok(None);
         }
         let (store, name) = (self.clone(), self.name(key));
-        let commit = move |value: Vec<u8>| {
-            let mut write = Cmd::new();
-            write.arg("SET").arg(name).arg(value).arg("PX").arg(store.ttl_millis());
-            match store.link.run(&[write], store.timeout)? {
-                Some(_) => Ok(()),
-                None => Err(io::Error::other("Redis is being left alone after a failure")),
-            }
-        };
-        Ok(Some(Box::new(Buffered(Limited::new(Vec::new(), self.max_value_size, "max_value_size"), commit))))
+        let commit = move |value: Vec<u8>| store.client.set(&name, &value, store.ttl_millis(), &store.limits);
+        Ok(Some(Box::new(Buffered(Limited::new(Vec::new(), limit, "max_value_size"), commit))))
     }
 
     fn remove(&self, key: &CacheKey) -> io::Result<()> {
-        self.link.delete(self.name(key), self.timeout)
+        self.client.delete(self.name(key), &self.limits)
+    }
+
+    fn limited_by(&self, wait: &Wait) -> Option<Box<dyn CacheStore>> {
+        Some(Box::new(RedisStore { limits: Limits { wait: wait.clone(), ..self.limits }, ..self.clone() }))
     }
 
     fn default_mode(&self) -> CacheMode {
@@ -145,7 +166,7 @@ impl CacheStore for RedisStore {
 impl fmt::Debug for RedisStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("RedisStore")
-            .field("server", &self.link.server())
+            .field("server", &self.client.address.to_string())
             .field("prefix", &self.prefix)
             .finish_non_exhaustive()
     }

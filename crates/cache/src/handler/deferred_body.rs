@@ -11,26 +11,31 @@ use urlopener_core::http::header::LOCATION;
 use urlopener_core::http::{HeaderValue, StatusCode};
 use urlopener_core::{BodyReader, Error, ErrorKind, OpenerDirector, Request, Response, Result, Transfer};
 
-use super::Errand;
+use super::pending::OwnRequest;
 
 /// Marks a response that [`supply`] has yet to give its body.
 #[derive(Clone)]
-pub(super) struct Unread;
+pub(super) struct BodyMissing;
 
 pub(super) fn supply(req: &Request, mut resp: Response, parent: &dyn OpenerDirector) -> Response {
-    if resp.extensions_mut().remove::<Unread>().is_none() {
+    if resp.extensions_mut().remove::<BodyMissing>().is_none() {
         return resp;
     }
     let transfer = Transfer::new();
     resp.set_transfer(transfer.clone());
+    let mut again = req.retry().with_extension(OwnRequest::Refetch);
+    // The detached opener does not know the token of an outer call.
+    if let Some(token) = req.wait().cancel_token() {
+        again.extensions_mut().insert(token.clone());
+    }
     let refetch = parent.detach().map(|opener| Refetch {
         opener,
-        req: req.retry().with_extension(Errand::Refetch),
+        req: again,
         deadline: req.deadline(),
         status: resp.status(),
         location: resp.header(LOCATION).cloned(),
     });
-    resp.map_body(|_| BodyReader::new(LateBody { transfer, refetch, fetched: None }))
+    resp.map_body(|_| BodyReader::new(DeferredBody { transfer, refetch, fetched: None }))
 }
 
 struct Refetch {
@@ -51,13 +56,13 @@ impl Refetch {
     }
 }
 
-struct LateBody {
+struct DeferredBody {
     transfer: Transfer,
     refetch: Option<Refetch>,
     fetched: Option<Response>,
 }
 
-impl Read for LateBody {
+impl Read for DeferredBody {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         if self.transfer.is_discarding() {
             return Ok(0);

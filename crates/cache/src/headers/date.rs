@@ -1,16 +1,14 @@
 //! The three forms of an HTTP date (RFC 9110 §5.6.7).
 //!
 //! A cache is to read them without regard to case, and to take any other zone than GMT as invalid
-//! (RFC 9111 §4.2). The day's name is not held against the date.
+//! (RFC 9111 §4.2). A weekday that does not match the date is ignored.
 
 use urlopener_core::http::{HeaderMap, HeaderName};
-use urlopener_core::support::parse_decimal;
+use urlopener_core::support::{calendar, parse_decimal};
 
 use crate::moment::Moment;
 
 const DAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-const MONTHS: [&str; 12] =
-    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
 /// What follows the day's name. `d`, `n`, `y`, `h`, `m` and `s` stand for the fields, and `_` for
 /// a digit of the day or a space.
@@ -20,7 +18,7 @@ const ASCTIME: &str = " nnn _d hh:mm:ss yyyy";
 
 const SECONDS_IN_MEAN_YEAR: u64 = 31_556_952;
 
-/// The time in the first line of a header. `now` places a year of two digits.
+/// The time in the first line of a header. `now` decides the century of a two-digit year.
 pub(crate) fn of(headers: &HeaderMap, name: HeaderName, now: Moment) -> Option<Moment> {
     parse(headers.get(name)?.as_bytes(), now)
 }
@@ -36,22 +34,11 @@ pub(crate) fn parse(text: &[u8], now: Moment) -> Option<Moment> {
 
     let field = |letters: &[char]| Some(&rest[form.find(letters)?..=form.rfind(letters)?]);
     let number = |letter| parse_decimal(field(&[letter])?);
-    let name = field(&['n'])?;
-    let month = MONTHS.iter().position(|month| name.eq_ignore_ascii_case(month.as_bytes()))?;
+    let month = calendar::month_number(field(&['n'])?)?;
     let day = parse_decimal(field(&['_', 'd'])?.trim_ascii_start())?;
     let year = if form == RFC_850 { in_century(number('y')?, now) } else { number('y')? };
-    let (hour, minute, second) = (number('h')?, number('m')?, number('s')?);
-    if !(1..=days_in_month(year, month)).contains(&day) || hour > 23 || minute > 59 || second > 60 {
-        return None;
-    }
-    if year < 1970 {
-        return Some(Moment(0));
-    }
-    let leap_days_before = |year: u64| (year - 1) / 4 - (year - 1) / 100 + (year - 1) / 400;
-    let days = (year - 1970) * 365 + leap_days_before(year) - leap_days_before(1970)
-        + (0..month).map(|month| days_in_month(year, month)).sum::<u64>()
-        + (day - 1);
-    Some(Moment::from_secs(((days * 24 + hour) * 60 + minute) * 60 + second))
+    let seconds = calendar::to_unix_seconds([year, month, day], [number('h')?, number('m')?, number('s')?])?;
+    Some(Moment::from_secs(seconds.try_into().unwrap_or(0)))
 }
 
 fn fits(text: &[u8], form: &str) -> bool {
@@ -65,11 +52,6 @@ fn fits(text: &[u8], form: &str) -> bool {
 fn in_century(digits: u64, now: Moment) -> u64 {
     let latest = 1970 + now.as_secs() / SECONDS_IN_MEAN_YEAR + 50;
     latest - (latest - digits) % 100
-}
-
-fn days_in_month(year: u64, month: usize) -> u64 {
-    let leap = year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400));
-    [31, 28 + u64::from(leap), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month]
 }
 
 #[cfg(test)]

@@ -1,18 +1,19 @@
 //! The disk store across processes.
 
 use std::io::{BufRead, BufReader};
-use std::path::Path;
 use std::time::Duration;
 
-use urlopener_testkit::{Rng, Server, noise};
+use urlopener::{DiskStore, on_scheme};
+use urlopener_testkit::{Rng, noise};
 
+use super::child::*;
 use super::*;
 
 const URLS: usize = 6;
 const BOUND: u64 = 1 << 20;
 
 fn size_of_folder(path: &Path) -> u64 {
-    let entries = std::fs::read_dir(path).unwrap().map(Result::unwrap);
+    let entries = std::fs::read_dir(path).unwrap().map(|entry| entry.unwrap());
     entries
         .map(|entry| {
             if entry.path().is_dir() {
@@ -87,10 +88,8 @@ fn writers_killed_a_hundred_times_leave_no_wrong_body_and_no_litter() {
         }
     }
     assert!(hits >= 100, "only {hits} entries were there to check");
-    if cfg!(unix) {
-        DiskStore::open(&folder).unwrap();
-        assert_eq!(std::fs::read_dir(folder.path().join("urlopener-v1/drafts")).unwrap().count(), 0);
-    }
+    DiskStore::open(&folder).unwrap();
+    assert_eq!(std::fs::read_dir(folder.path().join("urlopener-v1/drafts")).unwrap().count(), 0);
     // A writer may have died before it could make room, so the bound is that of the next writes.
     let opener = on_folder(folder.path(), 1);
     (0..20).for_each(|number| drop(opener.open(numbered(number, "no-cache")).unwrap().bytes()));
@@ -101,9 +100,13 @@ fn writers_killed_a_hundred_times_leave_no_wrong_body_and_no_litter() {
 #[cfg(target_os = "linux")]
 #[ignore = "needs 500 MiB of disk, and is slow"]
 fn caching_500_mib_stays_under_16_mib_resident() {
+    use urlopener::{ProxyHandler, build_opener};
+    use urlopener_testkit::{Reply, Server};
+
     const SIZE: u64 = 500 << 20;
     if let Some((folder, url)) = child_arguments() {
-        let opener = opener(HttpCacheHandler::new(DiskStore::open(folder).unwrap()));
+        let opener =
+            build_opener((ProxyHandler::none(), HttpCacheHandler::new(DiskStore::open(folder).unwrap())));
         for how in [None, HIT] {
             let mut resp = opener.open(&url).unwrap();
             assert_eq!(

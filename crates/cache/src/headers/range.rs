@@ -2,15 +2,20 @@
 
 use std::ops::Range;
 
-use urlopener_core::http::header::{CONTENT_RANGE, RANGE};
-use urlopener_core::http::{HeaderMap, HeaderName};
+use urlopener_core::http::HeaderMap;
+use urlopener_core::http::header::RANGE;
+use urlopener_core::support::content_range::ContentRange;
 use urlopener_core::support::parse_decimal;
 
 /// The bytes that a request asks for, of a representation of `total` bytes; empty if it has none of
 /// them. `None` for several ranges, another unit or bad syntax, which are the origin's to judge.
 pub(crate) fn requested(headers: &HeaderMap, total: u64) -> Option<Range<u64>> {
-    let (first, last) = after_unit(headers, RANGE, '=')?.split_once('-')?;
-    match (first, last) {
+    let mut lines = headers.get_all(RANGE).into_iter();
+    let (unit, span) = lines.next()?.to_str().ok()?.split_once('=')?;
+    if !unit.eq_ignore_ascii_case("bytes") || lines.next().is_some() {
+        return None;
+    }
+    match span.trim().split_once('-')? {
         ("", suffix) => Some(total.saturating_sub(number(suffix)?)..total),
         (first, "") => Some(number(first)?.min(total)..total),
         (first, last) => {
@@ -22,16 +27,8 @@ pub(crate) fn requested(headers: &HeaderMap, total: u64) -> Option<Range<u64>> {
 
 /// The bytes that a 206 holds, and the size of the whole.
 pub(crate) fn delivered(headers: &HeaderMap) -> Option<(Range<u64>, u64)> {
-    let (span, total) = after_unit(headers, CONTENT_RANGE, ' ')?.split_once('/')?;
-    let (first, last) = span.split_once('-')?;
-    let (first, last, total) = (number(first)?, number(last)?, number(total)?);
-    (first <= last && last < total).then(|| (first..last + 1, total))
-}
-
-fn after_unit(headers: &HeaderMap, name: HeaderName, separator: char) -> Option<&str> {
-    let mut lines = headers.get_all(name).into_iter();
-    let (unit, rest) = lines.next()?.to_str().ok()?.split_once(separator)?;
-    (unit.eq_ignore_ascii_case("bytes") && lines.next().is_none()).then(|| rest.trim())
+    let range = ContentRange::from_headers(headers)?;
+    range.span().zip(range.total())
 }
 
 fn number(digits: &str) -> Option<u64> {

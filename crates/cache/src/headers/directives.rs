@@ -99,14 +99,14 @@ fn unquoted(text: &[u8]) -> &[u8] {
     text.strip_prefix(b"\"").and_then(|text| text.strip_suffix(b"\"")).unwrap_or(text)
 }
 
-/// `None` unless the whole list can be read, so that a doubt restricts the whole response.
+/// `None` if any name is malformed, in which case the directive applies to the whole response.
 fn field_names(list: &[u8]) -> Option<Vec<HeaderName>> {
     let names: Option<Vec<_>> = members(list).map(|name| HeaderName::from_bytes(name).ok()).collect();
     names.filter(|names| !names.is_empty())
 }
 
 /// The members of a list, trimmed. A comma in a quoted string separates nothing, but a quote that
-/// is never closed starts no string, lest it hide a `no-store`.
+/// is never closed starts no string, so that it cannot hide a `no-store`.
 pub(crate) fn members(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
     let mut quotes_close = true;
     let next = move || {

@@ -1,30 +1,38 @@
-//! Entries in a store. Here every failure of the store ends, as a line in the log.
+//! Reading and writing entries in a store. The store's failures are logged here and go no further.
 
 use std::io::{self, Read};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use urlopener_core::BodyReader;
+use urlopener_core::{BodyReader, Wait};
 
 use crate::entry::{Entry, Id};
+use crate::failed_removals::FailedRemovals;
 use crate::format::blocks::BlockReader;
 use crate::format::record;
+use crate::moment::Moment;
 use crate::ticket::{Ticket, Tickets};
-use crate::{CacheKey, CacheStore, CacheWriter, LOG, key};
+use crate::{CacheKey, CacheStore, CacheWriter, LOG, key, lock};
 
 #[derive(Clone)]
-pub(crate) struct Archive {
+pub(crate) struct Storage {
     store: Arc<dyn CacheStore>,
     tickets: Tickets,
+    failed_removals: Arc<Mutex<FailedRemovals>>,
 }
 
 pub(crate) fn logged<T>(action: &str, key: &CacheKey, result: io::Result<T>) -> Option<T> {
     result.inspect_err(|error| log::warn!(target: LOG, "cannot {action} the cache entry {key}: {error}")).ok()
 }
 
-impl Archive {
-    pub(crate) fn new(store: impl CacheStore) -> Archive {
-        Archive { store: Arc::new(store), tickets: Tickets::default() }
+impl Storage {
+    pub(crate) fn new(store: impl CacheStore) -> Storage {
+        Storage { store: Arc::new(store), tickets: Tickets::default(), failed_removals: Arc::default() }
+    }
+
+    /// The same storage with its waits limited by `wait`, or `None` if the store never waits.
+    pub(crate) fn limited_by(&self, wait: &Wait) -> Option<Storage> {
+        self.store.limited_by(wait).map(|store| Storage { store: store.into(), ..self.clone() })
     }
 
     pub(crate) fn ticket(&self, key: CacheKey) -> Ticket {
@@ -39,7 +47,11 @@ impl Archive {
             value.take(record::MAX_SIZE as u64).read_to_end(&mut bytes)?;
             record::decode(key, bytes.into())
         };
-        logged("read", key, read()).unwrap_or_default()
+        let mut entries = logged("read", key, read()).unwrap_or_default();
+        if let Some(failure) = lock(&self.failed_removals).latest(key) {
+            entries.iter_mut().for_each(|entry| entry.outdated |= entry.head.requested <= failure);
+        }
+        entries
     }
 
     /// Bytes of an entry's representation, or `None` if its body is gone or damaged.
@@ -63,7 +75,7 @@ impl Archive {
         writer
     }
 
-    /// Changes a record, and removes the bodies that it no longer names. Tells which entries it has.
+    /// Changes a record, and removes the bodies that it no longer names. Returns the ids that it now has.
     ///
     /// Of two edits at once, one may be lost. That costs a later miss, and leaves a body for the
     /// store to evict.
@@ -74,13 +86,14 @@ impl Archive {
         if ticket.is_valid() {
             change(&mut entries);
         }
-        if entries != before {
-            // What was to be changed is no longer right, so a record that cannot be written must go.
+        // A record that reads as empty may only be out of reach. Its old entries must not come back
+        // unchanged, so a record that cannot be read or written is removed.
+        if entries != before || before.is_empty() {
             entries.truncate(self.write(key, &entries).unwrap_or(0));
             // An invalidation that came between the read and the write has just been undone.
             if entries.is_empty() || !ticket.is_valid() {
                 entries.clear();
-                self.remove(key);
+                logged("remove", key, self.remove_record(key));
             }
             before
                 .iter()
@@ -117,18 +130,19 @@ impl Archive {
     pub(crate) fn invalidate(&self, key: &CacheKey) -> io::Result<()> {
         self.tickets.revoke(key);
         let entries = self.entries(key);
-        let removed = self.store.remove(key);
+        let removed = self.remove_record(key);
         entries.iter().for_each(|entry| self.remove_body(entry));
         removed
     }
 
     pub(crate) fn remove_body(&self, entry: &Entry) {
         if entry.content.inline.is_none() {
-            self.remove(&key::of_body(entry.id));
+            let key = key::of_body(entry.id);
+            logged("remove", &key, self.store.remove(&key));
         }
     }
 
-    fn remove(&self, key: &CacheKey) {
-        logged("remove", key, self.store.remove(key));
+    fn remove_record(&self, key: &CacheKey) -> io::Result<()> {
+        self.store.remove(key).inspect_err(|_| lock(&self.failed_removals).add(*key, Moment::now()))
     }
 }
