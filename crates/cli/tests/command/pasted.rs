@@ -215,8 +215,8 @@ fn a_connection_can_go_elsewhere_under_the_urls_name() {
 fn the_family_and_the_local_address_can_be_chosen() {
     let (shell, server) = (Shell::new(), echo());
     shell.run(&["-64", "--interface", "127.0.0.1", "--keepalive-time", "5", &server.url("/")]).prints("/");
-    for flags in [["-4", "-6"], ["--interface", "::1"]] {
-        assert!(shell.run(&[flags[0], flags[1], &server.url("/")]).stderr().contains("IPv6"));
+    for (flags, cause) in [(["-4", "-6"], "IPv6"), (["--interface", "::1"], "same family")] {
+        shell.run(&[flags[0], flags[1], &server.url("/")]).fails(7, cause);
     }
     assert_eq!(server.connections(), 1);
 }
