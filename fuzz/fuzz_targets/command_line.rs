@@ -11,7 +11,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Ok(Some(setting)) = config_file::parse_line(data) {
         assert!(setting.flag.starts_with(b"-"));
     }
-    let escaped = data.iter().flat_map(|&byte| b"\"\\".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
+    let escaped =
+        data.iter().flat_map(|&byte| b"\"\\".contains(&byte).then_some(b'\\').into_iter().chain([byte]));
     let line = [b"data = \"", &*escaped.collect::<Vec<_>>(), b"\""].concat();
     assert_eq!(config_file::parse_line(&line).unwrap().unwrap().value.unwrap(), data);
 

@@ -15,7 +15,8 @@ const LONGEST_ATTRIBUTE: usize = 1024;
 const LONGEST_DEFAULT_PATH: usize = 4096;
 
 impl Cookie {
-    /// The cookie that a `Set-Cookie` value from `url` sets, or an [`ErrorKind::InvalidHeader`]
+    /// The cookie that a `Set-Cookie` value from `url` sets, or an
+    /// [`InvalidHeader`](urlopener_core::ErrorKind::InvalidHeader)
     /// error that says which [rule](crate::HttpCookieProcessor#what-a-server-may-set) it breaks.
     pub fn parse(set_cookie: impl AsRef<[u8]>, url: &Url) -> Result<Cookie> {
         parse(set_cookie.as_ref(), url, Channel::direct(url), SystemTime::now())

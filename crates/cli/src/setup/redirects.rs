@@ -55,6 +55,11 @@ impl Rules {
             );
         }
         if self.keeps_credentials {
+            let (from, mut to) = (req.url(), next.url().clone());
+            if to.username().is_empty() && to.password().is_none() {
+                let _ = (to.set_username(from.username()), to.set_password(from.password()));
+                next.set_url(to)?;
+            }
             let secret = unchanged.headers().iter().filter(|(_, value)| value.is_sensitive());
             restored.extend(secret.map(|(name, _)| name.clone()).chain([AUTHORIZATION, COOKIE]));
         }

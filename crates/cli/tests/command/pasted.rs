@@ -200,6 +200,19 @@ fn credentials_leave_their_origin_only_if_the_location_is_trusted() {
 }
 
 #[test]
+fn a_login_follows_to_a_trusted_location() {
+    let other = Server::new(|req| match req.header("authorization") {
+        Some(login) => Reply::ok(login),
+        None => Reply::status(401).header("WWW-Authenticate", "Basic realm=\"r\""),
+    });
+    let target = other.url("/");
+    let first = Server::new(move |_| Reply::redirect(307, &target));
+    let (shell, url) = (Shell::new(), first.url("/").replace("//", "//ann:pw@"));
+    shell.run(&["--location-trusted", &url]).prints("Basic YW5uOnB3");
+    shell.run(&["-L", &url]).fails(22, "401");
+}
+
+#[test]
 fn a_connection_can_go_elsewhere_under_the_urls_name() {
     let (shell, server) = (Shell::new(), Server::new(|req| Reply::ok(req.header("host").unwrap())));
     let (rule, url) = (format!("::b.test:{}", server.port()), "http://a.test/");
