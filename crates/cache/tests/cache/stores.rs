@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use urlopener_cache::{CacheKey, CacheStore, DiskStore, MemoryStore};
-use urlopener_testkit::LogCapture;
+use urlopener_testkit::{LogCapture, skipped_under_wine};
 
 use super::*;
 
@@ -33,9 +33,17 @@ fn each_store(check: impl Fn(Arc<dyn CacheStore>)) {
     check(Arc::new(DiskStore::open(&folder).unwrap().with_max_size(BOUND)));
 }
 
+/// For a check that replaces values while they are being read.
+fn each_store_with_open_readers(check: impl Fn(Arc<dyn CacheStore>)) {
+    if skipped_under_wine("the disk store, since Wine cannot rename over an open file") {
+        return check(Arc::new(MemoryStore::new().with_max_size(BOUND)));
+    }
+    each_store(check);
+}
+
 #[test]
 fn a_value_appears_at_its_commit_and_a_reader_keeps_the_one_it_opened() {
-    each_store(|store| {
+    each_store_with_open_readers(|store| {
         put(&store, 1, b"old");
         let mut reader = store.get(&key(1)).unwrap().unwrap();
         store.put(&key(1), None).unwrap().unwrap().append(b"dropped").unwrap();
@@ -86,7 +94,7 @@ fn a_body_that_is_too_large_passes_through_and_evicts_nothing() {
 
 #[test]
 fn threads_that_write_and_evict_at_once_read_only_whole_values() {
-    each_store(|store| {
+    each_store_with_open_readers(|store| {
         std::thread::scope(|scope| {
             for thread in 0..4 {
                 let store = &store;
