@@ -4,7 +4,7 @@ use std::error::Error as StdError;
 use std::{fmt, io, iter};
 
 use urlopener::support::mask;
-use urlopener::{Error, ErrorKind};
+use urlopener::{Error, ErrorKind, Phase};
 
 /// Exit statuses, by curl's numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,11 +37,13 @@ pub(crate) enum Exit {
     LoginRefused = 67,
     BadRoots = 77,
     NotFound = 78,
+    KeyNotPinned = 90,
     ProxyRefused = 97,
 }
 
 /// The library's messages name its own settings; here they are flags.
-const TERMS: [(&str, &str); 6] = [
+const TERMS: [(&str, &str); 7] = [
+    ("max_version(TlsVersion::Tls1_2)", "--tls-max 1.2"),
     ("(timeout)", "(--max-time)"),
     ("(connect_timeout)", "(--connect-timeout)"),
     ("(max_body_size)", "(--max-filesize)"),
@@ -103,6 +105,9 @@ fn exit_for(error: &Error) -> Exit {
             .any(|cause| cause.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == kind))
     };
     match error.kind() {
+        ErrorKind::ConnectionLost if error.phase() == Some(Phase::Tls) => Exit::Tls,
+        ErrorKind::InvalidConfig if error.phase() == Some(Phase::Tls) => Exit::ClientCertificate,
+        ErrorKind::KeyNotPinned => Exit::KeyNotPinned,
         ErrorKind::UnknownScheme | ErrorKind::RedirectRefused | ErrorKind::Blocked => Exit::UnknownScheme,
         ErrorKind::InvalidUrl | ErrorKind::InvalidHeader | ErrorKind::InvalidRequest => Exit::BadUrlOrHeader,
         ErrorKind::NameNotFound => Exit::NameNotFound,

@@ -107,6 +107,8 @@ pub enum ErrorKind {
     Other,
     /// The call's [`CancelToken`](crate::CancelToken) was cancelled.
     Cancelled,
+    /// The server's public key is not among those that were pinned.
+    KeyNotPinned,
 }
 
 impl Error {
@@ -133,7 +135,14 @@ impl Error {
     /// An [`ErrorKind::Status`] error that holds `response`.
     pub fn from_response(response: Response) -> Error {
         let message = format!("HTTP status {} {}", response.status().as_u16(), response.reason());
-        Error::new(ErrorKind::Status, message.trim_end()).with_url(response.url()).with_response(response)
+        let mut message = message.trim_end().to_owned();
+        // TLS 1.3 gives a server no other way to say that it wanted the certificate later.
+        if response.status() == StatusCode::FORBIDDEN
+            && response.tls().is_some_and(|tls| tls.has_client_certificate())
+        {
+            message += "; if the server asks for the client certificate only after the handshake, use max_version(TlsVersion::Tls1_2)";
+        }
+        Error::new(ErrorKind::Status, message).with_url(response.url()).with_response(response)
     }
 
     /// Adds the underlying error, whose text follows the message.

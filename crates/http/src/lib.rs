@@ -114,6 +114,15 @@ impl Handler for HttpsHandler {
         req.scheme() == "https"
     }
 
+    /// Tells a cache about public-key pins. Of several such handlers, the first opens the request.
+    fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
+        let tls = req.extensions().get().or(self.tls.as_ref()).or_else(|| req.extension());
+        if let Some(pins) = tls.and_then(TlsConfig::pinned_keys).cloned() {
+            req.extensions_mut().get_or_insert(pins);
+        }
+        Ok(())
+    }
+
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
         if !self.applies_to(req) {
             return Ok(None);

@@ -10,12 +10,11 @@ use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, KeyUsagePurpose,
     date_time_ymd,
 };
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use rustls::{ClientConfig, RootCertStore};
 use tempfile::TempDir;
-
-use crate::ServerTls;
-use crate::tls::provider;
 
 const NAMES: &[&str] = &["localhost", "127.0.0.1", "::1", "origin.test"];
 const FIRST_YEAR: i32 = 2020;
@@ -42,7 +41,16 @@ pub struct Authority {
 impl Authority {
     /// Creates an authority unrelated to any other.
     pub fn new() -> Self {
-        let mut params = params(&format!("testkit authority {}", serial()), &[], LAST_YEAR);
+        Self::valid_until(LAST_YEAR)
+    }
+
+    /// An authority whose own certificate expired in 2021.
+    pub fn lapsed() -> Self {
+        Self::valid_until(FIRST_YEAR + 1)
+    }
+
+    fn valid_until(year: i32) -> Self {
+        let mut params = params(&format!("testkit authority {}", serial()), &[], year);
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
         let issuer = CertifiedIssuer::self_signed(params, new_key()).expect("sign the authority");
@@ -71,11 +79,6 @@ impl Authority {
         let mut roots = RootCertStore::empty();
         roots.add(self.der()).expect("trust the authority");
         Arc::new(roots)
-    }
-
-    /// A server configuration with a new [`leaf`](Self::leaf).
-    pub fn server_config(&self) -> Arc<ServerConfig> {
-        self.leaf().server_config()
     }
 
     /// A client configuration that trusts this authority alone.
@@ -109,7 +112,8 @@ impl Authority {
         Self::new().leaf()
     }
 
-    /// A client certificate with the subject `CN=testkit client`.
+    /// A client certificate with the subject `CN=testkit client`. On Windows, where native-tls takes no
+    /// other kind, its key is the throwaway RSA key in `test-only-rsa.key`.
     pub fn client(&self) -> Identity {
         self.issue(params("testkit client", &["client.test"], LAST_YEAR), ClientAuth)
     }
@@ -117,20 +121,16 @@ impl Authority {
     fn issue(&self, mut params: CertificateParams, purpose: ExtendedKeyUsagePurpose) -> Identity {
         params.is_ca = IsCa::ExplicitNoCa;
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
-        params.extended_key_usages = vec![purpose];
         params.use_authority_key_identifier_extension = true;
-        let key = new_key();
+        let key = match purpose {
+            ClientAuth if cfg!(windows) => {
+                KeyPair::from_pem(include_str!("test-only-rsa.key")).expect("read the key")
+            }
+            _ => new_key(),
+        };
+        params.extended_key_usages = vec![purpose];
         let cert = params.signed_by(&key, &self.issuer).expect("sign the certificate");
-        let (cert_pem, key_pem) = (cert.pem(), key.serialize_pem());
-        Identity {
-            cert_path: save(&self.dir, "cert", &cert_pem),
-            key_path: save(&self.dir, "key", &key_pem),
-            cert_pem,
-            key_pem,
-            cert_der: cert.der().clone(),
-            key_der: key.serialize_der(),
-            _dir: self.dir.clone(),
-        }
+        Identity::saved_in(&self.dir, &cert.pem(), &key.serialize_pem())
     }
 }
 
@@ -147,12 +147,20 @@ pub struct Identity {
     key_pem: String,
     cert_path: PathBuf,
     key_path: PathBuf,
-    cert_der: CertificateDer<'static>,
-    key_der: Vec<u8>,
     _dir: Arc<TempDir>,
 }
 
 impl Identity {
+    /// A chain and a key that were made elsewhere. They need not belong together.
+    pub fn from_pem(chain: &str, key: &str) -> Self {
+        Self::saved_in(&Arc::new(TempDir::new().expect("create a directory for certificates")), chain, key)
+    }
+
+    fn saved_in(dir: &Arc<TempDir>, chain: &str, key: &str) -> Self {
+        let (cert_path, key_path) = (save(dir, "cert", chain), save(dir, "key", key));
+        Self { cert_pem: chain.into(), key_pem: key.into(), cert_path, key_path, _dir: dir.clone() }
+    }
+
     /// The certificate as PEM.
     pub fn cert_pem(&self) -> &str {
         &self.cert_pem
@@ -175,17 +183,12 @@ impl Identity {
 
     /// The certificate as DER.
     pub fn cert_der(&self) -> CertificateDer<'static> {
-        self.cert_der.clone()
+        certificates(&self.cert_pem).remove(0)
     }
 
     /// The key as PKCS#8 DER.
     pub fn key_der(&self) -> PrivateKeyDer<'static> {
-        PrivateKeyDer::Pkcs8(self.key_der.clone().into())
-    }
-
-    /// A server configuration that presents this certificate. [`ServerTls`] has more options.
-    pub fn server_config(&self) -> Arc<ServerConfig> {
-        ServerTls::new(self).config()
+        PrivateKeyDer::from_pem_slice(self.key_pem.as_bytes()).expect("read the key")
     }
 }
 
@@ -196,6 +199,15 @@ fn params(common_name: &str, names: &[&str], last_year: i32) -> CertificateParam
     params.not_before = date_time_ymd(FIRST_YEAR, 1, 1);
     params.not_after = date_time_ymd(last_year, 1, 1);
     params
+}
+
+pub(crate) fn certificates(pem: &str) -> Vec<CertificateDer<'static>> {
+    CertificateDer::pem_slice_iter(pem.as_bytes()).collect::<Result<_, _>>().expect("read the certificates")
+}
+
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, which loopback tests do not need")]
+pub(crate) fn provider() -> Arc<CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
 }
 
 fn new_key() -> KeyPair {

@@ -62,6 +62,6 @@ pub use received::Received;
 pub use reply::Reply;
 pub use rustls;
 pub use server::Server;
-pub use tls::ServerTls;
+pub use tls::{ServerTls, hello_request};
 pub use wait::{PATIENCE, eventually};
 pub use wine::skipped_under_wine;

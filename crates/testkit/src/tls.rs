@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
-use rustls::crypto::CryptoProvider;
+use rustls::crypto::cipher::OutboundPlainMessage;
 use rustls::server::WebPkiClientVerifier;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::version::{TLS12, TLS13};
-use rustls::{RootCertStore, ServerConfig, SupportedProtocolVersion};
+use rustls::{
+    ConnectionTrafficSecrets, ContentType, ProtocolVersion, RootCertStore, ServerConfig, ServerConnection,
+    SupportedCipherSuite, SupportedProtocolVersion,
+};
 
-use crate::{Authority, Identity};
+use crate::certs::{Authority, Identity, certificates, provider};
 
 /// Builds a [`ServerConfig`] for [`ServerBuilder::tls`](crate::ServerBuilder::tls) or
 /// [`Conn::start_tls`](crate::Conn::start_tls). Connections that share one can resume each other's sessions.
@@ -40,8 +44,15 @@ impl ServerTls {
     }
 
     /// Demands a client certificate issued by `authority`.
-    pub fn require_client_cert(mut self, authority: &Authority) -> Self {
-        self.client_roots = Some(authority.roots());
+    pub fn require_client_cert(self, authority: &Authority) -> Self {
+        self.require_client_cert_from(authority.pem())
+    }
+
+    /// Demands a client certificate issued by one of the authorities in PEM text.
+    pub fn require_client_cert_from(mut self, pem: &str) -> Self {
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(certificates(pem));
+        self.client_roots = Some(Arc::new(roots));
         self
     }
 
@@ -71,18 +82,54 @@ impl ServerTls {
                 .expect("build the client verifier"),
             None => WebPkiClientVerifier::no_client_auth(),
         };
+        let key = provider().key_provider.load_private_key(self.identity.key_der()).expect("load the key");
+        let identity = CertifiedKey::new(certificates(self.identity.cert_pem()), key);
         let mut config = ServerConfig::builder_with_provider(provider())
             .with_protocol_versions(&self.versions)
             .expect("choose versions")
             .with_client_cert_verifier(verifier)
-            .with_single_cert(vec![self.identity.cert_der()], self.identity.key_der())
-            .expect("load the certificate");
+            .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
         config.alpn_protocols = self.alpn;
         Arc::new(config)
     }
 }
 
-#[allow(deprecated, reason = "ring has no post-quantum key exchange, which loopback tests do not need")]
-pub(crate) fn provider() -> Arc<CryptoProvider> {
-    Arc::new(rustls::crypto::ring::default_provider())
+/// The next record of a TLS 1.2 connection with AES-GCM, asking the client to renegotiate. rustls never
+/// sends one itself. The connection's configuration needs `enable_secret_extraction`.
+pub fn hello_request(tls: ServerConnection) -> Vec<u8> {
+    let Some(SupportedCipherSuite::Tls12(suite)) = tls.negotiated_cipher_suite() else {
+        panic!("not TLS 1.2")
+    };
+    let (sequence, secrets) = tls.dangerous_extract_secrets().expect("extract the secrets").tx;
+    let (ConnectionTrafficSecrets::Aes128Gcm { key, iv } | ConnectionTrafficSecrets::Aes256Gcm { key, iv }) =
+        secrets
+    else {
+        panic!("not AES-GCM")
+    };
+    let (salt, nonce) = iv.as_ref().split_at(4);
+    let message = OutboundPlainMessage {
+        typ: ContentType::Handshake,
+        version: ProtocolVersion::TLSv1_2,
+        payload: [0; 4][..].into(),
+    };
+    suite
+        .aead_alg
+        .encrypter(key, salt, nonce)
+        .encrypt(message, sequence)
+        .expect("encrypt the record")
+        .encode()
+}
+
+impl Authority {
+    /// A server configuration with a new [`leaf`](Self::leaf).
+    pub fn server_config(&self) -> Arc<ServerConfig> {
+        self.leaf().server_config()
+    }
+}
+
+impl Identity {
+    /// A server configuration that presents this certificate. [`ServerTls`] has more options.
+    pub fn server_config(&self) -> Arc<ServerConfig> {
+        ServerTls::new(self).config()
+    }
 }

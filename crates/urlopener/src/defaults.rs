@@ -34,7 +34,7 @@ pub fn build_opener(handlers: impl IntoHandlers) -> Opener {
 /// ```
 pub fn default_builder() -> OpenerBuilder {
     let builder = Opener::builder();
-    #[cfg(feature = "net")]
+    #[cfg(any(feature = "net", feature = "http-rustls"))]
     let builder = builder.extension(crate::Pool::new());
     #[cfg(feature = "proxy")]
     let builder = builder.default_handler(crate::ProxyHandler::from_env());
@@ -47,7 +47,7 @@ pub fn default_builder() -> OpenerBuilder {
     ));
     #[cfg(feature = "decompress")]
     let builder = builder.default_handler(crate::DecompressionHandler::new());
-    #[cfg(feature = "http")]
+    #[cfg(any(feature = "http", feature = "http-rustls"))]
     let builder = builder.default_handler((crate::HttpHandler::new(), crate::HttpsHandler::default()));
     #[cfg(feature = "ftp")]
     let builder = builder.default_handler(crate::FtpHandler::new());
@@ -74,7 +74,7 @@ inventory::submit!(urlopener_core::DefaultBuilder(default_builder));
 /// let opener = build_guarded_opener(());
 /// assert_eq!(opener.open("file:///private/notes.txt").unwrap_err().kind(), ErrorKind::Blocked);
 /// ```
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "http-rustls"))]
 pub fn build_guarded_opener(handlers: impl IntoHandlers) -> Opener {
     guarded_builder().handler(handlers).build()
 }
@@ -82,7 +82,7 @@ pub fn build_guarded_opener(handlers: impl IntoHandlers) -> Opener {
 /// [`default_builder`], made fit for URLs from strangers: a [`Guard`](crate::Guard) that allows
 /// only `http` and `https` to public addresses, 30 s for each whole open, and 16 MiB for each body
 /// after decoding. A `Guard` that you add takes the place of that one.
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "http-rustls"))]
 pub fn guarded_builder() -> OpenerBuilder {
     default_builder()
         .default_handler(crate::Guard::new())

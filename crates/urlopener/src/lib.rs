@@ -6,7 +6,7 @@ mod quote;
 #[cfg(feature = "retrieve")]
 mod retrieve;
 
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "http-rustls"))]
 pub use defaults::{build_guarded_opener, guarded_builder};
 pub use defaults::{build_opener, default_builder};
 pub use installed::{install_opener, installed_opener, urlopen};
@@ -31,11 +31,11 @@ pub use urlopener_file::*;
 pub use urlopener_ftp::*;
 #[cfg(feature = "gopher")]
 pub use urlopener_gopher::*;
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "http-rustls"))]
 pub use urlopener_http::*;
 #[cfg(feature = "mock")]
 pub use urlopener_mock::*;
-#[cfg(feature = "net")]
+#[cfg(any(feature = "net", feature = "http-rustls"))]
 pub use urlopener_net::{
     AddressClass, AddressFamily, ClientCertificate, Connector, Destination, Guard, HostMap, Pool,
     PoolBuilder, ReplyLimits, Resolver, SocketOptions, Stream, TlsBackend, TlsConfig, TlsConfigBuilder,
@@ -52,7 +52,7 @@ pub use urlopener_retry::*;
 
 /// The parts to write a transport with, so that it honours proxies, timeouts, TLS settings and the
 /// guard.
-#[cfg(feature = "net")]
+#[cfg(any(feature = "net", feature = "http-rustls"))]
 pub mod net {
     pub use urlopener_net::{
         AddressFilter, Connection, ConnectionInfo, ConnectionKey, Dialer, Head, InterimCounter, Poller,

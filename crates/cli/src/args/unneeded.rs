@@ -3,7 +3,7 @@
 use clap::{Arg, ArgAction, ArgMatches, Command};
 
 /// Switches that ask for what the command does anyway, and their letters.
-const ALWAYS_ON: [(&str, Option<char>); 23] = [
+const ALWAYS_ON: [(&str, Option<char>); 22] = [
     ("location", Some('L')),
     ("show-error", Some('S')),
     ("progress-bar", Some('#')),
@@ -25,7 +25,6 @@ const ALWAYS_ON: [(&str, Option<char>); 23] = [
     ("socks5-basic", None),
     ("ssl-no-revoke", None),
     ("ssl-revoke-best-effort", None),
-    ("ca-native", None),
     ("proxy-ca-native", None),
 ];
 

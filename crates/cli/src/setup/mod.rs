@@ -15,8 +15,8 @@ use urlopener::http::StatusCode;
 use urlopener::{
     CacheFtpHandler, CookieJar, DecompressionHandler, DiskStore, FtpHandler, GopherHandler, Handler,
     HttpBasicAuthHandler, HttpCacheHandler, HttpCookieProcessor, HttpDefaultErrorHandler,
-    HttpDigestAuthHandler, Opener, OpenerBuilder, OpenerDirector, Outcome, Request, Response, Result,
-    TlsBackend, Url, default_builder,
+    HttpDigestAuthHandler, Opener, OpenerBuilder, OpenerDirector, Outcome, Request, Response, Result, Url,
+    default_builder,
 };
 
 use crate::args::Args;
@@ -42,11 +42,13 @@ impl Setup {
     pub(crate) fn new(args: &Args, urls: &mut [Result<Url>], inputs: &mut Inputs) -> Result<Setup, Failure> {
         let jar = cookies::load(args, inputs)?;
         let logins = Logins::new(args, urls.iter_mut().flatten(), inputs)?;
-        let ftp = ftp(args, urls, logins.clone())?;
+        let tls = tls::Tls::new(args)?;
+        let ftp = ftp(args, urls, logins.clone(), &tls)?;
         let (cache, recorder) = (cache(args), Recorder::new(args));
         let passwords = logins.passwords;
         let builder = default_builder()
-            .extension(tls::config(args, TlsBackend::Native)?)
+            .extension(tls.config.clone())
+            .handler(tls)
             .handler((HttpDigestAuthHandler::new(passwords.clone()), HttpBasicAuthHandler::new(passwords)))
             .handler((HttpCookieProcessor::new(jar.clone()), cache.clone(), GopherHandler::new()))
             .handler((recorder.clone(), AcceptedStatuses::new(args)));
@@ -72,14 +74,13 @@ impl Setup {
     }
 }
 
-fn ftp(args: &Args, urls: &[Result<Url>], logins: Logins) -> Result<FtpHandler, Failure> {
+fn ftp(args: &Args, urls: &[Result<Url>], logins: Logins, tls: &tls::Tls) -> Result<FtpHandler, Failure> {
     let mut ftp = FtpHandler::new().with_credentials(move |url| logins.for_ftp(url));
     if args.tls.ssl_reqd {
         ftp = ftp.with_explicit_tls();
     }
-    // Servers demand that data connections resume the TLS session, which only rustls can.
     if args.tls.ssl_reqd || urls.iter().flatten().any(|url| url.scheme() == "ftps") {
-        ftp = ftp.with_tls_config(tls::config(args, TlsBackend::Rustls)?);
+        ftp = ftp.with_tls_config(tls.for_ftp()?);
     }
     Ok(ftp)
 }

@@ -1,29 +1,181 @@
-//! `--cacert`, `--capath`, `--cert`, `--key` and `-k`.
+//! From the TLS flags to settings, and the ways round what the system's TLS library cannot do.
 
-use urlopener::{ClientCertificate, TlsBackend, TlsConfig};
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use urlopener::http::StatusCode;
+use urlopener::{
+    ClientCertificate, Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result,
+    TlsBackend, TlsConfig, TlsConfigBuilder, TlsVersion,
+};
 
 use crate::args::Args;
 use crate::failure::{Exit, Failure};
 
-/// Reads only the files that flags name. The system's roots wait for the first handshake.
-pub(super) fn config(args: &Args, backend: TlsBackend) -> Result<TlsConfig, Failure> {
-    let mut builder = TlsConfig::builder().backend(backend);
-    if let Some(file) = &args.tls.cacert {
-        builder = builder.ca_file(file);
+/// The TLS settings of a run. As a handler, it repeats a request that they failed with others.
+pub(super) struct Tls {
+    pub(super) config: TlsConfig,
+    origins: TlsConfigBuilder,
+    proxies: Option<TlsConfigBuilder>,
+    min_version: TlsVersion,
+    max_version: TlsVersion,
+    on_rustls: OnceLock<Option<TlsConfig>>,
+    on_tls_1_2: OnceLock<Option<TlsConfig>>,
+}
+
+/// The flags that exist once for origins and once for proxies.
+struct Side<'a> {
+    cacert: Option<&'a PathBuf>,
+    capath: Option<&'a PathBuf>,
+    cert: Option<&'a OsStr>,
+    key: Option<&'a Path>,
+    pass: Option<&'a str>,
+    pins: Option<&'a OsStr>,
+    insecure: bool,
+}
+
+impl Tls {
+    /// Reads only the files that flags name. The system's roots wait for the first handshake.
+    pub(super) fn new(args: &Args) -> Result<Tls, Failure> {
+        let flags = &args.tls;
+        let max_version = flags.tls_max.unwrap_or(TlsVersion::Tls1_3);
+        let min_version = flags.min_version().unwrap_or(max_version.min(TlsVersion::Tls1_2));
+        if min_version > max_version {
+            return Err(Failure::usage("--tls-max is older than the version that --tlsv1.x asks for"));
+        }
+        let base =
+            if flags.ca_native { TlsConfig::builder().keep_system_roots() } else { TlsConfig::builder() };
+        let origins = Side {
+            cacert: flags.cacert.as_ref(),
+            capath: flags.capath.as_ref(),
+            cert: flags.cert.as_deref(),
+            key: flags.key.as_deref(),
+            pass: flags.pass.as_deref(),
+            pins: flags.pinnedpubkey.as_deref(),
+            insecure: flags.insecure,
+        };
+        let has_proxy_roots = flags.proxy_cacert.is_some() || flags.proxy_capath.is_some();
+        let proxies = Side {
+            cacert: if has_proxy_roots { flags.proxy_cacert.as_ref() } else { origins.cacert },
+            capath: if has_proxy_roots { flags.proxy_capath.as_ref() } else { origins.capath },
+            cert: flags.proxy_cert.as_deref(),
+            key: flags.proxy_key.as_deref(),
+            pass: flags.proxy_pass.as_deref(),
+            pins: flags.proxy_pinnedpubkey.as_deref(),
+            insecure: flags.proxy_insecure,
+        };
+        let proxies_differ = has_proxy_roots || proxies.cert.or(proxies.pins).is_some() || proxies.insecure;
+        let proxies = proxies_differ.then(|| proxies.apply(base.clone())).transpose()?;
+        let origins = origins.apply(base)?.min_version(min_version).max_version(max_version);
+
+        // The system's library on macOS has no TLS 1.3.
+        let needs_rustls = cfg!(target_vendor = "apple") && min_version == TlsVersion::Tls1_3;
+        let backend = if needs_rustls { TlsBackend::Rustls } else { TlsBackend::Native };
+        let config = build(&origins, proxies.as_ref(), backend).map_err(bad_roots)?;
+        let (on_rustls, on_tls_1_2) = Default::default();
+        Ok(Tls { config, origins, proxies, min_version, max_version, on_rustls, on_tls_1_2 })
     }
-    if let Some(directory) = &args.tls.capath {
-        builder = builder.ca_dir(directory);
+
+    /// Servers demand that data connections resume the TLS session, which only rustls can.
+    pub(super) fn for_ftp(&self) -> Result<TlsConfig, Failure> {
+        if self.max_version < TlsVersion::Tls1_2 {
+            return Ok(self.config.clone());
+        }
+        build(&self.origins, self.proxies.as_ref(), TlsBackend::Rustls).map_err(bad_roots)
     }
-    if args.tls.insecure {
-        builder = builder.danger_skip_verification();
+}
+
+fn build(
+    origins: &TlsConfigBuilder,
+    proxies: Option<&TlsConfigBuilder>,
+    backend: TlsBackend,
+) -> Result<TlsConfig> {
+    let proxies = proxies.map(|proxies| proxies.clone().backend(backend).build()).transpose()?;
+    proxies.into_iter().fold(origins.clone().backend(backend), TlsConfigBuilder::for_proxies).build()
+}
+
+/// The other flags have been checked by then.
+fn bad_roots(error: Error) -> Failure {
+    Failure::new(Exit::BadRoots, error)
+}
+
+impl Side<'_> {
+    fn apply(&self, mut builder: TlsConfigBuilder) -> Result<TlsConfigBuilder, Failure> {
+        if let Some(pins) = self.pins {
+            builder = match pins.to_str().filter(|text| text.starts_with("sha256/")) {
+                Some(hashes) => builder.pinned_key(hashes),
+                None => builder.pinned_key_file(pins),
+            };
+            builder.clone().build().map_err(|error| Failure::new(Exit::KeyNotPinned, error))?;
+        }
+        if let Some(cert) = self.cert {
+            let (chain, password) = split_password(cert);
+            let certificate =
+                ClientCertificate::from_files(&chain, self.key.unwrap_or(&chain), self.pass.or(password));
+            builder = builder.client_certificate(
+                certificate.map_err(|error| Failure::new(Exit::ClientCertificate, error))?,
+            );
+        }
+        builder = self.cacert.into_iter().fold(builder, TlsConfigBuilder::ca_file);
+        builder = self.capath.into_iter().fold(builder, TlsConfigBuilder::ca_dir);
+        Ok(if self.insecure { builder.danger_skip_verification() } else { builder })
     }
-    let anonymous = builder.clone().build().map_err(|error| Failure::new(Exit::BadRoots, error))?;
-    let Some(chain) = &args.tls.cert else { return Ok(anonymous) };
-    let identified = ClientCertificate::from_pem_files(chain, args.tls.key.as_ref().unwrap_or(chain))
-        .and_then(|certificate| {
-            let builder = builder.client_certificate(certificate);
-            // curl takes PKCS#1 and SEC1 keys, which of the two backends only rustls reads.
-            builder.clone().build().or_else(|_| builder.backend(TlsBackend::Rustls).build())
-        });
-    identified.map_err(|error| Failure::new(Exit::ClientCertificate, error))
+}
+
+/// `FILE:PASSWORD`, where `\:` is a colon in the name, as in curl. So is the colon of a Windows
+/// drive, and any colon if the whole names a file.
+fn split_password(cert: &OsStr) -> (PathBuf, Option<&str>) {
+    let Some(text) = cert.to_str().filter(|_| !Path::new(cert).exists()) else { return (cert.into(), None) };
+    let is_drive =
+        |at: usize| cfg!(windows) && matches!(at, 1 | 5) && text[at + 1..].starts_with(['\\', '/']);
+    let colon =
+        text.match_indices(':').map(|(at, _)| at).find(|&at| !text[..at].ends_with('\\') && !is_drive(at));
+    (text[..colon.unwrap_or(text.len())].replace("\\:", ":").into(), colon.map(|at| &text[at + 1..]))
+}
+
+/// How the library's error names its way out for an issuing CA that was given without its root.
+const NEEDS_RUSTLS: &str = "TlsBackend::Rustls";
+/// What Apache's 403 says when it wants a client certificate after a TLS 1.3 handshake.
+const NEEDS_TLS_1_2: &str = "Cannot perform Post-Handshake Authentication";
+/// Far above the size of that page.
+const MAX_ERROR_PAGE: u64 = 16 << 10;
+
+impl Handler for Tls {
+    fn applies_to(&self, req: &Request) -> bool {
+        // A request with settings of its own is already the second attempt.
+        req.extensions().get::<TlsConfig>().is_none()
+    }
+
+    /// rustls verifies against the same roots, and nothing has been sent yet.
+    fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
+        if error.kind() != ErrorKind::Certificate || !error.to_string().contains(NEEDS_RUSTLS) {
+            return Err(error);
+        }
+        let on_rustls = || build(&self.origins, self.proxies.as_ref(), TlsBackend::Rustls).ok();
+        let Some(config) = self.on_rustls.get_or_init(on_rustls) else { return Err(error) };
+        req.note("trying rustls, which can trust an issuing CA without its root");
+        parent.open(req.retry().with_extension(config.clone()))
+    }
+
+    /// The server has refused the request unread, and in TLS 1.2 it can ask by renegotiating.
+    fn http_error(&self, req: &Request, mut resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
+        let wants_certificate = resp.status() == StatusCode::FORBIDDEN
+            && resp.tls().is_some_and(|tls| tls.has_client_certificate())
+            && self.min_version < TlsVersion::Tls1_3
+            && req.body().is_replayable()
+            && resp.content_length().is_some_and(|size| size <= MAX_ERROR_PAGE)
+            && String::from_utf8_lossy(resp.buffer()?).contains(NEEDS_TLS_1_2);
+        let on_tls_1_2 = || {
+            let origins = self.origins.clone().max_version(self.max_version.min(TlsVersion::Tls1_2));
+            build(&origins, self.proxies.as_ref(), TlsBackend::Native).ok()
+        };
+        match wants_certificate.then(|| self.on_tls_1_2.get_or_init(on_tls_1_2)) {
+            Some(Some(config)) => {
+                req.note("trying TLS 1.2, in which the server can ask for the client certificate");
+                parent.open(req.retry().with_extension(config.clone())).map(Outcome::Handled)
+            }
+            _ => Ok(Outcome::Pass(resp)),
+        }
+    }
 }

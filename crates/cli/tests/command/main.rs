@@ -11,4 +11,5 @@ mod output;
 mod pasted;
 mod requests;
 mod shell;
+mod tls;
 mod write_out;

@@ -4,6 +4,7 @@ pub mod calendar;
 pub mod content_range;
 pub mod mask;
 pub(crate) mod media_type;
+mod pinned_keys;
 mod process;
 pub mod replace;
 mod retryable;
@@ -15,6 +16,7 @@ mod unconfirmed_end;
 use http::HeaderMap;
 use http::header::AsHeaderName;
 
+pub use pinned_keys::PinnedKeys;
 pub use process::Process;
 pub use retryable::Retryable;
 pub use sent_as::SentAs;

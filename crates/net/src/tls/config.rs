@@ -2,92 +2,73 @@
 
 use std::fmt;
 use std::path::PathBuf;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
+use urlopener_core::support::PinnedKeys;
 use urlopener_core::url::Host;
-use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_core::{Error, ErrorKind, Result, TlsInfo};
 
-use super::{ClientCertificate, Engines, pem};
+use super::certificate::ClientCertificate;
+use super::pin::{self, PinSource};
+use super::roots::{RootSource, Roots};
+use super::session::{Engine, TlsSession};
+use super::settings::{Settings, TlsBackend, TlsVersion, Variant, unusable};
 use crate::resolve::parse_host;
 use crate::setting::SettingId;
 
 /// TLS settings: for a handler, or as an extension of an opener or a request.
 ///
-/// The default verifies servers against the system's roots, on the system's TLS library, with TLS
+/// The default verifies servers against the system's roots, on the default [`TlsBackend`], with TLS
 /// 1.2 at least. Roots are loaded at the first handshake, and clones share them, so build a
 /// configuration once.
 ///
-/// ```
-/// use urlopener_net::{TlsConfig, TlsVersion};
+/// This opener trusts a company's own certificate authority as well as the system's roots:
 ///
-/// # let authority = urlopener_testkit::Authority::new();
-/// # let path = authority.path();
-/// let tls = TlsConfig::builder().ca_file(path).min_version(TlsVersion::Tls1_3).build()?;
-/// let opener = urlopener_core::Opener::builder().extension(tls).build();
-/// # Ok::<(), urlopener_core::Error>(())
+/// ```
+/// use urlopener::{TlsConfig, default_builder};
+/// # use urlopener_testkit::{Authority, Reply, Server};
+/// # let authority = Authority::new();
+/// # let server = Server::builder().tls(authority.server_config()).replying([Reply::ok("hello")]);
+///
+/// let (path, url) = ("company-ca.pem", "https://intranet.example/");
+/// # let (path, url) = (authority.path(), server.url("/"));
+/// let tls = TlsConfig::builder().ca_file(path).keep_system_roots().build()?;
+/// let opener = default_builder().extension(tls).build();
+/// # let opener = opener.to_builder().handler(urlopener::ProxyHandler::none()).build();
+/// let text = opener.open(url)?.text()?;
+/// # assert_eq!(text, "hello");
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct TlsConfig {
-    pub(super) settings: Arc<Settings>,
-    pub(super) engines: Arc<Engines>,
+    settings: Arc<Settings>,
+    /// Built on first use and then kept, since loading roots takes tens of milliseconds.
+    engines: Arc<Mutex<Vec<(Variant, Engine)>>>,
+    for_proxies: Option<Arc<TlsConfig>>,
     pub(crate) id: SettingId,
 }
 
-#[derive(Clone, Debug)]
-pub(super) struct Settings {
-    pub(super) backend: TlsBackend,
-    /// In DER.
-    pub(super) roots: Vec<Vec<u8>>,
-    pub(super) system_roots: bool,
-    pub(super) verify: bool,
-    pub(super) min_version: TlsVersion,
-    /// Those for one host come first.
-    pub(super) certificates: Vec<(Option<Host>, ClientCertificate)>,
-    pub(super) allow_unclean_close: bool,
-    pub(super) for_proxies: Option<TlsConfig>,
-}
-
-/// The library that speaks TLS.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TlsBackend {
-    /// The system's: OpenSSL, Secure Transport or SChannel. It cannot resume sessions.
-    #[default]
-    Native,
-    /// rustls, with the `rustls` feature. It resumes sessions, as most FTPS servers demand, and
-    /// speaks only TLS 1.2 and 1.3.
-    #[cfg(feature = "rustls")]
-    Rustls,
-}
-
-/// A version of TLS.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum TlsVersion {
-    /// TLS 1.0, which the system's library may refuse anyway.
-    Tls1_0,
-    /// TLS 1.1, which the system's library may refuse anyway.
-    Tls1_1,
-    /// TLS 1.2.
-    Tls1_2,
-    /// TLS 1.3.
-    Tls1_3,
+/// Who a handshake is with.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Peer {
+    HttpsOrigin,
+    /// An HTTPS origin that is offered HTTP/2 as well.
+    Http2Origin,
+    OtherOrigin,
+    Proxy,
 }
 
 impl TlsConfig {
     /// Starts from the default settings.
     pub fn builder() -> TlsConfigBuilder {
-        let settings = Settings {
-            backend: TlsBackend::Native,
-            roots: Vec::new(),
-            system_roots: true,
-            verify: true,
-            min_version: TlsVersion::Tls1_2,
+        TlsConfigBuilder {
+            settings: Settings::default(),
+            sources: Vec::new(),
+            keep_system_roots: false,
+            pins: Vec::new(),
             certificates: Vec::new(),
-            allow_unclean_close: false,
             for_proxies: None,
-        };
-        TlsConfigBuilder { settings, sources: Vec::new(), keep_system_roots: false, certificates: Vec::new() }
+        }
     }
 
     /// The library that these settings use.
@@ -95,14 +76,61 @@ impl TlsConfig {
         self.settings.backend
     }
 
-    fn with(settings: Settings) -> TlsConfig {
-        TlsConfig { settings: Arc::new(settings), engines: Arc::default(), id: SettingId::default() }
+    /// The public keys that origins are pinned to, if any.
+    pub fn pinned_keys(&self) -> Option<&PinnedKeys> {
+        Some(&self.settings.pins).filter(|pins| !pins.hashes().is_empty())
+    }
+
+    fn with(settings: Settings, for_proxies: Option<Arc<TlsConfig>>) -> TlsConfig {
+        TlsConfig {
+            settings: Arc::new(settings),
+            engines: Arc::default(),
+            for_proxies,
+            id: SettingId::default(),
+        }
     }
 
     pub(crate) fn shared_default() -> &'static TlsConfig {
-        static DEFAULT: LazyLock<TlsConfig> =
-            LazyLock::new(|| TlsConfig::with(TlsConfig::builder().settings));
+        static DEFAULT: LazyLock<TlsConfig> = LazyLock::new(|| TlsConfig::with(Settings::default(), None));
         &DEFAULT
+    }
+
+    pub(crate) fn session(&self, host: &Host, peer: Peer) -> Result<TlsSession> {
+        let (config, as_origin) = match (peer, &self.for_proxies) {
+            (Peer::Proxy, Some(config)) => (&**config, true),
+            _ => (self, peer != Peer::Proxy),
+        };
+        let settings = config.settings.clone();
+        // Certificates name an address without brackets, and a host without a last dot.
+        let bare = |host: &Host| host.to_string().trim_matches(['[', ']']).trim_end_matches('.').to_owned();
+        let name = bare(host);
+        let variant = Variant {
+            protocols: match peer {
+                Peer::Http2Origin => &["h2", "http/1.1"],
+                Peer::HttpsOrigin | Peer::Proxy => &["http/1.1"],
+                Peer::OtherOrigin => &[],
+            },
+            verify: settings.verify || !as_origin,
+            certificate: (settings.certificates.iter())
+                .position(|(only_for, _)| only_for.as_ref().map_or(as_origin, |host| bare(host) == name)),
+        };
+        let engine = config.engine(variant)?;
+        let engine = if peer == Peer::OtherOrigin { engine.with_own_sessions() } else { engine };
+        let info = TlsInfo::default()
+            .with_verified(variant.verify)
+            .with_client_certificate(variant.certificate.is_some());
+        Ok(TlsSession { engine, settings, name, info, checks_pins: as_origin })
+    }
+
+    fn engine(&self, variant: Variant) -> Result<Engine> {
+        // Held while building, so that threads that start together load the roots once.
+        let mut engines = self.engines.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, engine)) = engines.iter().find(|(built, _)| *built == variant) {
+            return Ok(engine.clone());
+        }
+        let engine = Engine::build(&self.settings, variant)?;
+        engines.push((variant, engine.clone()));
+        Ok(engine)
     }
 }
 
@@ -119,6 +147,7 @@ impl fmt::Debug for TlsConfig {
             .field("backend", &self.settings.backend)
             .field("verify", &self.settings.verify)
             .field("min_version", &self.settings.min_version)
+            .field("max_version", &self.settings.max_version)
             .finish_non_exhaustive()
     }
 }
@@ -130,18 +159,16 @@ pub struct TlsConfigBuilder {
     settings: Settings,
     sources: Vec<RootSource>,
     keep_system_roots: bool,
+    pins: Vec<PinSource>,
     certificates: Vec<(Option<String>, ClientCertificate)>,
-}
-
-#[derive(Clone)]
-enum RootSource {
-    File(PathBuf),
-    Directory(PathBuf),
-    Pem(Vec<u8>),
+    for_proxies: Option<Arc<TlsConfig>>,
 }
 
 impl TlsConfigBuilder {
     /// Trusts the certificates in a PEM file, in place of the system's roots.
+    ///
+    /// A `TRUSTED CERTIFICATE` block that is rejected for servers, or trusted only for other purposes,
+    /// is distrusted. An issuing CA without its root is enough only on the rustls backend.
     pub fn ca_file(mut self, path: impl Into<PathBuf>) -> Self {
         self.sources.push(RootSource::File(path.into()));
         self
@@ -165,7 +192,39 @@ impl TlsConfigBuilder {
         TlsConfigBuilder { keep_system_roots: true, ..self }
     }
 
-    /// Offers a certificate to every origin that asks for one, those that a redirect names too.
+    /// Trusts Mozilla's roots as compiled into the program, in place of the system's. It needs
+    /// [`TlsBackend::Rustls`], which also falls back on them if the system has no roots at all.
+    #[cfg(feature = "bundled-roots")]
+    pub fn bundled_roots(mut self) -> Self {
+        self.settings.bundled_roots = true;
+        self
+    }
+
+    /// Accepts only origins whose certificate has a pinned public key, on top of the other checks and
+    /// even if they are skipped. Others fail with [`ErrorKind::KeyNotPinned`] before a request is sent.
+    ///
+    /// A pin is `sha256//` and the base64 hash of the key, as in curl. Join several with `;`, or call
+    /// this again. Pins hold for every origin that these settings reach, redirects included.
+    ///
+    /// ```
+    /// let pin = "sha256//47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=";
+    /// let tls = urlopener::TlsConfig::builder().pinned_key(pin).build()?;
+    /// let opener = urlopener::default_builder().extension(tls).build();
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
+    pub fn pinned_key(mut self, pins: impl Into<String>) -> Self {
+        self.pins.push(PinSource::Hashes(pins.into()));
+        self
+    }
+
+    /// Like [`pinned_key`](Self::pinned_key), for the public keys in a PEM or DER file, or else the key
+    /// of the first certificate in it.
+    pub fn pinned_key_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.pins.push(PinSource::File(path.into()));
+        self
+    }
+
+    /// Offers a certificate to every origin that asks for one, including the targets of redirects.
     pub fn client_certificate(mut self, certificate: ClientCertificate) -> Self {
         self.certificates.push((None, certificate));
         self
@@ -183,7 +242,16 @@ impl TlsConfigBuilder {
         self
     }
 
-    /// Chooses the TLS library. Turning on a feature never does.
+    /// Offers no newer version. The default is the newest that the backend has.
+    ///
+    /// Neither backend can send a client certificate that a server asks for only after a TLS 1.3
+    /// handshake. With TLS 1.2 such a server renegotiates instead, which the native backend allows.
+    pub fn max_version(mut self, version: TlsVersion) -> Self {
+        self.settings.max_version = version;
+        self
+    }
+
+    /// Chooses the TLS library.
     pub fn backend(mut self, backend: TlsBackend) -> Self {
         self.settings.backend = backend;
         self
@@ -204,34 +272,33 @@ impl TlsConfigBuilder {
     }
 
     /// Uses other settings for HTTPS proxies. Without this they are verified against the same
-    /// roots as origins.
+    /// roots as origins, and no pins apply to them.
     pub fn for_proxies(mut self, config: TlsConfig) -> Self {
-        self.settings.for_proxies = Some(config);
+        self.for_proxies = Some(Arc::new(config));
         self
     }
 
     /// Reads the files and builds the settings. A source with no certificate in it is an error.
     pub fn build(self) -> Result<TlsConfig> {
         let mut settings = self.settings;
-        settings.system_roots = self.keep_system_roots || self.sources.is_empty();
-        for source in &self.sources {
-            settings.roots.extend(match source {
-                RootSource::File(path) => pem::Document::read(path)?.certificates()?,
-                RootSource::Directory(path) => pem::certificates_in_directory(path)?,
-                RootSource::Pem(text) => pem::Document::from_bytes(text)?.certificates()?,
-            });
+        settings.check_backend()?;
+        let has_other_roots = !self.sources.is_empty() || settings.bundled_roots;
+        settings.system_roots = self.keep_system_roots || !has_other_roots;
+        settings.roots = Roots::load(&self.sources)?;
+        if settings.verify
+            && settings.roots.trusted.is_empty()
+            && !settings.system_roots
+            && !settings.bundled_roots
+        {
+            return Err(unusable("every root that was given is marked as not trusted for servers"));
         }
-        settings.roots.sort();
-        settings.roots.dedup();
+        settings.pins = pin::load(&self.pins)?;
         // Reversed, so that a later certificate replaces an earlier one.
         for (host, certificate) in self.certificates.into_iter().rev() {
-            if settings.backend == TlsBackend::Native {
-                super::native::identity(&certificate)?;
-            }
             settings.certificates.push((host.as_deref().map(certificate_host).transpose()?, certificate));
         }
         settings.certificates.sort_by_key(|(host, _)| host.is_none());
-        Ok(TlsConfig::with(settings))
+        Ok(TlsConfig::with(settings, self.for_proxies))
     }
 }
 

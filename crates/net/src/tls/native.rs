@@ -1,117 +1,181 @@
 //! The system's TLS library, through native-tls.
 
-use std::error::Error as _;
 use std::io::{self, Read, Write};
 
 use native_tls::{Certificate, HandshakeError, Identity, Protocol, TlsConnector, TlsStream};
-use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_core::Result;
 
-use super::below::{Below, Established, broke, handshake_failed, not_verified};
-use super::pem::{self, KeyFormat};
-use super::{ClientCertificate, Settings, TlsVersion, Variant};
+use super::below::{Below, Direction, Established, broke, handshake_failed, is_passing, not_verified};
+use super::certificate::{self, ClientCertificate};
+use super::roots::Roots;
+use super::settings::{Settings, TlsVersion, Variant, unusable};
+use super::{key, pem, x509};
 use crate::wire::{Layer, Wire};
 
-pub(super) fn is_certificate(der: &[u8]) -> bool {
-    Certificate::from_der(der).is_ok()
-}
-
-pub(super) fn identity(certificate: &ClientCertificate) -> Result<Identity> {
-    let unusable = || Error::new(ErrorKind::InvalidConfig, "cannot use the client certificate's key");
-    if certificate.key_format != KeyFormat::Pkcs8 {
-        let format = if certificate.key_format == KeyFormat::Pkcs1 { "PKCS#1 (RSA)" } else { "SEC1 (EC)" };
-        return Err(unusable().with_source(format!("it is in {format} format; {}", pem::TO_PKCS8)));
-    }
-    let chain: String = certificate.chain.iter().map(|der| pem::encode("CERTIFICATE", der)).collect();
-    Identity::from_pkcs8(chain.as_bytes(), pem::encode("PRIVATE KEY", &certificate.key).as_bytes())
-        .map_err(|error| unusable().with_source(error.to_string()))
-}
-
 pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnector> {
-    let failed = |error: native_tls::Error| {
-        Error::new(ErrorKind::InvalidConfig, "cannot use the TLS settings").with_source(error.to_string())
-    };
-    let mut builder = TlsConnector::builder();
-    builder.disable_built_in_roots(!settings.system_roots);
-    builder.danger_accept_invalid_certs(!variant.verify).danger_accept_invalid_hostnames(!variant.verify);
-    builder.min_protocol_version(Some(match settings.min_version {
+    let protocol = |version| match version {
         TlsVersion::Tls1_0 => Protocol::Tlsv10,
         TlsVersion::Tls1_1 => Protocol::Tlsv11,
         TlsVersion::Tls1_2 => Protocol::Tlsv12,
         TlsVersion::Tls1_3 => Protocol::Tlsv13,
-    }));
+    };
+    let mut builder = TlsConnector::builder();
+    builder.disable_built_in_roots(!settings.system_roots);
+    builder.danger_accept_invalid_certs(!variant.verify).danger_accept_invalid_hostnames(!variant.verify);
+    builder.min_protocol_version(Some(protocol(settings.min_version)));
+    // macOS refuses TLS 1.3 even as an upper bound.
+    builder.max_protocol_version(
+        Some(settings.max_version).filter(|&max| max < TlsVersion::Tls1_3).map(protocol),
+    );
     if !variant.protocols.is_empty() {
         builder.request_alpns(variant.protocols);
     }
-    for root in &settings.roots {
-        builder.add_root_certificate(Certificate::from_der(root).map_err(failed)?);
+    for root in &settings.roots.trusted {
+        builder.add_root_certificate(Certificate::from_der(root).map_err(unusable)?);
     }
     if let Some(certificate) = settings.certificate(variant) {
         builder.identity(identity(certificate)?);
     }
-    builder.build().map_err(failed)
+    builder.build().map_err(|error| match variant.certificate {
+        Some(_) => certificate::unusable(error),
+        None => unusable(error),
+    })
 }
 
-pub(super) fn connect(connector: &TlsConnector, name: &str, below: Below) -> Result<Established> {
+fn identity(certificate: &ClientCertificate) -> Result<Identity> {
+    let mut chain = &certificate.chain[..];
+    if cfg!(windows) {
+        if !x509::Certificate::parse(&chain[0]).is_some_and(|leaf| leaf.key.algorithm.starts_with(key::RSA)) {
+            return Err(certificate::unusable(
+                "on Windows, native-tls takes only RSA keys; use TlsBackend::Rustls",
+            ));
+        }
+        // There native-tls presents the last certificate that it is given, which would have no key.
+        chain = &chain[..1];
+    }
+    let chain: String = chain.iter().map(|der| pem::encode("CERTIFICATE", der)).collect();
+    Identity::from_pkcs8(chain.as_bytes(), pem::encode("PRIVATE KEY", &certificate.key).as_bytes())
+        .map_err(certificate::unusable)
+}
+
+pub(super) fn connect(
+    connector: &TlsConnector,
+    name: &str,
+    below: Below,
+    roots: &Roots,
+) -> Result<Established> {
+    let trouble = below.trouble();
     let error = match connector.connect(name, below) {
         Ok(stream) => {
-            let certificate = stream.peer_certificate().ok().flatten().and_then(|leaf| leaf.to_der().ok());
-            let (certificate, protocol) =
-                (certificate.map(Into::into), stream.negotiated_alpn().ok().flatten());
-            return Ok(Established { layer: Box::new(Native(stream)), certificate, protocol });
+            let leaf = stream.peer_certificate().ok().flatten().and_then(|leaf| leaf.to_der().ok());
+            let (chain, protocol) =
+                (Vec::from_iter(leaf.map(Into::into)), stream.negotiated_alpn().ok().flatten());
+            return Ok(Established { layer: Box::new(Native(stream)), chain, protocol });
         }
-        Err(HandshakeError::WouldBlock(_)) => return Err(handshake_failed(name, "the stream would block")),
+        Err(HandshakeError::WouldBlock(_)) => {
+            return Err(trouble
+                .in_handshake(name)
+                .unwrap_or_else(|| handshake_failed(name, "the stream would block")));
+        }
         Err(HandshakeError::Failure(error)) => error,
     };
-    let mut causes = std::iter::successors(error.source(), |&cause| cause.source());
-    let ours = causes.find_map(|cause| cause.downcast_ref::<io::Error>()?.get_ref()?.downcast_ref::<Error>());
-    if let Some(ours) = ours {
-        return Err(Error::new(ours.kind(), format!("in the TLS handshake with {name}: {ours}")));
-    }
-    // These errors have no kinds, so the words of the three libraries have to tell.
     let text = error.to_string();
-    let lower = text.to_ascii_lowercase();
-    let about_the_server =
-        ["certificate verify failed", "not trusted"].iter().any(|words| lower.contains(words))
-            || (!lower.contains("ssl routines") && lower.contains("certificate"));
-    Err(if about_the_server {
-        // OpenSSL puts the reason in parentheses, after a stack of source positions.
-        let reason = text
-            .strip_suffix(')')
-            .filter(|_| lower.contains("ssl routines"))
-            .and_then(|text| text.rsplit_once(" ("));
-        not_verified(name, reason.map_or(&*text, |(_, reason)| reason))
-    } else {
-        handshake_failed(name, text)
+    // The certificate comes first, since sending the alert about it may have failed as well.
+    Err(match refusal(&text, &format!("{error:?}")) {
+        Some(Refusal::NoRoot(reason)) if roots.lack_an_issuer() => not_verified(
+            name,
+            format!(
+                "{reason}; the system's library needs the root above an issuing CA: add it, or use TlsBackend::Rustls"
+            ),
+        ),
+        Some(Refusal::NoRoot(reason) | Refusal::Other(reason)) => not_verified(name, reason),
+        None => trouble.in_handshake(name).unwrap_or_else(|| {
+            let hint = if cfg!(target_vendor = "apple") {
+                " (if the server needs TLS 1.3, use TlsBackend::Rustls)"
+            } else {
+                ""
+            };
+            handshake_failed(name, format!("{text}{hint}"))
+        }),
     })
+}
+
+/// Why a library refused the server's certificate.
+#[derive(Debug, PartialEq)]
+enum Refusal<'a> {
+    /// The chain leads to no trusted root.
+    NoRoot(&'a str),
+    Other(&'a str),
+}
+
+/// native-tls gives only an error's `Display` and `Debug`. Windows and macOS translate their words,
+/// so their codes are read from these; OpenSSL's words are always the same.
+fn refusal<'a>(text: &'a str, debug: &str) -> Option<Refusal<'a>> {
+    let number = |rest: &str| rest.split([')', ',', ' ']).next()?.parse::<i32>().ok();
+    if let Some(code) = text.rsplit_once("(os error ").and_then(|(_, rest)| number(rest)) {
+        return match code as u32 {
+            // CERT_E_UNTRUSTEDROOT and CERT_E_CHAINING.
+            0x800B_0109 | 0x800B_010A => Some(Refusal::NoRoot(text)),
+            // The other CERT_E codes, revocation, a bad signature or constraint, and a wrong name.
+            0x800B_0100..=0x800B_01FF
+            | 0x8009_2010..=0x8009_2013
+            | 0x8009_6004
+            | 0x8009_6019
+            | 0x8009_0322 => Some(Refusal::Other(text)),
+            _ => None,
+        };
+    }
+    if let Some(code) = debug.strip_prefix("Error { code: ").and_then(number) {
+        return match code {
+            // errSecNotTrusted, errSecCreateChainFailed, errSSLUnknownRootCert and errSSLNoRootCert.
+            -67843 | -25318 | -9812 | -9813 => Some(Refusal::NoRoot(text)),
+            // The other results of evaluating trust, and Secure Transport's for a chain, dates and a name.
+            -67999..=-67585 | -9807 | -9808 | -9814 | -9815 | -9843 => Some(Refusal::Other(text)),
+            _ => None,
+        };
+    }
+    // native-tls's own words, on Windows.
+    if text.contains("user-specified roots") {
+        return Some(Refusal::Other(text));
+    }
+    // OpenSSL puts the reason in parentheses, after a stack of source positions.
+    let (_, rest) = text.split_once("certificate verify failed")?;
+    let reason =
+        rest.strip_suffix(')').and_then(|rest| rest.rsplit_once(" (")).map_or(text, |(_, reason)| reason);
+    Some(if reason.starts_with("unable to get") { Refusal::NoRoot(reason) } else { Refusal::Other(reason) })
 }
 
 struct Native(TlsStream<Below>);
 
-/// Errors of the socket and of the timer pass unchanged; the rest are TLS's own.
-fn classify(error: io::Error) -> io::Error {
-    let from_below =
-        error.get_ref().is_none_or(|inner| inner.is::<Error>()) || error.kind() != io::ErrorKind::Other;
-    if from_below { error } else { broke(error.to_string()) }
+impl Native {
+    fn explain(&self, result: io::Result<usize>, direction: Direction) -> io::Result<usize> {
+        let below = self.0.get_ref();
+        // With nothing wrong beneath it, a failure is TLS's own.
+        below
+            .explain(result, direction)
+            .map_err(|error| if below.is_troubled() || is_passing(&error) { error } else { broke(error) })
+    }
 }
 
 impl Read for Native {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        match self.0.read(buf) {
-            Ok(0) | Err(_) if self.0.get_ref().has_ended() && !buf.is_empty() => {
-                self.0.get_ref().unclean_close()
-            }
-            result => result.map_err(classify),
+        if buf.is_empty() {
+            return Ok(0);
         }
+        let result = self.0.read(buf);
+        self.explain(result, Direction::Read)
     }
 }
 
 impl Write for Native {
     fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
-        self.0.write(buf).map_err(classify)
+        let result = self.0.write(buf);
+        self.explain(result, Direction::Write)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
+        let result = self.0.flush();
+        result.or_else(|error| self.explain(Err(error), Direction::Write).map(drop))
     }
 }
 
@@ -125,6 +189,33 @@ impl Layer for Native {
     }
 
     fn close_notify(&mut self) -> io::Result<()> {
-        self.0.shutdown().map_err(classify)
+        let result = self.0.shutdown();
+        result.or_else(|error| self.explain(Err(error), Direction::Write).map(drop))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_errors_are_told_by_their_codes_in_any_language() {
+        let text =
+            |code: u32| format!("Ein Fehler (certificate) ist aufgetreten. (os error {})", code as i32);
+        assert!(matches!(refusal(&text(0x800B_0109), ""), Some(Refusal::NoRoot(_))));
+        for expired_or_misnamed in [0x800B_0101, 0x800B_010F] {
+            assert!(matches!(refusal(&text(expired_or_misnamed), ""), Some(Refusal::Other(_))));
+        }
+        // SEC_E_CERT_UNKNOWN, which is how a server's refusal of our own certificate arrives.
+        assert_eq!(refusal(&text(0x8009_0327), ""), None);
+    }
+
+    #[test]
+    fn macos_errors_are_told_by_their_codes() {
+        let of =
+            |code: i32| refusal("certificat", &format!("Error {{ code: {code}, message: \"certificat\" }}"));
+        assert_eq!(of(-67843), Some(Refusal::NoRoot("certificat")));
+        assert_eq!(of(-67818), Some(Refusal::Other("certificat")));
+        assert_eq!(of(-9825), None);
     }
 }

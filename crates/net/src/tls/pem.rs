@@ -1,155 +1,137 @@
-//! PEM (RFC 7468), read the same way for both backends.
+//! Files of certificates and keys, and the PEM (RFC 7468) in them.
 
+use std::fmt::Display;
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use urlopener_core::support::{decode_text_file, read_text_file};
+use urlopener_core::support::decode_text_file;
 use urlopener_core::{Error, ErrorKind, Result};
 
-pub(super) const TO_PKCS8: &str = "convert it with: openssl pkcs8 -topk8 -nocrypt -in OLD.pem -out NEW.pem";
+use super::der::{Reader, SEQUENCE};
+use super::x509::Certificate;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum KeyFormat {
-    Pkcs8,
-    Pkcs1,
-    Sec1,
-}
+/// A hundred times a system's bundle of roots, yet it stops a read of `/dev/zero`.
+const MAX_SIZE: u64 = 32 << 20;
 
-/// The blocks of one file. Text between them is ignored.
+/// The bytes of a file, and what errors call it.
 pub(super) struct Document {
     name: String,
-    blocks: Vec<Block>,
+    bytes: Vec<u8>,
 }
 
-struct Block {
-    label: String,
+/// One PEM block.
+pub(super) struct Block<'a> {
+    document: &'a Document,
+    pub(super) label: String,
     line: usize,
     base64: Vec<u8>,
-    /// It has RFC 1421 headers, which only encrypted keys do.
-    has_headers: bool,
+    /// The `DEK-Info` header of RFC 1421: the cipher and IV of a key that is encrypted the old way.
+    pub(super) cipher: Option<String>,
 }
 
 impl Document {
     pub(super) fn read(path: &Path) -> Result<Document> {
-        let text = read_text_file(path)
-            .map_err(|error| Error::new(ErrorKind::InvalidConfig, "").with_source(error))?;
-        Document::parse(path.display().to_string(), &text)
+        let mut document = Document { name: path.display().to_string(), bytes: Vec::new() };
+        let unreadable = || Error::new(ErrorKind::InvalidConfig, format!("cannot read {}", path.display()));
+        let size = File::open(path).and_then(|file| file.take(MAX_SIZE + 1).read_to_end(&mut document.bytes));
+        if size.map_err(|error| unreadable().with_source(error))? as u64 > MAX_SIZE {
+            return Err(unreadable().with_source("it is larger than 32 MiB"));
+        }
+        Ok(document)
     }
 
-    pub(super) fn from_bytes(bytes: &[u8]) -> Result<Document> {
-        Document::parse("the PEM text".into(), &decode_text_file(bytes)?)
+    pub(super) fn from_bytes(bytes: &[u8]) -> Document {
+        Document { name: "the data given".into(), bytes: bytes.to_vec() }
     }
 
-    fn parse(name: String, text: &[u8]) -> Result<Document> {
-        let mut document = Document { name, blocks: Vec::new() };
-        let mut open: Option<Block> = None;
+    /// The bytes, if they are binary rather than text. Text can start with the same byte, `0`, but
+    /// does not go on with a long or indefinite length, or a short one that is exactly its own.
+    pub(super) fn der(&self) -> Option<&[u8]> {
+        let is_whole = || Reader(&self.bytes).next().is_some_and(|value| value.encoded == self.bytes);
+        (matches!(*self.bytes, [SEQUENCE, length, ..] if (0x80..=0x84).contains(&length) || is_whole()))
+            .then_some(&self.bytes)
+    }
+
+    /// The PEM blocks. Text between them is ignored.
+    pub(super) fn blocks(&self) -> Result<Vec<Block<'_>>> {
+        let text = decode_text_file(&self.bytes).map_err(|error| self.fault(error))?;
+        let text = String::from_utf8_lossy(&text);
         // Joining files that lack a last newline puts two markers on one line.
-        let text = String::from_utf8_lossy(text);
         let lines = text.lines().zip(1..).flat_map(|(line, number)| {
             let (end, begin) = line.split_at(line.find("----------BEGIN ").map_or(line.len(), |at| at + 5));
             [(end.trim(), number), (begin.trim(), number)]
         });
-        for (line, number) in lines {
-            let marker = |start: &str| line.strip_prefix(start)?.strip_suffix("-----");
+        let (mut blocks, mut open) = (Vec::new(), None::<Block<'_>>);
+        for (text, line) in lines {
+            let marker = |start: &str| text.strip_prefix(start)?.strip_suffix("-----");
             match (marker("-----BEGIN "), marker("-----END "), &mut open) {
                 (Some(label), _, None) => {
                     open = Some(Block {
+                        document: self,
                         label: label.into(),
-                        line: number,
+                        line,
                         base64: Vec::new(),
-                        has_headers: false,
+                        cipher: None,
                     });
                 }
-                (_, Some(label), Some(block)) if label == block.label => document.blocks.extend(open.take()),
-                (_, Some(_), None) => return Err(document.fault(number, "this END line has no BEGIN line")),
-                (None, None, Some(_)) if line.starts_with('#') => {}
-                (None, None, Some(block)) if line.contains(':') => block.has_headers = true,
-                (None, None, Some(block)) => {
-                    block.base64.extend(line.bytes().filter(|byte| !byte.is_ascii_whitespace()))
-                }
+                (_, Some(label), Some(block)) if label == block.label => blocks.extend(open.take()),
+                (_, Some(_), None) => return Err(self.fault_at(line, "this END line has no BEGIN line")),
+                (None, None, Some(_)) if text.starts_with('#') => {}
+                (None, None, Some(block)) => match text.split_once(':') {
+                    Some(("DEK-Info", cipher)) => block.cipher = Some(cipher.trim().into()),
+                    Some(_) => {}
+                    None => block.base64.extend(text.bytes().filter(|byte| !byte.is_ascii_whitespace())),
+                },
                 (None, None, None) => {}
                 (_, _, Some(_)) => break,
             }
         }
-        match open {
-            Some(block) => Err(document.fault(block.line, "this block has no matching END line")),
-            None => Ok(document),
-        }
+        open.map_or(Ok(blocks), |block| Err(block.fault("this block has no matching END line")))
     }
 
-    /// Every certificate, in DER; an error if there is none.
+    /// Every PEM certificate, each followed by its trust settings if it has any. An error if there is none.
     pub(super) fn certificates(&self) -> Result<Vec<Vec<u8>>> {
-        let blocks =
-            self.blocks.iter().filter(|block| matches!(&*block.label, "CERTIFICATE" | "X509 CERTIFICATE"));
-        let certificates: Vec<_> = (blocks.map(|block| match self.decode(block)? {
-            der if super::native::is_certificate(&der) => Ok(der),
-            _ => Err(self.fault(block.line, "this block is not a valid certificate")),
-        }))
-        .collect::<Result<_>>()?;
+        let certificates: Vec<_> = (self.blocks()?.iter())
+            .filter(|block| {
+                matches!(&*block.label, "CERTIFICATE" | "X509 CERTIFICATE" | "TRUSTED CERTIFICATE")
+            })
+            .map(|block| match block.decode()? {
+                der if Certificate::parse(&der).is_some() => Ok(der),
+                _ => Err(block.fault("this block is not a valid certificate")),
+            })
+            .collect::<Result<_>>()?;
         if certificates.is_empty() {
-            return Err(self.lacks("certificate", "openssl x509 -inform der"));
+            return Err(self.fault(
+                "it holds no certificate in PEM format; convert DER with `openssl x509 -inform der`, \
+                 or PKCS#7 with `openssl pkcs7 -print_certs`",
+            ));
         }
         Ok(certificates)
     }
 
-    pub(super) fn private_key(&self) -> Result<(KeyFormat, Vec<u8>)> {
-        let mut keys = self.blocks.iter().filter(|block| block.label.ends_with("PRIVATE KEY"));
-        let block = keys.next().ok_or_else(|| self.lacks("private key", "openssl pkey -inform der"))?;
-        if let Some(second) = keys.next() {
-            return Err(
-                self.fault(second.line, "this is a second private key; keep only the certificate's own")
-            );
-        }
-        let format = match &*block.label {
-            label if block.has_headers || label.starts_with("ENCRYPTED") => {
-                return Err(self.fault(block.line, &format!("the key is encrypted; {TO_PKCS8}")));
-            }
-            "PRIVATE KEY" => KeyFormat::Pkcs8,
-            "RSA PRIVATE KEY" => KeyFormat::Pkcs1,
-            "EC PRIVATE KEY" => KeyFormat::Sec1,
-            _ => return Err(self.fault(block.line, "the key is not in PKCS#8, PKCS#1 or SEC1 format")),
-        };
-        Ok((format, self.decode(block)?))
+    pub(super) fn fault(&self, fault: impl Display) -> Error {
+        Error::new(ErrorKind::InvalidConfig, format!("{}: {fault}", self.name))
     }
 
-    fn decode(&self, block: &Block) -> Result<Vec<u8>> {
-        STANDARD.decode(&block.base64).map_err(|_| self.fault(block.line, "this block is not valid base64"))
-    }
-
-    fn fault(&self, line: usize, fault: &str) -> Error {
+    fn fault_at(&self, line: usize, fault: impl Display) -> Error {
         Error::new(ErrorKind::InvalidConfig, format!("{}, line {line}: {fault}", self.name))
     }
+}
 
-    fn lacks(&self, what: &str, from_der: &str) -> Error {
-        let message = format!(
-            "{} holds no {what} in PEM format; convert DER with `{from_der}`, or PKCS#12 with `openssl pkcs12 -nodes`",
-            self.name
-        );
-        Error::new(ErrorKind::InvalidConfig, message)
+impl Block<'_> {
+    pub(super) fn decode(&self) -> Result<Vec<u8>> {
+        STANDARD.decode(&self.base64).map_err(|_| self.fault("this block is not valid base64"))
+    }
+
+    pub(super) fn fault(&self, fault: impl Display) -> Error {
+        self.document.fault_at(self.line, fault)
     }
 }
 
-/// Such directories also hold revocation lists, notes and dangling links, which are passed over.
-pub(super) fn certificates_in_directory(path: &Path) -> Result<Vec<Vec<u8>>> {
-    let unusable =
-        || Error::new(ErrorKind::InvalidConfig, format!("cannot take certificates from {}", path.display()));
-    let mut certificates = Vec::new();
-    for entry in path.read_dir().map_err(|error| unusable().with_source(error))? {
-        let file = entry.map_err(|error| unusable().with_source(error))?.path();
-        if file.is_file() {
-            match Document::read(&file).and_then(|document| document.certificates()) {
-                Ok(found) => certificates.extend(found),
-                Err(error) => log::debug!("passing over a file among the trusted roots: {error}"),
-            }
-        }
-    }
-    if certificates.is_empty() {
-        return Err(unusable().with_source("none of its files holds one in PEM format"));
-    }
-    Ok(certificates)
-}
-
+#[cfg(feature = "native-tls")]
 pub(super) fn encode(label: &str, der: &[u8]) -> String {
     let lines: String = der.chunks(48).map(|line| STANDARD.encode(line) + "\n").collect();
     format!("-----BEGIN {label}-----\n{lines}-----END {label}-----\n")

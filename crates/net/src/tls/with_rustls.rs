@@ -4,91 +4,94 @@ use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 use rustls::client::Resumption;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::version::{TLS12, TLS13};
-use rustls::{ClientConfig, ClientConnection, DigitallySignedStruct, RootCertStore, SignatureScheme};
-use rustls_platform_verifier::Verifier;
-use urlopener_core::{Error, ErrorKind, Result};
+use rustls::{ClientConfig, ClientConnection, NamedGroup, ProtocolVersion};
+use urlopener_core::Result;
 
-use super::below::{Below, Established, broke, handshake_failed, not_verified};
-use super::pem::KeyFormat;
-use super::{Settings, TlsVersion, Variant};
+use super::below::{
+    Below, Direction, Established, broke, handshake_failed, is_passing, is_stopped, not_verified,
+};
+use super::certificate::{self, ClientCertificate};
+use super::settings::{Settings, TlsVersion, Variant, unusable};
+use super::verifier::Verifier;
+use super::x509::Certificate;
 use crate::wire::{Layer, Wire};
 
 /// One record. Taking no more at a time keeps what is queued and unsent small.
 const MAX_WRITE: usize = 16 << 10;
 
-pub(super) fn build(settings: &Settings, variant: Variant) -> Result<Arc<ClientConfig>> {
-    let failed = |error: rustls::Error| {
-        Error::new(ErrorKind::InvalidConfig, "cannot use the TLS settings").with_source(error.to_string())
-    };
-    // Deprecated for having no post-quantum key exchange; the alternative needs a far larger C build.
-    #[allow(deprecated)]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let versions: &[_] =
-        if settings.min_version == TlsVersion::Tls1_3 { &[&TLS13] } else { &[&TLS13, &TLS12] };
+pub(super) fn build(settings: &Arc<Settings>, variant: Variant) -> Result<Arc<ClientConfig>> {
+    let provider = CryptoProvider::get_default().cloned().unwrap_or_else(ring_provider);
+    let versions: Vec<_> = [(TlsVersion::Tls1_3, &TLS13), (TlsVersion::Tls1_2, &TLS12)]
+        .into_iter()
+        .filter_map(|(ours, theirs)| {
+            (settings.min_version..=settings.max_version).contains(&ours).then_some(theirs)
+        })
+        .collect();
     let builder = ClientConfig::builder_with_provider(provider.clone())
-        .with_protocol_versions(versions)
-        .map_err(failed)?;
-
-    let mut roots = settings.roots.iter().map(|der| CertificateDer::from(der.clone()));
-    let builder = if !variant.verify {
-        let verifier = AnyCertificate(provider.signature_verification_algorithms);
-        builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier))
-    } else if settings.system_roots {
-        let verifier = Verifier::new_with_extra_roots(roots, provider).map_err(failed)?;
-        builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier))
-    } else {
-        let mut store = RootCertStore::empty();
-        roots.try_for_each(|root| store.add(root)).map_err(failed)?;
-        builder.with_root_certificates(store)
-    };
-
+        .with_protocol_versions(&versions)
+        .map_err(unusable)?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(Verifier::new(settings, variant.verify, &provider)?));
     let mut config = match settings.certificate(variant) {
         None => builder.with_no_client_auth(),
-        Some(certificate) => {
-            let key = certificate.key.clone();
-            let key = match certificate.key_format {
-                KeyFormat::Pkcs8 => PrivateKeyDer::Pkcs8(key.into()),
-                KeyFormat::Pkcs1 => PrivateKeyDer::Pkcs1(key.into()),
-                KeyFormat::Sec1 => PrivateKeyDer::Sec1(key.into()),
-            };
-            let chain = certificate.chain.iter().cloned().map(CertificateDer::from).collect();
-            builder.with_client_auth_cert(chain, key).map_err(failed)?
-        }
+        Some(certificate) => builder.with_client_cert_resolver(Arc::new(identity(certificate, &provider)?)),
     };
     config.alpn_protocols = variant.protocols.iter().map(|name| name.as_bytes().to_vec()).collect();
     Ok(Arc::new(config))
 }
 
-/// The same settings with an empty session cache: an FTPS server wants each data connection to
-/// resume the session of its own control connection, and not of another to the same host.
+fn ring_provider() -> Arc<CryptoProvider> {
+    // Deprecated for having no post-quantum key exchange; the alternative needs a far larger C build.
+    #[allow(deprecated)]
+    let mut provider = rustls::crypto::ring::default_provider();
+    // It puts P-384 first, which costs several times the rest of a handshake.
+    provider.kx_groups.sort_by_key(|group| match group.name() {
+        NamedGroup::X25519 => 0,
+        NamedGroup::secp256r1 => 1,
+        _ => 2,
+    });
+    Arc::new(provider)
+}
+
+/// Put together by hand, since rustls's own constructor refuses a v1 certificate.
+fn identity(certificate: &ClientCertificate, provider: &CryptoProvider) -> Result<SingleCertAndKey> {
+    let key = PrivateKeyDer::Pkcs8(certificate.key.clone().into());
+    let key = provider.key_provider.load_private_key(key).map_err(certificate::unusable)?;
+    if let (Some(public), Some(leaf)) = (key.public_key(), Certificate::parse(&certificate.chain[0]))
+        && *public != *leaf.key.encoded
+    {
+        return Err(certificate::mismatch());
+    }
+    Ok(CertifiedKey::new(certificate.chain.iter().cloned().map(CertificateDer::from).collect(), key).into())
+}
+
 pub(super) fn own_sessions(shared: &ClientConfig) -> Arc<ClientConfig> {
     let mut config = shared.clone();
     config.resumption = Resumption::in_memory_sessions(32);
     Arc::new(config)
 }
 
-pub(super) fn connect(config: &Arc<ClientConfig>, name: &str, below: Below) -> Result<Established> {
-    let server =
-        ServerName::try_from(name.to_owned()).map_err(|error| handshake_failed(name, error.to_string()))?;
-    let tls = ClientConnection::new(config.clone(), server)
-        .map_err(|error| handshake_failed(name, error.to_string()))?;
-    let mut stream = Rustls { tls, below, accepted: 0 };
-    while stream.tls.is_handshaking() {
-        stream.tls.complete_io(&mut stream.below).map_err(|error| match error.downcast::<Error>() {
-            Ok(ours) => Error::new(ours.kind(), format!("in the TLS handshake with {name}: {ours}")),
-            Err(error) => match error.get_ref().and_then(|inner| inner.downcast_ref()) {
-                Some(rustls::Error::InvalidCertificate(why)) => not_verified(name, why.to_string()),
-                _ => handshake_failed(name, error.to_string()),
-            },
+pub(super) fn connect(config: &Arc<ClientConfig>, name: &str, mut below: Below) -> Result<Established> {
+    let server = ServerName::try_from(name.to_owned()).map_err(|error| handshake_failed(name, error))?;
+    let mut tls =
+        ClientConnection::new(config.clone(), server).map_err(|error| handshake_failed(name, error))?;
+    while tls.is_handshaking() {
+        tls.complete_io(&mut below).map_err(|error| {
+            match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+                Some(rustls::Error::InvalidCertificate(why)) => not_verified(name, why),
+                Some(why) => handshake_failed(name, why),
+                None => below.trouble().in_handshake(name).unwrap_or_else(|| handshake_failed(name, &error)),
+            }
         })?;
     }
-    let certificate = stream.tls.peer_certificates().and_then(<[_]>::first).map(|leaf| Arc::from(&**leaf));
-    let protocol = stream.tls.alpn_protocol().map(<[u8]>::to_vec);
-    Ok(Established { layer: Box::new(stream), certificate, protocol })
+    let chain = tls.peer_certificates().unwrap_or_default().iter().map(|der| Arc::from(&**der)).collect();
+    let protocol = tls.alpn_protocol().map(<[u8]>::to_vec);
+    let layer = Box::new(Rustls { tls, below, accepted: 0, refusing_renegotiation: false });
+    Ok(Established { layer, chain, protocol })
 }
 
 struct Rustls {
@@ -97,32 +100,62 @@ struct Rustls {
     /// Bytes of an interrupted write that are encrypted but not yet sent. As with OpenSSL, the
     /// writer offers them again and only then hears that they were written.
     accepted: usize,
+    /// The server asked to renegotiate, and has sent no data since.
+    refusing_renegotiation: bool,
 }
 
 impl Rustls {
     fn send_queued(&mut self) -> io::Result<()> {
         while self.tls.wants_write() {
-            if self.tls.write_tls(&mut self.below)? == 0 {
+            let written = self.tls.write_tls(&mut self.below);
+            if self.below.explain(written, Direction::Write)? == 0 {
                 return Err(io::ErrorKind::WriteZero.into());
             }
         }
         Ok(())
     }
+
+    fn receive(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match self.tls.reader().read(buf) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                Err(error) => return self.below.explain(Err(error), Direction::Read),
+                count => return count,
+            }
+            // The server waits for the refusal, so it cannot wait for our next write.
+            if self.refusing_renegotiation {
+                self.send_queued().or_else(|error| if is_passing(&error) { Ok(()) } else { Err(error) })?;
+            }
+            self.tls
+                .read_tls(&mut self.below)
+                .or_else(|error| self.below.explain(Err(error), Direction::Read))?;
+            let was_idle = !self.tls.wants_write();
+            let state = self.tls.process_new_packets().map_err(broke)?;
+            // In TLS 1.2, nothing else that is read makes rustls want to write.
+            self.refusing_renegotiation |= was_idle
+                && state.tls_bytes_to_write() > 0
+                && self.tls.protocol_version() == Some(ProtocolVersion::TLSv1_2);
+        }
+    }
 }
 
 impl Read for Rustls {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        loop {
-            match self.tls.reader().read(buf) {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                    return self.below.unclean_close();
+        let result = self.receive(buf);
+        if self.refusing_renegotiation {
+            match &result {
+                Ok(1..) => self.refusing_renegotiation = self.tls.wants_write(),
+                Ok(0) if buf.is_empty() => {}
+                Err(error) if is_passing(error) || is_stopped(error) => {}
+                _ => {
+                    return Err(broke(
+                        "the server asked to renegotiate, probably for a client certificate, which rustls \
+                         refuses; use TlsBackend::Native",
+                    ));
                 }
-                result => return result,
             }
-            self.tls.read_tls(&mut self.below)?;
-            self.tls.process_new_packets().map_err(|error| broke(error.to_string()))?;
         }
+        result
     }
 }
 
@@ -153,44 +186,5 @@ impl Layer for Rustls {
     fn close_notify(&mut self) -> io::Result<()> {
         self.tls.send_close_notify();
         self.flush()
-    }
-}
-
-/// Accepts every certificate, but still checks that the server holds its key.
-#[derive(Debug)]
-struct AnyCertificate(WebPkiSupportedAlgorithms);
-
-impl ServerCertVerifier for AnyCertificate {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.0)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.0)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
     }
 }

@@ -1,6 +1,6 @@
-//! TLS. Every test runs on both backends.
+//! Handshakes, and how a TLS connection ends.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::time::Duration;
 
 use urlopener::net::{Dialer, Readiness};
@@ -9,26 +9,13 @@ use urlopener_testkit::{Authority, Identity, Reply, Server, ServerTls};
 
 use crate::support::*;
 
-fn serving(tls: ServerTls) -> Server {
-    Server::builder().tls(tls.config()).serve(|_| Reply::ok("ok"))
-}
-
-/// An opener with these settings, for which every name on the server's port is that server.
-fn opener(tls: TlsConfigBuilder, server: &Server) -> Opener {
-    let hosts = HostMap::new().with_host("*", server.port(), server.addr());
-    direct().extension(hosts).handler(HttpsHandler::new(tls.build().unwrap())).build()
-}
-
-fn fetch_with(tls: TlsConfigBuilder, server: &Server) -> Result<String> {
-    fetch(&opener(tls, server), to(server))
-}
-
 fn certificate(identity: &Identity) -> ClientCertificate {
     ClientCertificate::from_pem(identity.cert_pem(), identity.key_pem()).unwrap()
 }
 
-fn on_both(test: impl Fn(&Authority, TlsBackend)) {
-    BACKENDS.into_iter().for_each(|backend| test(&Authority::new(), backend));
+/// The connection that carried each request.
+fn connections(server: &Server) -> Vec<usize> {
+    server.requests().iter().map(|request| request.connection).collect()
 }
 
 #[test]
@@ -55,7 +42,11 @@ fn a_bad_certificate_is_refused_with_its_reason_unless_the_caller_opts_out() {
             (authority.untrusted(), ["issuer", "Issuer"]),
         ] {
             let server = serving(ServerTls::new(&identity));
-            let reason = reasons[usize::from(backend == TlsBackend::Rustls)];
+            let reason = if is_portable(backend) {
+                reasons[usize::from(backend == TlsBackend::Rustls)]
+            } else {
+                "verify"
+            };
             fails(fetch_with(trusting(authority, backend), &server), ErrorKind::Certificate, reason);
             assert_eq!(server.request_count(), 0);
 
@@ -69,9 +60,9 @@ fn a_bad_certificate_is_refused_with_its_reason_unless_the_caller_opts_out() {
 fn the_default_is_to_verify_against_the_systems_roots_which_can_be_added_to() {
     let authority = Authority::new();
     let server = serving(ServerTls::new(&authority.leaf()));
-    assert_eq!(TlsConfig::default().backend(), TlsBackend::Native);
+    assert_eq!(TlsConfig::default().backend(), BACKENDS[0]);
     fails(direct().build().open(to(&server)), ErrorKind::Certificate, "127.0.0.1");
-    for backend in BACKENDS {
+    for &backend in BACKENDS {
         assert_eq!(fetch_with(trusting(&authority, backend).keep_system_roots(), &server).unwrap(), "ok");
     }
 }
@@ -121,7 +112,8 @@ fn an_opt_out_for_one_origin_holds_nowhere_else() {
 fn a_missing_client_certificate_is_a_tls_error_in_either_version() {
     on_both(|authority, backend| {
         let demanding = ServerTls::new(&authority.leaf()).require_client_cert(authority);
-        for server in [demanding.clone().tls12_only(), demanding.tls13_only()].map(serving) {
+        let newest = has_tls_1_3(backend).then(|| demanding.clone().tls13_only());
+        for server in newest.into_iter().chain([demanding.tls12_only()]).map(serving) {
             let anonymous = opener(trusting(authority, backend), &server);
             fails(anonymous.open(to(&server)), ErrorKind::Tls, "TLS");
             fails(anonymous.open(to(&server).with_body(vec![0; 8 << 20])), ErrorKind::Tls, "TLS");
@@ -154,23 +146,31 @@ fn a_hosts_own_certificate_goes_to_it_alone_and_wins_over_the_general_one() {
 }
 
 #[test]
-fn a_key_that_is_not_the_certificates_is_a_fault_of_the_settings() {
+fn a_server_outside_the_versions_allowed_is_refused() {
     on_both(|authority, backend| {
-        let server = serving(ServerTls::new(&authority.leaf()));
-        let mixed = ClientCertificate::from_pem(authority.client().cert_pem(), authority.client().key_pem());
-        let tls = trusting(authority, backend).client_certificate(mixed.unwrap());
-        fails(fetch_with(tls, &server), ErrorKind::InvalidConfig, "ismatch");
+        if !has_tls_1_3(backend) {
+            return;
+        }
+        let (tls, any) = (trusting(authority, backend), ServerTls::new(&authority.leaf()));
+        let [old, new] = [any.clone().tls12_only(), any.tls13_only()].map(serving);
+        let (floor, ceiling) =
+            (tls.clone().min_version(TlsVersion::Tls1_3), tls.max_version(TlsVersion::Tls1_2));
+        for (tls, allowed, refused) in [(floor, &new, &old), (ceiling, &old, &new)] {
+            assert_eq!(fetch_with(tls.clone(), allowed).unwrap(), "ok");
+            fails(fetch_with(tls, refused), ErrorKind::Tls, "handshake");
+        }
     });
 }
 
 #[test]
-fn a_server_below_the_minimum_version_is_refused() {
-    on_both(|authority, backend| {
-        let server = serving(ServerTls::new(&authority.leaf()).tls12_only());
-        assert_eq!(fetch_with(trusting(authority, backend), &server).unwrap(), "ok");
-        let strict = trusting(authority, backend).min_version(TlsVersion::Tls1_3);
-        fails(fetch_with(strict, &server), ErrorKind::Tls, "handshake");
-    });
+fn settings_that_the_backend_cannot_meet_name_the_way_out() {
+    let old = |backend| on(backend).max_version(TlsVersion::Tls1_1);
+    fails(old(BACKENDS[0]).build(), ErrorKind::InvalidConfig, "min_version");
+    let old_rustls = old(TlsBackend::Rustls).min_version(TlsVersion::Tls1_0);
+    fails(old_rustls.build(), ErrorKind::InvalidConfig, "TlsBackend::Native");
+    if cfg!(not(feature = "native-tls")) {
+        fails(on(TlsBackend::Native).build(), ErrorKind::InvalidConfig, "`http-rustls`");
+    }
 }
 
 #[test]
@@ -185,19 +185,94 @@ fn http_1_1_is_chosen_where_the_server_prefers_h2() {
     });
 }
 
+/// Opens an `https` URL of a server that answers the client's hello with `reply`.
+fn answered_with(
+    reply: Reply,
+    tls: TlsConfigBuilder,
+    change: impl Fn(Request) -> Request,
+) -> Result<Response> {
+    let server = Server::raw(move |conn| conn.read_bytes(1).and_then(|_| conn.reply(reply.clone())));
+    opener(tls, &server).open(change(Request::new(format!("https://{}/", server.addr()))?))
+}
+
 #[test]
 fn a_peer_that_does_not_speak_tls_fails_the_handshake() {
+    for &backend in BACKENDS.iter().filter(|&&backend| is_portable(backend)) {
+        let result =
+            answered_with(Reply::status(400).stall(), on(backend).danger_skip_verification(), |req| req);
+        fails(result, ErrorKind::Tls, "handshake with 127.0.0.1");
+    }
+}
+
+#[test]
+fn a_close_or_reset_in_the_handshake_is_a_lost_connection() {
     on_both(|authority, backend| {
-        for reply in [Reply::status(400).stall(), Reply::nothing().close(), Reply::nothing().reset()] {
-            let server = Server::raw(move |conn| conn.read_bytes(1).and_then(|_| conn.reply(reply.clone())));
-            let opener = opener(trusting(authority, backend), &server);
-            fails(
-                opener.open(format!("https://{}/", server.addr())),
-                ErrorKind::Tls,
-                "handshake with 127.0.0.1",
-            );
+        let half_a_record = || Reply::raw(b"\x16\x03\x03\x00\x50\x02");
+        for reply in [Reply::nothing().close(), Reply::nothing().reset(), half_a_record().close()] {
+            let result = answered_with(reply, trusting(authority, backend), |req| req);
+            let error = fails(result, ErrorKind::ConnectionLost, "handshake with 127.0.0.1");
+            assert_eq!(error.phase(), Some(Phase::Tls));
         }
     });
+}
+
+#[test]
+fn a_timeout_or_a_cancel_in_the_handshake_keeps_its_kind() {
+    on_both(|authority, backend| {
+        let hurried = |req: Request| req.with_connect_timeout(Duration::from_secs(2));
+        let error =
+            answered_with(Reply::nothing().stall(), trusting(authority, backend), hurried).unwrap_err();
+        assert_eq!((error.kind(), error.phase()), (ErrorKind::Timeout, Some(Phase::Tls)), "{error}");
+
+        let token = CancelToken::new();
+        let theirs = token.clone();
+        let server = Server::raw(move |conn| {
+            conn.read_bytes(1).map(|_| theirs.cancel()).and_then(|()| conn.drain().map(drop))
+        });
+        let req = Request::new(format!("https://{}/", server.addr())).unwrap().with_extension(token);
+        let error = opener(trusting(authority, backend), &server).open(req).unwrap_err();
+        assert_eq!((error.kind(), error.phase()), (ErrorKind::Cancelled, Some(Phase::Tls)), "{error}");
+    });
+}
+
+#[test]
+fn a_reset_is_never_a_clean_end_even_where_an_unclean_close_is_allowed() {
+    on_both(|authority, backend| {
+        let (head_read, go) = std::sync::mpsc::channel();
+        let go = std::sync::Mutex::new(go);
+        let server = Server::builder().tls(authority.server_config()).raw(move |conn| {
+            conn.read_head()?;
+            conn.send("HTTP/1.1 200 OK\r\n\r\npart")?;
+            let _ = go.lock().unwrap().recv();
+            conn.reply(Reply::nothing().reset())
+        });
+        let resp =
+            opener(trusting(authority, backend).danger_allow_unclean_close(), &server).open(to(&server));
+        head_read.send(()).unwrap();
+        fails(resp.unwrap().text(), ErrorKind::IncompleteBody, "");
+    });
+}
+
+#[test]
+fn rustls_refuses_to_renegotiate_at_once() {
+    use urlopener_testkit::rustls::{ContentType, ServerConnection};
+
+    let authority = Authority::new();
+    let mut config = (*ServerTls::new(&authority.leaf()).tls12_only().config()).clone();
+    config.enable_secret_extraction = true;
+    let config = std::sync::Arc::new(config);
+    let server = Server::raw(move |conn| {
+        let mut tls = ServerConnection::new(config.clone()).unwrap();
+        urlopener_testkit::rustls::Stream::new(&mut tls, conn).read_exact(&mut [0])?;
+        conn.send(urlopener_testkit::hello_request(tls))?;
+        // As OpenSSL does, it waits for the answer and then hangs up.
+        assert_eq!(conn.read_bytes(1)?, [u8::from(ContentType::Alert)]);
+        Ok(())
+    });
+    let req = Request::new(format!("https://{}/", server.addr()))
+        .unwrap()
+        .with_timeout(urlopener_testkit::PATIENCE);
+    fails(opener(trusting(&authority, TlsBackend::Rustls), &server).open(req), ErrorKind::Tls, "renegotiate");
 }
 
 #[test]
@@ -248,6 +323,9 @@ fn a_connection_is_kept_until_it_ends_in_any_way_and_then_replaced() {
 #[test]
 fn tls_1_3_tickets_do_not_pass_for_data() {
     on_both(|authority, backend| {
+        if !has_tls_1_3(backend) {
+            return;
+        }
         let (handshake_done, done) = std::sync::mpsc::channel();
         let server =
             Server::builder().tls(ServerTls::new(&authority.leaf()).tls13_only().config()).raw(move |conn| {

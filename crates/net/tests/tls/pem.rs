@@ -26,7 +26,7 @@ fn one_file_with_key_and_chain_works_however_it_was_saved() {
     let server = Server::builder().tls(config).serve(|_| Reply::ok("ok"));
     for saved in variants(&[client.key_pem(), client.cert_pem(), authority.pem()].concat()) {
         std::fs::write(&file, saved).unwrap();
-        for backend in BACKENDS {
+        for &backend in BACKENDS {
             let tls = TlsConfig::builder().backend(backend).ca_file(file.path());
             let tls = tls.client_certificate(ClientCertificate::from_pem_files(&file, &file).unwrap());
             assert_eq!(fetch(&direct().extension(tls.build().unwrap()).build(), to(&server)).unwrap(), "ok");
@@ -66,10 +66,7 @@ fn a_key_that_cannot_be_used_says_why_and_is_not_shown() {
     let key = client.key_pem();
     let labelled = |label| key.replace("PRIVATE KEY", label);
     for (text, words) in [
-        (labelled("ENCRYPTED PRIVATE KEY"), "encrypted; convert it with: openssl pkcs8"),
-        (labelled("RSA PRIVATE KEY").replacen('\n', "\nProc-Type: 4,ENCRYPTED\n", 1), "encrypted"),
-        (labelled("RSA PRIVATE KEY"), "PKCS#1 (RSA) format; convert it"),
-        (labelled("EC PRIVATE KEY"), "SEC1 (EC) format; convert it"),
+        (key.replacen("MI", "AA", 1), "not in PKCS#8"),
         (labelled("OPENSSH PRIVATE KEY"), "not in PKCS#8"),
         (key.repeat(2), "a second private key"),
         (client.cert_pem().into(), "holds no private key"),
@@ -80,4 +77,11 @@ fn a_key_that_cannot_be_used_says_why_and_is_not_shown() {
         assert!(!format!("{built:?}").contains(key.lines().nth(1).unwrap()));
         fails(built, ErrorKind::InvalidConfig, words);
     }
+}
+
+#[test]
+fn a_file_larger_than_any_bundle_is_refused() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().set_len((32 << 20) + 1).unwrap();
+    fails(TlsConfig::builder().ca_file(file.path()).build(), ErrorKind::InvalidConfig, "32 MiB");
 }

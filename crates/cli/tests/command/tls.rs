@@ -1,0 +1,165 @@
+//! The TLS flags.
+
+use urlopener_testkit::{Authority, Identity, Reply, Server, ServerTls};
+
+use crate::shell::Shell;
+
+const OTHER_PIN: &str = "sha256//47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=";
+
+/// A shell in a folder with the certificates and keys of the library's tests.
+fn shell() -> Shell {
+    let shell = Shell::new();
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../net/tests/tls/data")).unwrap() {
+        let entry = entry.unwrap();
+        std::fs::copy(entry.path(), shell.path(entry.file_name().to_str().unwrap())).unwrap();
+    }
+    shell
+}
+
+fn site(shell: &Shell) -> ServerTls {
+    let [site, issuing, key] = ["site.pem", "issuing.pem", "site.key"].map(|name| shell.read(name).unwrap());
+    ServerTls::new(&Identity::from_pem(&(site + &issuing), &key))
+}
+
+fn serving(tls: ServerTls) -> Server {
+    Server::builder().tls(tls.config()).serve(|_| Reply::ok("ok").header("Cache-Control", "max-age=600"))
+}
+
+fn words<'a>(flags: &'a str, url: &'a str) -> Vec<&'a str> {
+    flags.split(' ').chain([url]).collect()
+}
+
+#[test]
+fn a_keys_password_comes_from_pass_or_after_a_colon_and_is_never_shown() {
+    let shell = shell();
+    let server = serving(site(&shell).require_client_cert_from(&shell.read("root.pem").unwrap()));
+    let run = |flags| shell.run(&words(&format!("--cacert root.pem {flags}"), &server.url("/")));
+    run("--cert rsa.pem --key rsa-pbes2.key --pass sésame").prints("ok");
+    run("--cert-type p12 --cert rsa-legacy.p12:sésame").prints("ok");
+    run("--cert-type DER --cert rsa.der --key-type DER --key rsa-der.key").prints("ok");
+    for (flags, cause) in [
+        ("--cert rsa.p12:hunter2", "password is wrong"),
+        ("--cert absent:hunter2", "cannot read absent"),
+        ("--cert rsa.p12", "no password"),
+        ("--cert rsa.pem --key ec.key", "mismatch"),
+    ] {
+        assert!(!run(flags).fails(58, cause).stderr().contains("hunter2"));
+    }
+    if cfg!(unix) {
+        shell.write("a:b", std::fs::read(shell.path("rsa.p12")).unwrap());
+        run(r"--cert a\:b:sésame").prints("ok");
+        run("--cert a:b --pass sésame").prints("ok");
+    }
+}
+
+#[test]
+fn versions_can_be_bounded_on_both_sides() {
+    if cfg!(windows)
+        && urlopener_testkit::skipped_under_wine("its SChannel has no TLS 1.3 or minimum version")
+    {
+        return;
+    }
+    let shell = shell();
+    let [old, new] = [site(&shell).tls12_only(), site(&shell).tls13_only()].map(serving);
+    for (flags, allowed, refused) in
+        [("-k --tls-max 1.2", &old, &new), ("-k --tlsv1.2 --tlsv1.3", &new, &old)]
+    {
+        shell.run(&words(flags, &allowed.url("/"))).prints("ok");
+        shell.run(&words(flags, &refused.url("/"))).fails(35, "handshake");
+    }
+    shell.run(&words("--tlsv1.3 --tls-max 1.2", &old.url("/"))).fails(2, "--tls-max");
+}
+
+#[test]
+fn a_pin_holds_without_verification_and_against_the_cache() {
+    let shell = shell();
+    let server = serving(site(&shell));
+    let run = |flags: &str| shell.run(&words(flags, &server.url("/")));
+    run("--cacert root.pem --cache-dir cache").prints("ok");
+    run(&format!("--cacert root.pem --cache-dir cache --pinnedpubkey {OTHER_PIN}")).fails(90, "pinned");
+    run(&format!("-k --pinnedpubkey {OTHER_PIN}")).fails(90, "pinned");
+    run("-k --pinnedpubkey absent").fails(90, "absent");
+    assert_eq!(server.request_count(), 1);
+    run("-k --pinnedpubkey site.pub").prints("ok");
+    run(&format!("-k --pinnedpubkey {OTHER_PIN};{}", shell.read("site.pin").unwrap())).prints("ok");
+}
+
+#[test]
+fn an_issuing_authority_alone_is_trusted_and_nobody_else() {
+    let shell = shell();
+    let (server, stranger) = (serving(site(&shell)), serving(ServerTls::new(&Authority::new().leaf())));
+    shell.run_with_input(&words("--cacert issuing.pem -T -", &server.url("/a")), "once").prints("ok");
+    assert_eq!(server.requests().iter().map(|request| &request.body[..]).collect::<Vec<_>>(), [b"once"]);
+    shell.run(&words("--cacert issuing.pem", &stranger.url("/"))).fails(60, "certificate");
+}
+
+#[test]
+fn a_proxy_has_tls_flags_of_its_own() {
+    let (shell, authority) = (shell(), Authority::new());
+    shell.write("proxy.pem", authority.pem());
+    let origin = serving(site(&shell));
+    let address = origin.addr();
+    let tls = ServerTls::new(&authority.leaf()).require_client_cert_from(&shell.read("root.pem").unwrap());
+    let proxy = Server::builder().tls(tls.config()).serve(move |_| Reply::tunnel(address));
+    let through = format!("-x {} --proxy-cert rsa.p12:sésame", proxy.url(""));
+    let run = |flags| shell.run(&words(&format!("{through} {flags}"), &origin.url("/")));
+    run("--cacert root.pem --proxy-cacert proxy.pem").prints("ok");
+    run("--cacert root.pem --proxy-insecure").prints("ok");
+    run("-k").fails(60, "proxy");
+    run("--proxy-insecure").fails(60, "certificate");
+    run("-k --proxy-insecure --proxy-pinnedpubkey site.pub").fails(90, "proxy");
+}
+
+#[test]
+fn a_reset_in_the_handshake_is_retried_for_any_method() {
+    let config = Authority::new().server_config();
+    let server = Server::raw(move |conn| {
+        if conn.ordinal() < 2 {
+            return conn.read_bytes(1).map(|_| conn.reset());
+        }
+        conn.start_tls(config.clone())?;
+        conn.read_head()?;
+        conn.reply(Reply::ok("ok"))
+    });
+    let url = format!("https://{}/", server.addr());
+    Shell::new().run(&["-k", &url]).fails(35, "handshake");
+    Shell::new().run(&words("-k -X POST --retry 1", &url)).prints("ok");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs Apache"]
+fn a_certificate_that_apache_asks_for_after_the_handshake_is_sent() {
+    use urlopener::{
+        ClientCertificate, ErrorKind, ProxyHandler, TlsBackend, TlsConfig, TlsVersion, default_builder,
+    };
+
+    let shell = shell();
+    let [chain, key, root] =
+        ["self.pem", "self.key", "root.pem"].map(|name| shell.path(name).display().to_string());
+    let apache = urlopener_testkit::real::Apache::start_with(&format!(
+        "LoadModule ssl_module /usr/lib/apache2/modules/mod_ssl.so
+        SSLEngine on
+        SSLCertificateFile {chain}
+        SSLCertificateKeyFile {key}
+        SSLCACertificateFile {root}
+        <Location /inside>
+            SSLVerifyClient require
+        </Location>"
+    ));
+    apache.root().write("inside", "ok");
+    let url = format!("https://{}/inside", apache.addr());
+    shell.run(&words("--cacert self.pem --cert v1.pem --key v1.key", &url)).prints("ok");
+    shell
+        .run(&words("--cacert self.pem --cert v1.pem --key v1.key --tlsv1.3", &url))
+        .fails(22, "--tls-max 1.2");
+
+    // rustls cannot renegotiate, and says so without waiting.
+    let certificate = ClientCertificate::from_pem_files(shell.path("v1.pem"), shell.path("v1.key")).unwrap();
+    let tls = TlsConfig::builder().backend(TlsBackend::Rustls).max_version(TlsVersion::Tls1_2);
+    let tls = tls.ca_file(chain).client_certificate(certificate).build().unwrap();
+    let opener =
+        default_builder().handler(ProxyHandler::none()).extension(tls).timeout(urlopener_testkit::PATIENCE);
+    let error = opener.build().open(url).unwrap_err();
+    assert!(error.kind() == ErrorKind::Tls && error.to_string().contains("renegotiate"), "{error}");
+}

@@ -1,0 +1,98 @@
+//! The certificates that a program gave to trust, or to distrust.
+
+use std::path::{Path, PathBuf};
+
+use urlopener_core::{Error, ErrorKind, Result};
+
+use super::der::{Reader, SEQUENCE, TAGGED};
+use super::pem::Document;
+use super::x509::{Certificate, covers_servers};
+
+#[derive(Clone)]
+pub(super) enum RootSource {
+    File(PathBuf),
+    Directory(PathBuf),
+    Pem(Vec<u8>),
+}
+
+/// In DER.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Roots {
+    pub(super) trusted: Vec<Vec<u8>>,
+    rejected: Vec<Vec<u8>>,
+}
+
+impl Roots {
+    pub(super) fn load(sources: &[RootSource]) -> Result<Roots> {
+        let mut roots = Roots::default();
+        for source in sources {
+            let found = match source {
+                RootSource::File(path) => Document::read(path)?.certificates()?,
+                RootSource::Directory(path) => certificates_in_directory(path)?,
+                RootSource::Pem(text) => Document::from_bytes(text).certificates()?,
+            };
+            for (der, certificate) in found.iter().filter_map(|der| Some((der, Certificate::parse(der)?))) {
+                let is_trusted = allows_servers(&der[certificate.encoded.len()..]);
+                (if is_trusted { &mut roots.trusted } else { &mut roots.rejected })
+                    .push(certificate.encoded.to_vec());
+            }
+        }
+        roots.trusted.sort();
+        roots.trusted.dedup();
+        roots.trusted.retain(|der| !roots.rejected.contains(der));
+        Ok(roots)
+    }
+
+    /// Whether a certificate that a server showed is a rejected one, or names one as its issuer.
+    pub(super) fn rejects(&self, der: &[u8]) -> bool {
+        let Some(shown) = Certificate::parse(der) else { return false };
+        let names = |list, name| parsed(list).any(|listed| listed.subject == name);
+        // A renewed authority may have the name of a rejected one, and a trusted root may be shown as
+        // cross-signed by one.
+        parsed(&self.rejected).any(|rejected| rejected.encoded == der)
+            || (names(&self.rejected, shown.issuer)
+                && !names(&self.trusted, shown.issuer)
+                && !names(&self.trusted, shown.subject))
+    }
+
+    /// Whether a trusted certificate's own issuer is missing, as for an issuing CA without its root.
+    #[cfg(feature = "native-tls")]
+    pub(super) fn lack_an_issuer(&self) -> bool {
+        let subjects: Vec<_> = parsed(&self.trusted).map(|root| root.subject).collect();
+        parsed(&self.trusted).any(|root| !subjects.contains(&root.issuer))
+    }
+}
+
+fn parsed(list: &[Vec<u8>]) -> impl Iterator<Item = Certificate<'_>> {
+    list.iter().filter_map(|der| Certificate::parse(der))
+}
+
+/// Reads what follows the certificate in a `TRUSTED CERTIFICATE` block: the purposes that it is
+/// trusted for, then those that it is rejected for. As in OpenSSL, a list of the first kind excludes
+/// every purpose that it leaves out.
+fn allows_servers(settings: &[u8]) -> bool {
+    let Some(mut fields) = Reader::sequence(settings) else { return settings.is_empty() };
+    let [trusted, rejected] =
+        [SEQUENCE, TAGGED].map(|tag| fields.read(tag).map(|list| covers_servers(list.fields())));
+    trusted != Some(false) && rejected != Some(true)
+}
+
+/// Such directories also hold revocation lists, notes and dangling links, which are passed over.
+fn certificates_in_directory(path: &Path) -> Result<Vec<Vec<u8>>> {
+    let unusable =
+        || Error::new(ErrorKind::InvalidConfig, format!("cannot take certificates from {}", path.display()));
+    let mut certificates = Vec::new();
+    for entry in path.read_dir().map_err(|error| unusable().with_source(error))? {
+        let file = entry.map_err(|error| unusable().with_source(error))?.path();
+        if file.is_file() {
+            match Document::read(&file).and_then(|document| document.certificates()) {
+                Ok(found) => certificates.extend(found),
+                Err(error) => log::debug!("passing over a file among the trusted roots: {error}"),
+            }
+        }
+    }
+    if certificates.is_empty() {
+        return Err(unusable().with_source("none of its files holds one in PEM format"));
+    }
+    Ok(certificates)
+}

@@ -1,0 +1,118 @@
+//! The fields of a certificate (RFC 5280 §4.1), of any version.
+
+use super::der::{BIT_STRING, INTEGER, OID, Reader, SEQUENCE, TAGGED, Value};
+
+const SERVER_AUTH: &[u8] = b"\x2B\x06\x01\x05\x05\x07\x03\x01";
+const ANY_PURPOSE: &[u8] = b"\x55\x1D\x25\x00";
+
+#[cfg_attr(not(feature = "rustls"), allow(dead_code))]
+pub(super) struct Certificate<'a> {
+    /// Without anything that followed it.
+    pub(super) encoded: &'a [u8],
+    pub(super) issuer: &'a [u8],
+    pub(super) subject: &'a [u8],
+    pub(super) key: PublicKey<'a>,
+    validity: Value<'a>,
+    extensions: Option<Value<'a>>,
+}
+
+/// A `SubjectPublicKeyInfo`.
+#[cfg_attr(not(feature = "rustls"), allow(dead_code))]
+pub(super) struct PublicKey<'a> {
+    pub(super) encoded: &'a [u8],
+    /// An OID and its parameters.
+    pub(super) algorithm: &'a [u8],
+    pub(super) bits: &'a [u8],
+}
+
+impl<'a> PublicKey<'a> {
+    pub(super) fn parse(der: &'a [u8]) -> Option<PublicKey<'a>> {
+        let whole = Reader(der).read(SEQUENCE)?;
+        let mut fields = whole.fields();
+        let algorithm = fields.read(SEQUENCE)?.content;
+        Some(PublicKey {
+            encoded: whole.encoded,
+            algorithm,
+            bits: fields.read(BIT_STRING)?.content.get(1..)?,
+        })
+    }
+}
+
+impl<'a> Certificate<'a> {
+    pub(super) fn parse(der: &'a [u8]) -> Option<Certificate<'a>> {
+        let whole = Reader(der).read(SEQUENCE)?;
+        let mut outer = whole.fields();
+        let mut fields = outer.read(SEQUENCE)?.fields();
+        let (_algorithm, _signature) = (outer.read(SEQUENCE)?, outer.read(BIT_STRING)?);
+        let (_version, _serial, _algorithm) =
+            (fields.read(TAGGED), fields.read(INTEGER)?, fields.read(SEQUENCE)?);
+        Some(Certificate {
+            encoded: whole.encoded,
+            issuer: fields.read(SEQUENCE)?.content,
+            validity: fields.read(SEQUENCE)?,
+            subject: fields.read(SEQUENCE)?.content,
+            key: PublicKey::parse(fields.read(SEQUENCE)?.encoded)?,
+            extensions: fields.find(|field| field.tag == TAGGED + 3),
+        })
+    }
+}
+
+/// Whether a list of purposes has one that covers TLS servers.
+pub(super) fn covers_servers(mut purposes: Reader<'_>) -> bool {
+    purposes.any(|purpose| purpose.tag == OID && matches!(purpose.content, SERVER_AUTH | ANY_PURPOSE))
+}
+
+/// What rustls does not check in a certificate that is trusted for its own sake.
+#[cfg(feature = "rustls")]
+impl<'a> Certificate<'a> {
+    /// The first and last second in which it is valid, counted from 1970.
+    pub(super) fn validity(&self) -> Option<std::ops::RangeInclusive<i64>> {
+        let mut times = self.validity.fields().map(seconds);
+        Some(times.next()??..=times.next()??)
+    }
+
+    pub(super) fn may_serve(&self) -> bool {
+        const EXTENDED_KEY_USAGE: &[u8] = b"\x55\x1D\x25";
+        self.extension(EXTENDED_KEY_USAGE)
+            .is_none_or(|list| Reader::sequence(list).is_some_and(covers_servers))
+    }
+
+    /// RFC 2818 §3.1: the common name counts only if there are no alternative names.
+    pub(super) fn has_only_the_common_name(&self, name: &str) -> bool {
+        const ALTERNATIVE_NAMES: &[u8] = b"\x55\x1D\x11";
+        const COMMON_NAME: &[u8] = b"\x55\x04\x03";
+        let attributes = Reader(self.subject).flat_map(Value::fields);
+        self.extension(ALTERNATIVE_NAMES).is_none()
+            && value_of(COMMON_NAME, attributes)
+                .is_some_and(|text| text.eq_ignore_ascii_case(name.as_bytes()))
+    }
+
+    fn extension(&self, id: &[u8]) -> Option<&'a [u8]> {
+        value_of(id, Reader::sequence(self.extensions?.content)?)
+    }
+}
+
+/// The last field of the entry that starts with the OID `id`.
+#[cfg(feature = "rustls")]
+fn value_of<'a>(id: &[u8], entries: impl Iterator<Item = Value<'a>>) -> Option<&'a [u8]> {
+    entries.map(Value::fields).find_map(|mut fields| {
+        fields.read(OID).filter(|oid| oid.content == id)?;
+        Some(fields.last()?.content)
+    })
+}
+
+/// RFC 5280 §4.1.2.5: `YYMMDDHHMMSSZ` for 1950 to 2049, or `YYYYMMDDHHMMSSZ`.
+#[cfg(feature = "rustls")]
+fn seconds(time: Value<'_>) -> Option<i64> {
+    use urlopener_core::support::{calendar, parse_decimal};
+
+    let (year, rest) = time.content.strip_suffix(b"Z")?.split_last_chunk::<10>()?;
+    let year = match (year.len(), parse_decimal(year)?) {
+        (2, year @ 0..50) => 2000 + year,
+        (2, year) => 1900 + year,
+        (4, year) => year,
+        _ => return None,
+    };
+    let part = |at: usize| parse_decimal(&rest[at..at + 2]);
+    calendar::to_unix_seconds([year, part(0)?, part(2)?], [part(4)?, part(6)?, part(8)?])
+}

@@ -1,0 +1,8 @@
+//! TLS, on every backend that is built in. `data/make.sh` made the files in `data`.
+
+mod handshakes;
+mod keys;
+mod pem;
+mod pins;
+mod roots;
+mod support;
