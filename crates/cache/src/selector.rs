@@ -4,7 +4,7 @@
 use urlopener_core::Request;
 use urlopener_core::http::header::{self, COOKIE, VARY};
 use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue};
-use urlopener_core::support::{SentAs, header_list};
+use urlopener_core::support::{PinnedKeys, SentAs, header_list};
 
 use crate::credentials::{self, is_credential};
 use crate::entry::{Entry, Head, Id, Scope, Selector};
@@ -65,6 +65,10 @@ impl Requester<'_> {
         }
         if scope.handler {
             digest.add("handler").add(self.handler.0);
+        }
+        // Whatever the scope, a response from a server with another key is not the one asked for.
+        for hash in self.req.extension().map_or(&[][..], PinnedKeys::hashes) {
+            digest.add("pin").add(hash);
         }
         Selector { scope, digest: digest.finish() }
     }
