@@ -63,6 +63,9 @@ pub(crate) struct RequestArgs {
     /// Send HEAD, and print the head
     #[arg(short = 'I', long, conflicts_with_all = ["fields", "uploads"])]
     pub(crate) head: bool,
+    /// List only the names in an FTP directory
+    #[arg(short, long, conflicts_with = "uploads")]
+    pub(crate) list_only: bool,
     /// Ask an HTTP server for these bytes only, as in 0-499, 500- or -500
     #[arg(short, long, value_name = "RANGE", value_parser = values::range, conflicts_with = "uploads")]
     pub(crate) range: Option<String>,

@@ -69,6 +69,9 @@ impl<'a> Template<'a> {
             req.set_url(upload_url(url.clone(), path))?;
             req = req.with_method(Method::PUT).with_body(inputs.stream(path)?).without_header(CONTENT_TYPE);
         }
+        if flags.list_only && matches!(req.scheme(), "ftp" | "ftps") {
+            req.set_url(names_url(url.clone()))?;
+        }
         if let Some(method) = flags.method.as_deref().or(flags.head.then_some("HEAD")) {
             req.set_method(method)?;
         }
@@ -110,6 +113,12 @@ impl<'a> Template<'a> {
         }
         self.args.request.expect100_timeout.map_or(options, |timeout| options.with_continue_timeout(timeout))
     }
+}
+
+/// RFC 1738 §3.2.2: the type `d` asks for the names in a directory.
+fn names_url(mut url: Url) -> Url {
+    url.set_path(&format!("/{};type=d", url.path().strip_prefix('/').unwrap_or_default()));
+    url
 }
 
 /// A URL that names a directory gets the file's name.

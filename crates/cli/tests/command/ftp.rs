@@ -47,14 +47,14 @@ fn session(conn: &mut Conn, authority: Option<&Authority>, stored: &Mutex<Vec<St
             ("PWD", _) => conn.send("257 \"/\"\r\n")?,
             ("TYPE" | "CWD" | "PBSZ" | "PROT" | "NOOP", _) => conn.send("200 fine\r\n")?,
             ("EPSV", _) => conn.send(format!("229 (|||{}|)\r\n", listener.local_addr()?.port()))?,
-            ("RETR" | "STOR", _) => {
+            ("RETR" | "STOR" | "NLST", _) => {
                 conn.send("150 open\r\n")?;
                 let mut data = conn.accept_from(&listener)?;
                 if let Some(tls) = &tls {
                     data.start_tls(tls.clone())?;
                     login += &format!("{:?}", data.tls().unwrap().handshake_kind().unwrap());
                 }
-                if command == "RETR" {
+                if command != "STOR" {
                     data.send(&login)?;
                 } else {
                     let mut upload = format!("{argument}=");
@@ -105,4 +105,13 @@ fn required_tls_resumes_its_session_and_is_never_given_up() {
     shell.run(&["--ssl-reqd", "--cacert", "root.pem", "-u", "a:b", &secure.url("/a")]).prints("a;b;Resumed");
     shell.run(&["--ssl-reqd", &secure.url("/a")]).fails(60, "certificate");
     shell.run(&["--ssl-reqd", &plain.url("/a")]).fails(35, "TLS is required");
+}
+
+#[test]
+fn list_only_asks_for_names() {
+    let ftp = Ftp::new(None);
+    for path in ["", "/", "/pub/"] {
+        let trace = Shell::new().run(&["-lv", &ftp.url(path)]).exits(0).stderr();
+        assert!(trace.contains("NLST"), "{trace}");
+    }
 }
