@@ -7,8 +7,9 @@ use std::str::FromStr;
 use http::HeaderValue;
 use url::Host;
 
+use crate::proxy_setting::ProxySetting;
 use crate::support::mask;
-use crate::{Credentials, Error, ErrorKind, Origin, Result, Url};
+use crate::{ConnectionLogin, Credentials, Error, ErrorKind, Result};
 
 /// A proxy server, with the credentials for it.
 ///
@@ -16,12 +17,12 @@ use crate::{Credentials, Error, ErrorKind, Origin, Result, Url};
 /// follow a redirect.
 ///
 /// ```
-/// use urlopener_core::{Proxy, ProxyKind};
+/// use urlopener::{Proxy, ProxyKind};
 ///
 /// let proxy: Proxy = "ann:secret@proxy.example.org:3128".parse()?;
 /// assert_eq!((proxy.kind(), proxy.port()), (ProxyKind::Http, 3128));
 /// assert_eq!(proxy.to_string(), "http://proxy.example.org:3128");
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Proxy {
@@ -30,6 +31,7 @@ pub struct Proxy {
     port: u16,
     credentials: Option<Credentials>,
     authorization: Option<HeaderValue>,
+    login: Option<Box<ConnectionLogin>>,
 }
 
 /// The protocol that a [`Proxy`] speaks.
@@ -46,7 +48,7 @@ pub enum ProxyKind {
     Socks4a,
     /// `socks5://`. Names are resolved here.
     Socks5,
-    /// `socks5h://`. The proxy resolves names.
+    /// `socks5h://`, or `socks://` with no version. The proxy resolves names.
     Socks5h,
 }
 
@@ -89,8 +91,8 @@ pub enum Route<'a> {
 impl Proxy {
     /// The same proxy, logged in to with these credentials.
     ///
-    /// A SOCKS proxy gets them in its handshake; an HTTP proxy gets them from the proxy
-    /// authentication handlers when it asks. A tunnel is only reused for the same credentials.
+    /// A SOCKS proxy gets them in its handshake. An HTTP proxy gets them from the proxy
+    /// authentication handlers, by default as Basic with the first request. A tunnel is only reused for the same credentials.
     #[must_use]
     pub fn with_credentials(self, credentials: Credentials) -> Proxy {
         Proxy { credentials: Some(credentials), ..self }
@@ -101,6 +103,13 @@ impl Proxy {
     pub fn with_authorization(self, mut value: HeaderValue) -> Proxy {
         value.set_sensitive(true);
         Proxy { authorization: Some(value), ..self }
+    }
+
+    /// The same proxy, with a login that the transport carries out on each connection to it. The
+    /// login takes the place of any [`authorization`](Proxy::authorization).
+    #[must_use]
+    pub fn with_login(self, login: ConnectionLogin) -> Proxy {
+        Proxy { login: Some(Box::new(login)), ..self }
     }
 
     /// The protocol.
@@ -127,41 +136,42 @@ impl Proxy {
     pub fn authorization(&self) -> Option<&HeaderValue> {
         self.authorization.as_ref()
     }
+
+    /// The login from [`with_login`](Proxy::with_login).
+    pub fn login(&self) -> Option<&ConnectionLogin> {
+        self.login.as_deref()
+    }
 }
 
 impl FromStr for Proxy {
     type Err = Error;
 
     /// Reads `[scheme://][user:password@]host[:port]`. The scheme defaults to `http`.
+    ///
+    /// The login ends at the last `@`. It is percent-decoded, but may hold `\`, `/` and `@` as they
+    /// are. Text that could name more than one host, such as `http:/proxy` or `10.0.1:3128`, is an
+    /// [`ErrorKind::Proxy`].
     fn from_str(text: &str) -> Result<Proxy> {
         let text = text.trim();
-        let text = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
-        let unusable = |why: &dyn fmt::Display| {
-            Error::new(
-                ErrorKind::Proxy,
-                format!("cannot use the proxy {}: {why}", mask::malformed_url(&text)),
-            )
+        let unusable = |why: &str| {
+            Error::new(ErrorKind::Proxy, format!("cannot use the proxy {}: {why}", mask::malformed_url(text)))
         };
-        if text.contains(char::is_control) {
-            return Err(unusable(&"it holds a control character"));
-        }
-        let url = Url::parse(&text).map_err(|error| unusable(&error))?;
-        // `http://user:12#34@host` parses, with `user` as its host.
-        if url[url::Position::BeforePath..].contains('@') {
-            return Err(unusable(&"a /, ? or # in its password must be percent-encoded"));
-        }
-        let kind = ProxyKind::ALL
-            .into_iter()
-            .find(|kind| kind.scheme() == url.scheme())
-            .ok_or_else(|| unusable(&"its scheme is not http, https, socks4, socks4a, socks5 or socks5h"))?;
-        let origin = Origin::of(&url).ok_or_else(|| unusable(&"it has no valid host"))?;
-        Ok(Proxy {
-            kind,
-            host: origin.host().clone(),
-            port: origin.port().unwrap_or(1080),
-            credentials: Credentials::from_url(&url),
-            authorization: None,
-        })
+        let ProxySetting { scheme, credentials, host, port } = ProxySetting::parse(text).map_err(unusable)?;
+        let kind = match scheme.unwrap_or("http") {
+            // GNOME writes this, and browsers take it for version 5.
+            name if name.eq_ignore_ascii_case("socks") => ProxyKind::Socks5h,
+            name => {
+                ProxyKind::ALL.into_iter().find(|kind| name.eq_ignore_ascii_case(kind.scheme())).ok_or_else(
+                    || unusable("its scheme is not http, https, socks4, socks4a, socks5 or socks5h"),
+                )?
+            }
+        };
+        let port = port.unwrap_or(match kind {
+            ProxyKind::Http => 80,
+            ProxyKind::Https => 443,
+            _ => 1080,
+        });
+        Ok(Proxy { kind, host, port, credentials, authorization: None, login: None })
     }
 }
 

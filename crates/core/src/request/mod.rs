@@ -6,6 +6,7 @@ mod content_type;
 mod convert;
 mod follow_up;
 mod headers;
+mod login;
 mod options;
 mod url_text;
 
