@@ -1,7 +1,6 @@
 //! One request and its response, on a new or a pooled connection.
 
-use urlopener_core::http::StatusCode;
-use urlopener_core::{ErrorKind, Request, Response, Result};
+use urlopener_core::{Response, Result};
 use urlopener_net::{Connection, Pool, WIRE_LOG};
 
 use crate::request_head::RequestHead;
@@ -15,37 +14,19 @@ pub(crate) fn open(
     mut first: Option<Connection>,
     connect: impl Fn() -> Result<Connection>,
 ) -> Result<Response> {
-    let req = plan.req;
     loop {
         let mut conn = first.take().map_or_else(&connect, Ok)?;
         let mut upload = Upload::new(&plan, &mut conn);
         let outcome = upload.run();
-        let heard_nothing = upload.heard_nothing();
+        let can_repeat = outcome.as_ref().is_err_and(|error| upload.can_repeat_after(error));
         match outcome {
-            // RFC 9110 §10.1.1: something on the way does not know `Expect`.
-            Ok(reply)
-                if plan.expects_continue
-                    && !reply.follows_whole_request
-                    && reply.head.status() == StatusCode::EXPECTATION_FAILED
-                    && req.body().check_unspent().is_ok() =>
-            {
-                plan.expects_continue = false;
-            }
+            Ok(reply) if reply.refuses_expectation(&plan) => plan.expects_continue = false,
             Ok(reply) => return Ok(reply.into_response(&plan, conn, pool)),
             // The server closed an idle connection just as we used it (RFC 9112 §9.3.1).
-            Err(error)
-                if error.kind() == ErrorKind::ConnectionLost
-                    && conn.is_reused()
-                    && heard_nothing
-                    && is_repeatable(req) =>
-            {
+            Err(_) if can_repeat && conn.is_reused() => {
                 log::debug!(target: WIRE_LOG, "* the idle connection was dead; sending again on a new one");
             }
             Err(error) => return Err(error),
         }
     }
-}
-
-fn is_repeatable(req: &Request) -> bool {
-    req.method().is_idempotent() && req.body().is_replayable()
 }

@@ -5,6 +5,7 @@
 mod body;
 mod exchange;
 mod framing;
+mod login;
 mod options;
 mod reply;
 mod request_head;
@@ -142,5 +143,8 @@ fn open<'a>(
     let plan = RequestHead::plan(req)?;
     req.body().check_unspent()?;
     let pool = req.extension().unwrap_or(own_pool);
+    if login::is_needed(req) {
+        return login::open(plan, pool, pool.take(dialer), || connect(dialer));
+    }
     exchange::open(plan, pool, pool.take(dialer), || connect(dialer))
 }

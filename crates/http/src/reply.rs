@@ -2,11 +2,12 @@
 
 use urlopener_core::http::StatusCode;
 use urlopener_core::http::header::CONTENT_LENGTH;
+use urlopener_core::support::header_list;
 use urlopener_core::{BodyReader, Response, Result};
 use urlopener_net::{Connection, Head, Pool, ReplyLimits};
 
 use crate::body::{self, Held, Parser};
-use crate::framing::Framing;
+use crate::framing::{End, Framing};
 use crate::request_head::RequestHead;
 
 pub(crate) struct Reply {
@@ -39,6 +40,29 @@ impl Reply {
     /// Whether all the content is held.
     pub(crate) fn is_whole(&self) -> bool {
         self.parser.is_whole()
+    }
+
+    /// Whether something on the way does not know `Expect` (RFC 9110 §10.1.1), and the request can
+    /// be sent again without it.
+    #[inline]
+    pub(crate) fn refuses_expectation(&self, plan: &RequestHead<'_>) -> bool {
+        plan.expects_continue
+            && !self.follows_whole_request
+            && self.head.status() == StatusCode::EXPECTATION_FAILED
+            && plan.req.body().check_unspent().is_ok()
+    }
+
+    /// Reads past the body, and tells whether the connection can take a login's next leg.
+    pub(crate) fn skip_body(&mut self, plan: &RequestHead<'_>, conn: &mut Connection) -> Result<bool> {
+        // HTTP/1.0 proxies that speak NTLM say so in a header of their own.
+        let proxy_keeps_alive = self.framing.end != End::Close
+            && self.head.status() == StatusCode::PROXY_AUTHENTICATION_REQUIRED
+            && header_list(self.head.headers(), "proxy-connection")
+                .any(|word| word.eq_ignore_ascii_case(b"keep-alive"));
+        let is_kept = (self.framing.keeps_alive || proxy_keeps_alive)
+            && self.follows_whole_request
+            && !plan.asks_to_close;
+        Ok(is_kept && body::skip(conn, &mut self.parser)?)
     }
 
     /// Makes the response. The connection goes to `pool` after the body, if it can be used again.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use urlopener_core::http::HeaderValue;
 use urlopener_core::support::Process;
-use urlopener_core::{Proxy, UnixSocket};
+use urlopener_core::{ConnectionLogin, Proxy, UnixSocket};
 
 use crate::filter::Filters;
 use crate::options::SocketOptions;
@@ -14,9 +14,9 @@ use crate::setting::SettingId;
 
 /// Everything that decides whether a connection can serve a request.
 ///
-/// That is its origin and IPv6 zone, its proxy and proxy credentials, its TLS settings, resolver,
-/// host map, connector, socket options, Unix socket and guards, and the process that opened it. A
-/// transport that keeps connections must reuse one only if its key
+/// That is its origin and IPv6 zone, its proxy and proxy credentials, any login on the connection, its
+/// TLS settings, resolver, host map, connector, socket options, Unix socket and guards, and the
+/// process that opened it. A transport that keeps connections must reuse one only if its key
 /// [`matches`](ConnectionKey::matches) the new request's dialer.
 #[derive(Clone)]
 pub struct ConnectionKey(Arc<Parts>);
@@ -26,6 +26,8 @@ struct Parts {
     scheme: String,
     authority: String,
     zone: Option<String>,
+    /// A server takes every request on a connection for that of the user who logged in on it.
+    login: Option<ConnectionLogin>,
     proxy: Option<Proxy>,
     forwarded: bool,
     tunnel_authorization: Option<HeaderValue>,
@@ -62,6 +64,7 @@ impl ConnectionKey {
             scheme: plan.req.scheme().to_owned(),
             authority: plan.authority().to_owned(),
             zone: plan.req.zone().map(str::to_owned),
+            login: plan.req.connection_login().cloned(),
             proxy: plan.proxy().cloned(),
             forwarded: plan.is_forwarded(),
             tunnel_authorization: tunnel_identity(plan).cloned(),
@@ -79,6 +82,7 @@ impl ConnectionKey {
         parts.authority == plan.authority()
             && parts.scheme == plan.req.scheme()
             && parts.zone.as_deref() == plan.req.zone()
+            && parts.login.as_ref() == plan.req.connection_login()
             && parts.settings == SettingIds::of(plan)
             && parts.filters.as_ref() == plan.filters
             && parts.options.as_ref() == plan.options
@@ -89,6 +93,7 @@ impl ConnectionKey {
                 (Some(ours), Some(theirs)) => {
                     (ours.kind(), ours.host(), ours.port()) == (theirs.kind(), theirs.host(), theirs.port())
                         && parts.forwarded == plan.is_forwarded()
+                        && ours.login() == theirs.login()
                         // A forwarding proxy is shown credentials with each request.
                         && (parts.forwarded || ours.credentials() == theirs.credentials())
                         && parts.tunnel_authorization.as_ref() == tunnel_identity(plan)

@@ -116,8 +116,24 @@ pub fn header(name: &HeaderName, value: &HeaderValue) -> String {
         return HIDDEN.to_owned();
     }
     let text = printable(value.as_bytes());
+    if challenge {
+        return without_tokens(&text);
+    }
     let holds_url = matches!(name.as_str(), "location" | "content-location" | "uri" | "referer" | "link");
     if holds_url { url(&text) } else { text }
+}
+
+/// Masks the token that a scheme such as NTLM or Negotiate sends in place of parameters.
+fn without_tokens(challenges: &str) -> String {
+    let mask = |member: &str| match member.trim().split_once(' ') {
+        Some((scheme, token))
+            if !scheme.contains(['=', '"']) && !token.trim_end_matches('=').contains(['=', '"']) =>
+        {
+            member.trim_end().strip_suffix(token).unwrap_or_default().to_owned() + HIDDEN
+        }
+        _ => member.to_owned(),
+    };
+    Vec::from_iter(challenges.split(',').map(mask)).join(",")
 }
 
 /// Headers whose `Debug` output is masked.

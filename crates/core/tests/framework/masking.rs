@@ -114,3 +114,11 @@ fn a_url_that_can_be_read_in_two_ways_shows_the_secrets_of_neither() {
         }
     }
 }
+
+#[test]
+fn a_challenge_is_shown_without_its_token() {
+    let value = r#"NTLM TlRMTVNTUAAC, Negotiate  YII= , Basic realm="a b", Digest realm=r, qop=auth, Bearer"#;
+    let shown =
+        urlopener_core::support::mask::header(&http::header::WWW_AUTHENTICATE, &value.parse().unwrap());
+    assert_eq!(shown, r#"NTLM ***, Negotiate ***, Basic realm="a b", Digest realm=r, qop=auth, Bearer"#);
+}

@@ -56,8 +56,13 @@ impl<'a> Upload<'a> {
         Upload { plan, conn, limits, state, interim, early: None, room: SMALL_REPLY, broken: None }
     }
 
-    pub(crate) fn heard_nothing(&self) -> bool {
-        self.interim.last().is_none()
+    /// Whether the connection died before any reply, and the request is safe to send again.
+    pub(crate) fn can_repeat_after(&self, error: &Error) -> bool {
+        let req = self.plan.req;
+        error.kind() == ErrorKind::ConnectionLost
+            && self.interim.last().is_none()
+            && req.method().is_idempotent()
+            && req.body().is_replayable()
     }
 
     pub(crate) fn run(&mut self) -> Result<Reply> {
