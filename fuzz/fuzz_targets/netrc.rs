@@ -1,4 +1,5 @@
-//! Errors name a line, line endings do not matter, and any quoted password comes back as it was.
+//! Errors name a line, line endings do not matter, odd lines cost no earlier entry, and any
+//! quoted password comes back as it was.
 
 #![no_main]
 
@@ -24,6 +25,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
 
     // A NUL marks a file as UTF-16 or as no text at all.
     if !data.contains(&0) {
+        let after_two = [b"machine a.test login ann password 1\nmachine b.test\n", data].concat();
+        assert_eq!(login(&after_two, "https://a.test/").unwrap(), Some(Credentials::new("ann", "1")));
+
         let mut file = b"machine a.test login ann password \"".to_vec();
         for &byte in data {
             match byte {

@@ -2,28 +2,38 @@
 
 use std::fmt;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use urlopener_core::http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
 use urlopener_core::http::{HeaderValue, StatusCode};
 use urlopener_core::{
-    Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result, UrlScope, order,
+    Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result, Url, UrlScope, order,
 };
 
 use crate::AuthChallenge;
+use crate::callback::set_apart;
 use crate::login::{Side, send_again};
-use crate::sync::{Turns, lock};
+use crate::sync::{SlowLock, lock};
 
-type Refresh = dyn Fn(&dyn OpenerDirector) -> Result<String> + Send + Sync;
+/// A token is replaced a tenth of its lifetime early, but by no more than this.
+const MAX_HEAD_START: Duration = Duration::from_secs(30);
+
+type Refresh = dyn Fn(&dyn OpenerDirector) -> Result<(String, Option<Duration>)> + Send + Sync;
 
 /// Sends a bearer token to one origin, or to the URLs below a path of it, and to nobody else.
 ///
 /// With a [refresh callback](Self::with_refresh), a 401 gets a new token and one more try. Threads
-/// that find the same token expired share one refresh. A request with an `Authorization` header of
-/// its own is left alone. Clones share the token, until a `with_*` method sets one apart.
+/// that find the same token expired share one refresh, and each stops waiting for it at its own
+/// deadline or when it is cancelled.
+///
+/// A request with an `Authorization` header of its own is left alone. Where several of these
+/// handlers cover a URL, the one with the longest path sends its token. Of two for the same scope,
+/// the one that was added later does.
+///
+/// Clones share the token. A `with_*` method gives a handler that no longer shares it.
 ///
 /// ```
-/// use urlopener_auth::HttpBearerAuthHandler;
-/// use urlopener_core::{Body, Request};
+/// use urlopener::{Body, HttpBearerAuthHandler, Request, build_opener};
 ///
 /// let bearer = HttpBearerAuthHandler::new("https://api.example.org")?
 ///     .with_token("first-token")?
@@ -31,7 +41,8 @@ type Refresh = dyn Fn(&dyn OpenerDirector) -> Result<String> + Send + Sync;
 ///         let form = Body::form([("refresh_token", "r3fresh")]);
 ///         opener.open(Request::new("https://api.example.org/token")?.with_body(form))?.text()
 ///     });
-/// # Ok::<(), urlopener_core::Error>(())
+/// let opener = build_opener(bearer);
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct HttpBearerAuthHandler {
@@ -42,13 +53,26 @@ pub struct HttpBearerAuthHandler {
 
 #[derive(Default)]
 struct Shared {
-    header: Mutex<Option<HeaderValue>>,
-    turns: Turns,
+    token: Mutex<Option<Arc<Token>>>,
+    refreshing: SlowLock,
 }
 
-/// On a request in flight: which handler put which header on it.
+struct Token {
+    header: HeaderValue,
+    replace_at: Option<Instant>,
+}
+
+/// On a request being sent: the handler with the best claim to its URL so far.
 #[derive(Clone)]
-struct Sent(Arc<Shared>, HeaderValue);
+struct Claim {
+    handler: Arc<Shared>,
+    url: Url,
+    path_length: usize,
+    /// It was made in `default_open`, so later handlers have yet to make theirs.
+    is_late: bool,
+    /// The token that the handler has put on the request.
+    sent: Option<Arc<Token>>,
+}
 
 /// On a `retry()` copy: its token was refreshed once already.
 #[derive(Clone)]
@@ -63,61 +87,126 @@ impl HttpBearerAuthHandler {
 
     /// Starts with this token, which must be one that [`set_token`](Self::set_token) takes.
     pub fn with_token(self, token: impl AsRef<str>) -> Result<Self> {
-        let handler = self.apart();
+        let handler = self.unshared();
         handler.set_token(token).map(|()| handler)
     }
 
-    /// Gets tokens from `refresh`, whose error ends the open.
+    /// Gets tokens from `refresh`.
     ///
     /// The callback is given the opener, with the deadline of the request that waits for it. What
     /// it opens on its own thread gets no token from this handler. It is not called for a 401 that
     /// blames something other than the token, such as `insufficient_scope`.
+    ///
+    /// Its error ends the open. A bad status from the token endpoint becomes an
+    /// [`ErrorKind::LoginRefused`] that has the original error as its source, so that it cannot be
+    /// taken for the API's own answer.
     #[must_use]
     pub fn with_refresh(
         self,
         refresh: impl Fn(&dyn OpenerDirector) -> Result<String> + Send + Sync + 'static,
     ) -> Self {
-        HttpBearerAuthHandler { refresh: Some(Arc::new(refresh)), ..self.apart() }
+        self.with_expiring_refresh(move |opener| Ok((refresh(opener)?, None)))
+    }
+
+    /// As [`with_refresh`](Self::with_refresh), for a callback that also says how long the token
+    /// lasts: a `Duration`, or an `Option` of one. The token is then replaced shortly before it
+    /// expires, which spares a 401 and sending a body twice.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use urlopener::{HttpBearerAuthHandler, Request};
+    ///
+    /// let bearer = HttpBearerAuthHandler::new("https://api.example.org")?.with_expiring_refresh(|opener| {
+    ///     let token = opener.open(Request::post("https://login.example.org/token")?)?.text()?;
+    ///     Ok((token, Duration::from_secs(3600)))
+    /// });
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_expiring_refresh<L: Into<Option<Duration>>>(
+        self,
+        refresh: impl Fn(&dyn OpenerDirector) -> Result<(String, L)> + Send + Sync + 'static,
+    ) -> Self {
+        let refresh =
+            move |opener: &dyn OpenerDirector| refresh(opener).map(|(token, life)| (token, life.into()));
+        HttpBearerAuthHandler { refresh: Some(Arc::new(refresh)), ..self.unshared() }
     }
 
     /// Sends this token from now on, without any white space around it. It fails if the token is
     /// empty, or holds anything but visible ASCII.
     pub fn set_token(&self, token: impl AsRef<str>) -> Result<()> {
-        let token = token.as_ref().trim();
+        self.store(token.as_ref(), None)
+    }
+
+    /// Forgets the token.
+    pub fn clear(&self) {
+        *lock(&self.shared.token) = None;
+    }
+
+    fn store(&self, token: &str, replace_at: Option<Instant>) -> Result<()> {
+        // A token that was read from a file may start with a byte-order mark.
+        let token = token.trim_start_matches('\u{feff}').trim();
         if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
             let message = "a bearer token must be one word of visible ASCII, without \"Bearer\" before it";
             return Err(Error::new(ErrorKind::InvalidHeader, message));
         }
         let mut header = HeaderValue::try_from(format!("Bearer {token}"))?;
         header.set_sensitive(true);
-        *lock(&self.shared.header) = Some(header);
+        *lock(&self.shared.token) = Some(Arc::new(Token { header, replace_at }));
         Ok(())
-    }
-
-    /// Forgets the token.
-    pub fn clear(&self) {
-        *lock(&self.shared.header) = None;
     }
 
     /// Handlers that are made from clones of one may well be for different users.
-    fn apart(self) -> Self {
-        let shared = Shared { header: Mutex::new(self.header()), turns: Turns::default() };
+    fn unshared(self) -> Self {
+        let shared = Shared { token: Mutex::new(self.token()), refreshing: SlowLock::default() };
         HttpBearerAuthHandler { shared: Arc::new(shared), ..self }
     }
 
-    fn header(&self) -> Option<HeaderValue> {
-        lock(&self.shared.header).clone()
+    fn token(&self) -> Option<Arc<Token>> {
+        lock(&self.shared.token).clone()
     }
 
-    /// Asks the callback, unless another thread has replaced `old` by the time it is our turn.
-    fn renew(&self, old: Option<&HeaderValue>, req: &Request, parent: &dyn OpenerDirector) -> Result<()> {
+    /// Asks the callback, unless another thread replaces `old` while this one waits.
+    fn replace(&self, old: Option<&Arc<Token>>, req: &Request, parent: &dyn OpenerDirector) -> Result<()> {
         let Some(refresh) = &self.refresh else { return Ok(()) };
-        let turn = self.shared.turns.take(req.deadline(), "token refresh")?;
-        if turn.is_some() && self.header().is_none_or(|current| Some(&current) == old) {
-            self.set_token(refresh(parent)?)?;
+        let guard = self.shared.refreshing.acquire(&req.wait())?;
+        let is_replaced = self.token().is_some_and(|now| old.is_none_or(|old| !Arc::ptr_eq(old, &now)));
+        if guard.is_none() || is_replaced {
+            return Ok(());
         }
-        Ok(())
+        let asked_at = Instant::now();
+        let (token, lifetime) =
+            refresh(parent).map_err(|error| set_apart(error, format_args!("a token for {}", self.scope)))?;
+        self.store(&token, lifetime.and_then(|lifetime| asked_at.checked_add(time_to_keep(lifetime))))
     }
+
+    /// Takes the request from any bearer handler that came earlier and is no narrower.
+    fn claim(&self, req: &mut Request, is_late: bool) {
+        let path_length = self.scope.path().len();
+        match current_claim(req) {
+            Some(rival) if rival.path_length > path_length => return,
+            Some(Claim { sent: Some(token), .. }) if req.header(AUTHORIZATION) == Some(&token.header) => {
+                req.headers_mut().remove(AUTHORIZATION);
+            }
+            _ => {}
+        }
+        let claim =
+            Claim { handler: self.shared.clone(), url: req.url().clone(), path_length, is_late, sent: None };
+        req.extensions_mut().insert(claim);
+    }
+
+    fn own_claim<'a>(&self, req: &'a Request) -> Option<&'a Claim> {
+        req.extensions().get::<Claim>().filter(|claim| Arc::ptr_eq(&claim.handler, &self.shared))
+    }
+}
+
+/// A claim lapses when a handler changes the URL.
+fn current_claim(req: &Request) -> Option<&Claim> {
+    req.extensions().get::<Claim>().filter(|claim| claim.url == *req.url())
+}
+
+fn time_to_keep(lifetime: Duration) -> Duration {
+    lifetime - (lifetime / 10).min(MAX_HEAD_START)
 }
 
 /// Many servers send a bare 401 for an expired token, so only another named error speaks against it.
@@ -144,30 +233,51 @@ impl Handler for HttpBearerAuthHandler {
         self.scope.contains(req.url())
     }
 
-    fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+    /// Claiming a stage early spares a handler that will lose from refreshing its token.
+    fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
         // A handler that wraps this one may not have asked `applies_to`.
-        if !self.applies_to(req) || !Side::Origin.is_vacant(req) || self.shared.turns.is_mine() {
+        if self.applies_to(req) {
+            self.claim(req, false);
+        }
+        Ok(())
+    }
+
+    fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
+        if !self.applies_to(req) {
             return Ok(None);
         }
-        if self.header().is_none() {
-            self.renew(None, req, parent)?;
+        // The first stage settled it, unless the URL has changed since.
+        if current_claim(req).is_none_or(|claim| claim.is_late) {
+            self.claim(req, true);
         }
-        if let Some(header) = self.header() {
-            req.add_unredirected_header(AUTHORIZATION, header.clone())?;
-            req.extensions_mut().insert(Sent(self.shared.clone(), header));
+        let is_free = Side::Origin.is_vacant(req) && !Side::Origin.is_answered(req);
+        if self.own_claim(req).is_none() || !is_free || self.shared.refreshing.is_held_by_this_thread() {
+            return Ok(None);
+        }
+        let held = self.token();
+        if held.as_ref().is_none_or(|token| token.replace_at.is_some_and(|at| at <= Instant::now())) {
+            self.replace(held.as_ref(), req, parent)?;
+        }
+        if let Some(token) = self.token() {
+            req.add_unredirected_header(AUTHORIZATION, token.header.clone())?;
+            if let Some(claim) = req.extensions_mut().get_mut::<Claim>() {
+                claim.sent = Some(token);
+            }
         }
         Ok(None)
     }
 
     fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
-        let ours = req.extensions().get::<Sent>().filter(|sent| Arc::ptr_eq(&sent.0, &self.shared));
+        let sent = self.own_claim(req).and_then(|claim| claim.sent.as_ref());
         let is_first = req.extensions().get::<Refreshed>().is_none();
-        let Some(Sent(_, old)) = ours.filter(|_| is_first && blames_token(&resp)) else {
+        let Some(old) = sent.filter(|_| is_first && blames_token(&resp)) else {
             return Ok(Outcome::Pass(resp));
         };
-        self.renew(Some(old), req, parent)?;
-        match self.header() {
-            Some(new) if new != old => send_again(req.retry().with_extension(Refreshed), resp, parent),
+        self.replace(Some(old), req, parent)?;
+        match self.token() {
+            Some(new) if new.header != old.header => {
+                send_again(req.retry().with_extension(Refreshed), resp, parent)
+            }
             _ => Ok(Outcome::Pass(resp)),
         }
     }
@@ -178,5 +288,16 @@ impl fmt::Debug for HttpBearerAuthHandler {
         f.debug_struct("HttpBearerAuthHandler")
             .field("scope", &self.scope.to_string())
             .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_token_is_replaced_a_little_before_it_expires() {
+        let kept = [0, 10, 3600].map(|seconds| time_to_keep(Duration::from_secs(seconds)).as_secs());
+        assert_eq!(kept, [0, 9, 3570]);
     }
 }

@@ -10,10 +10,11 @@ use urlopener_core::support::mask;
 /// One challenge of a `WWW-Authenticate` or `Proxy-Authenticate` header, for schemes of your own.
 ///
 /// Parsing takes linear time and never fails: what is malformed is skipped, so that one odd
-/// challenge does not hide the others. Values are bytes, since a realm need not be UTF-8.
+/// challenge does not hide the others. Values are bytes, since a realm need not be UTF-8. A value
+/// may be in single quotes, and a realm without quotes may hold spaces.
 ///
 /// ```
-/// use urlopener_auth::AuthChallenge;
+/// use urlopener::AuthChallenge;
 ///
 /// let offered = AuthChallenge::parse(r#"Negotiate YII=, Basic realm="sales, east", charset=UTF-8"#);
 /// assert_eq!(offered[0].token68(), Some("YII="));
@@ -91,13 +92,14 @@ impl fmt::Debug for AuthChallenge {
         let params: Vec<_> = self.params().map(|(name, value)| (name, mask::printable(value))).collect();
         f.debug_struct("AuthChallenge")
             .field("scheme", &self.scheme)
-            .field("token68", &self.token68)
+            .field("token68", &self.token68.as_ref().map(|_| "***"))
             .field("params", &params)
             .finish()
     }
 }
 
-fn text(bytes: &[u8]) -> Cow<'_, str> {
+/// UTF-8, or else Latin-1.
+pub(crate) fn text(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), Cow::Borrowed)
 }
 
@@ -145,7 +147,8 @@ impl Parser {
                 input.value();
             } else if input.eat(b'=') {
                 input.skip_space();
-                self.param(word, input.value());
+                let words = word.eq_ignore_ascii_case(b"realm").then(|| input.bare_words()).flatten();
+                self.param(word, words.unwrap_or_else(|| input.value()));
             } else if after_comma && (spaced || input.at_separator()) {
                 self.scheme(word, &mut input);
             }
@@ -202,8 +205,31 @@ impl<'a> Input<'a> {
         })
     }
 
+    /// Text without quotes up to the next comma, unless another parameter starts before that.
+    fn bare_words(&mut self) -> Option<Vec<u8>> {
+        let mut ahead = *self;
+        let words = ahead.take_while(|byte| !b",=\"'".contains(&byte));
+        ahead.at_separator().then(|| {
+            *self = ahead;
+            words.trim_ascii_end().to_vec()
+        })
+    }
+
+    /// No RFC allows single quotes, but servers write them and urllib reads them.
+    fn single_quoted(&mut self) -> Option<Vec<u8>> {
+        let mut ahead = Input(self.0.strip_prefix(b"'")?);
+        let value = ahead.take_while(|byte| byte != b'\'');
+        (ahead.eat(b'\'') && (ahead.skip_space() || ahead.at_separator())).then(|| {
+            *self = ahead;
+            value.to_vec()
+        })
+    }
+
     /// Servers leave base64 nonces unquoted, so a bare value may hold more than a token does.
     fn value(&mut self) -> Vec<u8> {
+        if let Some(value) = self.single_quoted() {
+            return value;
+        }
         if !self.eat(b'"') {
             return self.take_while(|byte| byte != b',' && !byte.is_ascii_whitespace()).to_vec();
         }

@@ -7,10 +7,14 @@ pub(crate) fn encode(bytes: &[u8]) -> String {
     bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
 }
 
-/// 128 bits from the operating system.
+/// 128 random bits.
 pub(crate) fn random() -> Result<String> {
-    let mut bytes = [0; 16];
+    Ok(encode(&random_bytes::<16>()?))
+}
+
+pub(crate) fn random_bytes<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
     getrandom::fill(&mut bytes)
         .map_err(|error| Error::new(ErrorKind::Io, format!("no random bytes for a client nonce: {error}")))?;
-    Ok(encode(&bytes))
+    Ok(bytes)
 }

@@ -2,52 +2,44 @@
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, ThreadId};
-use std::time::Instant;
 
-use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_core::support::Process;
+use urlopener_core::{Phase, Result, Wait};
 
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Lets one thread at a time run a callback. Unlike a lock, it gives up at a deadline and notices
-/// a callback that comes back through the opener.
+/// Lets one thread at a time do something slow, such as run a user's callback. Unlike a mutex, it
+/// can time out or be cancelled, and it notices a callback that comes back through the opener.
 #[derive(Default)]
-pub(crate) struct Turns {
-    holder: Mutex<Option<ThreadId>>,
+pub(crate) struct SlowLock {
+    holder: Mutex<Option<(ThreadId, Process)>>,
     freed: Condvar,
 }
 
-pub(crate) struct Turn<'a>(&'a Turns);
+pub(crate) struct SlowGuard<'a>(&'a SlowLock);
 
-impl Turns {
-    /// Waits for this thread's turn. `None` means that it is in its turn already.
-    pub(crate) fn take(&self, deadline: Option<Instant>, what: &str) -> Result<Option<Turn<'_>>> {
-        let me = thread::current().id();
-        let mut holder = lock(&self.holder);
-        if *holder == Some(me) {
+impl SlowLock {
+    /// Waits for the lock. `None` means that this thread holds it already.
+    pub(crate) fn acquire(&self, wait: &Wait) -> Result<Option<SlowGuard<'_>>> {
+        if self.is_held_by_this_thread() {
             return Ok(None);
         }
-        while holder.is_some() {
-            holder = match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
-                None => self.freed.wait(holder).unwrap_or_else(PoisonError::into_inner),
-                Some(left) if left.is_zero() => {
-                    let message = format!("timed out waiting for another thread's {what} (timeout)");
-                    return Err(Error::new(ErrorKind::Timeout, message));
-                }
-                Some(left) => self.freed.wait_timeout(holder, left).unwrap_or_else(PoisonError::into_inner).0,
-            };
-        }
-        *holder = Some(me);
-        Ok(Some(Turn(self)))
+        // A thread of the parent process will never release the copy in a forked child.
+        let mut holder = wait.until(Phase::Login, &self.freed, lock(&self.holder), |holder| {
+            holder.as_ref().is_none_or(|(_, process)| !process.is_current())
+        })?;
+        *holder = Some((thread::current().id(), Process::current()));
+        Ok(Some(SlowGuard(self)))
     }
 
-    pub(crate) fn is_mine(&self) -> bool {
-        lock(&self.holder).is_some_and(|holder| holder == thread::current().id())
+    pub(crate) fn is_held_by_this_thread(&self) -> bool {
+        lock(&self.holder).as_ref().is_some_and(|(holder, _)| *holder == thread::current().id())
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for SlowGuard<'_> {
     fn drop(&mut self) {
         *lock(&self.0.holder) = None;
         self.0.freed.notify_all();

@@ -5,11 +5,12 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sha1::{Digest, Sha1};
 use urlopener_core::Credentials;
+use urlopener_core::support::calendar;
 
 use crate::AuthChallenge;
 use crate::challenge::push_quoted;
 
-pub(crate) const AUTHORIZATION: &[u8] = br#"WSSE profile="UsernameToken""#;
+pub(crate) const AUTHORIZATION: &str = r#"WSSE profile="UsernameToken""#;
 
 pub(crate) fn supports(challenge: &AuthChallenge) -> bool {
     challenge.param("profile").is_none() || challenge.says("profile", "UsernameToken")
@@ -20,30 +21,23 @@ pub(crate) fn token(credentials: &Credentials, nonce: &str, now: SystemTime) -> 
     let created = timestamp(now);
     let hash = Sha1::digest([nonce.as_bytes(), created.as_bytes(), credentials.password()].concat());
     let hash = BASE64_STANDARD.encode(hash);
-    let mut token = b"UsernameToken Username=".to_vec();
-    push_quoted(&mut token, credentials.user());
+    let mut token = [&b"UsernameToken "[..], &user_name(credentials)].concat();
     token.extend(format!(r#", PasswordDigest="{hash}", Nonce="{nonce}", Created="{created}""#).bytes());
     token
+}
+
+/// The parameter that names the user. A cache finds stored responses by it, so it must not change.
+pub(crate) fn user_name(credentials: &Credentials) -> Vec<u8> {
+    let mut name = b"Username=".to_vec();
+    push_quoted(&mut name, credentials.user());
+    name
 }
 
 /// RFC 3339, in UTC.
 fn timestamp(time: SystemTime) -> String {
     let seconds = time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
-    let leap_day = |year: u64| u64::from(year.is_multiple_of(if year.is_multiple_of(100) { 400 } else { 4 }));
-    let (mut year, mut month, mut day) = (1970, 1, seconds / 86_400);
-    while day >= 365 + leap_day(year) {
-        day -= 365 + leap_day(year);
-        year += 1;
-    }
-    for length in [31, 28 + leap_day(year), 31, 30, 31, 30, 31, 31, 30, 31, 30] {
-        if day < length {
-            break;
-        }
-        day -= length;
-        month += 1;
-    }
-    let (hour, minute, second) = (seconds / 3600 % 24, seconds / 60 % 60, seconds % 60);
-    format!("{year:04}-{month:02}-{:02}T{hour:02}:{minute:02}:{second:02}Z", day + 1)
+    let ([year, month, day], [hour, minute, second]) = calendar::from_unix_seconds(seconds);
+    format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}Z")
 }
 
 #[cfg(test)]
@@ -64,13 +58,5 @@ mod tests {
             "UsernameToken Username=\"bob\", PasswordDigest=\"quR/EWLAV4xLf9Zqyw4pDmfV9OY=\", \
              Nonce=\"d36e316282959a9ed4c89851497a717f\", Created=\"2003-12-15T14:43:07Z\""
         );
-    }
-
-    #[test]
-    fn timestamps_follow_the_leap_year_rules() {
-        assert_eq!(timestamp(at(0)), "1970-01-01T00:00:00Z");
-        assert_eq!(timestamp(at(951_782_400)), "2000-02-29T00:00:00Z");
-        assert_eq!(timestamp(at(1_735_689_599)), "2024-12-31T23:59:59Z");
-        assert_eq!(timestamp(at(4_107_542_400)), "2100-03-01T00:00:00Z");
     }
 }

@@ -59,14 +59,13 @@ fn the_proxy_is_chosen_anew_for_each_hop() {
 #[test]
 fn a_login_to_the_proxy_does_not_follow_a_redirect_past_it() {
     let near = Server::replying([Reply::ok("direct")]);
-    let challenge = Reply::status(407).header("Proxy-Authenticate", "Basic realm=\"p\"");
-    let proxy = Server::replying([challenge, Reply::redirect(302, near.url("/"))]);
+    let proxy = Server::replying([Reply::redirect(302, near.url("/"))]);
     let proxies = ProxyHandler::all(proxy.url("").parse().unwrap())
         .with_no_proxy(NoProxy::new("127.0.0.1"))
         .with_credentials(Credentials::new("ann", "secret"));
 
     assert_eq!(text(&builder(proxies).build(), "http://far.test/"), "direct");
-    assert_eq!(proxy.requests()[1].header("proxy-authorization"), Some("Basic YW5uOnNlY3JldA=="));
+    assert_eq!(proxy.requests()[0].header("proxy-authorization"), Some("Basic YW5uOnNlY3JldA=="));
     assert_eq!(near.requests()[0].header("proxy-authorization"), None);
 }
 

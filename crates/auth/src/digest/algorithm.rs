@@ -4,7 +4,7 @@ use std::io::{self, BufRead};
 
 use md5::Md5;
 use sha1::Sha1;
-use sha2::{Digest, Sha256, Sha512_256};
+use sha2::{Digest, Sha256, Sha512, Sha512_256};
 use urlopener_core::{Body, Result};
 
 use crate::hex;
@@ -14,6 +14,7 @@ enum Function {
     Md5,
     Sha1,
     Sha256,
+    Sha512,
     Sha512_256,
 }
 
@@ -26,14 +27,17 @@ pub(super) struct Algorithm {
 
 impl Algorithm {
     pub(super) fn named(name: &[u8]) -> Option<Algorithm> {
-        let name = name.to_ascii_lowercase();
-        let plain = name.strip_suffix(b"-sess");
+        // Devices also write `SHA256` and `SHA-512/256`.
+        let mut name = name.to_ascii_lowercase();
+        name.retain(|byte| !b"-_/".contains(byte));
+        let plain = name.strip_suffix(b"sess");
         let function = match plain.unwrap_or(&name) {
             b"md5" => Function::Md5,
-            // In no RFC, but urllib answers it.
-            b"sha" => Function::Sha1,
-            b"sha-256" => Function::Sha256,
-            b"sha-512-256" => Function::Sha512_256,
+            b"sha256" => Function::Sha256,
+            b"sha512256" => Function::Sha512_256,
+            // These are in no RFC, but urllib or requests answers them.
+            b"sha" | b"sha1" => Function::Sha1,
+            b"sha512" => Function::Sha512,
             _ => return None,
         };
         Some(Algorithm { function, is_session: plain.is_some() })
@@ -46,6 +50,7 @@ impl Algorithm {
             Function::Md5 => hex::encode(&Md5::digest(joined)),
             Function::Sha1 => hex::encode(&Sha1::digest(joined)),
             Function::Sha256 => hex::encode(&Sha256::digest(joined)),
+            Function::Sha512 => hex::encode(&Sha512::digest(joined)),
             Function::Sha512_256 => hex::encode(&Sha512_256::digest(joined)),
         }
     }
@@ -55,6 +60,7 @@ impl Algorithm {
             Function::Md5 => streamed::<Md5>(body),
             Function::Sha1 => streamed::<Sha1>(body),
             Function::Sha256 => streamed::<Sha256>(body),
+            Function::Sha512 => streamed::<Sha512>(body),
             Function::Sha512_256 => streamed::<Sha512_256>(body),
         }
     }

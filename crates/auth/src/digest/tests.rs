@@ -2,7 +2,7 @@ use super::*;
 
 fn answer(challenge: &str, (user, password): (&str, &str), uri: &str, cnonce: &str) -> String {
     let challenge = DigestChallenge::of(&AuthChallenge::parse(challenge)[0]).unwrap();
-    let message = Message { method: "GET", uri: uri.to_owned(), body: Body::none() };
+    let message = Message { method: Method::GET, uri: uri.to_owned(), body: Body::none() };
     String::from_utf8(challenge.answer(&Credentials::new(user, password), &message, 1, cnonce).unwrap())
         .unwrap()
 }

@@ -1,13 +1,15 @@
-//! What differs between Basic, Digest and WSSE.
+//! What differs between the schemes.
 
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use urlopener_core::http::HeaderValue;
-use urlopener_core::{Credentials, Request, Result, Url, UrlScope};
+use urlopener_core::support::SentAs;
+use urlopener_core::{Credentials, Request, Result, Route, Url, UrlScope};
 
-use super::Side;
-use super::side::Peer;
+use super::side::{Peer, Side};
 use crate::digest::DigestSession;
+use crate::ntlm::{self, Lockout};
 use crate::{basic, hex, wsse};
 
 /// How much of a Digest challenge's `domain` is heeded.
@@ -18,6 +20,8 @@ pub(crate) enum Scheme {
     Basic,
     Digest,
     Wsse,
+    Ntlm,
+    Negotiate,
 }
 
 impl Scheme {
@@ -26,7 +30,18 @@ impl Scheme {
             Scheme::Basic => "Basic",
             Scheme::Digest => "Digest",
             Scheme::Wsse => "WSSE",
+            Scheme::Ntlm => "NTLM",
+            Scheme::Negotiate => "Negotiate",
         }
+    }
+
+    /// Whether it sends only a proof of the password. Negotiate uses no password at all.
+    pub(super) fn hides_password(self) -> bool {
+        matches!(self, Scheme::Digest | Scheme::Wsse | Scheme::Ntlm)
+    }
+
+    pub(super) fn logs_in_connection(self) -> bool {
+        matches!(self, Scheme::Ntlm | Scheme::Negotiate)
     }
 }
 
@@ -36,26 +51,46 @@ pub(super) enum Terms {
     Basic,
     Digest(DigestSession),
     Wsse,
+    Ntlm(Arc<Lockout>),
+    Negotiate,
 }
 
 impl Terms {
-    /// The value of `Authorization` or `Proxy-Authorization`. Any other header goes on the request.
-    pub(super) fn sign(
-        &self,
-        side: Side,
-        credentials: &Credentials,
-        req: &mut Request,
-    ) -> Result<HeaderValue> {
-        let value = match self {
-            Terms::Basic => basic::authorization(credentials)?,
-            Terms::Digest(session) => session.authorization(credentials, &side.message(req))?,
-            Terms::Wsse => {
-                let token = wsse::token(credentials, &hex::random()?, SystemTime::now());
-                req.add_sensitive_header("X-WSSE", HeaderValue::try_from(token)?)?;
-                wsse::AUTHORIZATION.to_vec()
+    /// Puts the login on the request.
+    pub(super) fn apply(&self, who: &Credentials, peer: &Peer, req: &mut Request) -> Result<()> {
+        match self {
+            Terms::Basic => peer.set_header(req, who, basic::authorization(who)?.try_into()?)?,
+            Terms::Digest(session) => {
+                let message = peer.side().message(req);
+                let value = HeaderValue::try_from(session.authorization(who, &message)?)?;
+                peer.set_header(req, who, value.clone())?;
+                let is_several =
+                    matches!(req.route(), Route::Tunnelled(_)) || req.connection_login().is_some();
+                match (peer.side(), req.proxy()) {
+                    (Side::Origin, _) => {
+                        sent_as(req).add_header_user(&value, session.challenge.user_name(who))
+                    }
+                    (Side::Proxy, Some(proxy)) if is_several => {
+                        req.set_proxy(
+                            proxy.clone().with_login(session.for_each_message(who, message, value)),
+                        );
+                    }
+                    (Side::Proxy, _) => {}
+                }
             }
-        };
-        Ok(HeaderValue::try_from(value)?)
+            Terms::Wsse => {
+                let token = HeaderValue::try_from(wsse::token(who, &hex::random()?, SystemTime::now()))?;
+                sent_as(req).add_header_user(&token, wsse::user_name(who));
+                req.add_sensitive_header("X-WSSE", token)?;
+                peer.set_header(req, who, HeaderValue::from_static(wsse::AUTHORIZATION))?;
+            }
+            Terms::Ntlm(lockout) => peer.set_login(req, ntlm::login(who, peer.origin.host(), lockout)),
+            Terms::Negotiate => {
+                #[cfg(feature = "negotiate")]
+                peer.set_login(req, crate::negotiate::login(who, peer.origin.host()));
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn can_sign(&self, side: Side, req: &Request) -> bool {
@@ -67,23 +102,27 @@ impl Terms {
         }
     }
 
-    pub(super) fn size(&self) -> usize {
-        match self {
-            Terms::Digest(session) => session.challenge.size(),
-            Terms::Basic | Terms::Wsse => 0,
-        }
+    /// A forked child that went on with its parent's nonce would repeat the parent's counts.
+    pub(super) fn belongs_to_this_process(&self) -> bool {
+        !matches!(self, Terms::Digest(session) if !session.used.process.is_current())
     }
 
-    /// Where a login that `peer` accepted may be sent unasked: the URL's directory (RFC 7617 §2.2),
-    /// and for Digest its `domain` on the same origin, or without one the whole origin
-    /// (RFC 7616 §3.3).
+    /// How many of the server's bytes it holds.
+    pub(super) fn size(&self) -> usize {
+        if let Terms::Digest(session) = self { session.challenge.size() } else { 0 }
+    }
+
+    /// Where a login that `peer` accepted may be sent unasked. That is the URL's directory
+    /// (RFC 7617 §2.2). Digest adds its `domain` on the same origin, or without one the whole origin
+    /// (RFC 7616 §3.3). A login on the connection covers the whole origin.
     pub(super) fn protection_space(&self, peer: &Peer) -> Vec<UrlScope> {
         let mut references = vec!["."];
-        if let Terms::Digest(session) = self {
-            match session.challenge.domain.as_str() {
-                "" => references.push("/"),
-                domain => references.extend(domain.split_ascii_whitespace().take(MAX_DOMAIN_URIS)),
+        match self {
+            Terms::Basic | Terms::Wsse => {}
+            Terms::Digest(session) if !session.challenge.domain.is_empty() => {
+                references.extend(session.challenge.domain.split_ascii_whitespace().take(MAX_DOMAIN_URIS));
             }
+            Terms::Digest(_) | Terms::Ntlm(_) | Terms::Negotiate => references.push("/"),
         }
         references
             .into_iter()
@@ -92,4 +131,8 @@ impl Terms {
             .filter_map(|url: Url| url.as_str().parse().ok())
             .collect()
     }
+}
+
+fn sent_as(req: &mut Request) -> &mut SentAs {
+    req.extensions_mut().get_or_insert_default()
 }

@@ -1,110 +1,76 @@
-//! Putting an answer on a request, and learning from its response.
+//! Before a request is sent: choosing a login by its state, and putting it on.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
-use urlopener_core::http::header::AUTHORIZATION;
-use urlopener_core::{Request, Response, Result};
+use urlopener_core::{Request, Result, UrlScope};
 
 use super::memory::Grant;
-use super::scheme::Terms;
+use super::rules::{BasicRule, Reason};
+use super::scheme::{Scheme, Terms};
+use super::shared::{Login, Unasked};
 use super::side::Peer;
-use super::state::{Answer, Attempt, Basis, Sent};
-use super::{Login, Scheme, Side};
-use crate::digest::DigestChallenge;
+use super::state::{Answer, Attempt, AwaitsChallenge, KnownStronger, Sent, State};
+
+/// An answer, why it is sent, and the scope by which it was remembered.
+type Choice = (Answer, Reason, Option<UrlScope>);
 
 impl Login {
-    pub(crate) fn prepare(self: &Arc<Self>, req: &mut Request) -> Result<()> {
-        let side = self.settings.side;
+    pub(crate) fn before_send(self: &Arc<Self>, req: &mut Request) -> Result<()> {
+        let (side, scheme) = (self.settings.side, self.settings.scheme);
         if !self.can_have_credentials(req) || side.is_answered(req) {
             return Ok(());
         }
         let Some(peer) = Peer::of(side, req).map(Arc::new) else { return Ok(()) };
-        // A handler may have sent the retry elsewhere, where its answer must not go.
-        let attempt = side.get::<Attempt>(req).filter(|attempt| attempt.answer.peer.is(&peer));
-        let chosen = match attempt {
-            Some(attempt) if !Arc::ptr_eq(&attempt.answer.owner, self) => None,
-            Some(attempt) if attempt.is_pending() => {
-                Some((attempt.answer.clone(), Basis::Challenge(attempt.clone())))
-            }
-            // Memory comes first, since it may have a newer nonce.
-            Some(attempt) => {
-                self.recall(&peer)?.or_else(|| Some((attempt.answer.clone(), Basis::Accepted(None))))
-            }
-            None => match self.recall(&peer)? {
-                None => self.prior(&peer)?,
-                known => known.filter(|(answer, _)| answer.grant.terms.can_sign(side, req)),
-            },
-        };
-        let Some((answer, basis)) = chosen.filter(|_| side.is_vacant(req)) else { return Ok(()) };
-
-        let value = answer.grant.terms.sign(side, &answer.credentials, req)?;
-        match peer.proxy.clone() {
-            Some(proxy) => {
-                req.set_proxy(proxy.with_credentials(answer.credentials.clone()).with_authorization(value))
-            }
-            None => req.add_unredirected_header(AUTHORIZATION, value)?,
+        if scheme.logs_in_connection() && peer.proxy.is_some() {
+            side.put(req, AwaitsChallenge);
         }
-        side.put(req, Sent { answer, basis, settled: false.into() });
+        let attempt = side.get::<Attempt>(req).cloned();
+        let is_ours = |answer: &Answer| Arc::ptr_eq(&answer.owner, self);
+        let choice = match attempt.as_ref().map_or(State::Initial, |attempt| attempt.state_at(&peer)) {
+            State::Initial => match self.remembered(req, &peer)? {
+                None if scheme == Scheme::Basic => self.unasked(req, &peer)?,
+                known => known.filter(|(answer, ..)| answer.grant.terms.can_sign(side, req)),
+            },
+            State::Answering(answer) if is_ours(answer) => Some((answer.clone(), Reason::Challenged, None)),
+            // Memory comes first, since it may have a newer nonce.
+            State::Accepted(answer) if is_ours(answer) => {
+                self.remembered(req, &peer)?.or_else(|| Some((answer.clone(), Reason::Remembered, None)))
+            }
+            State::Answering(_) | State::Accepted(_) | State::StartingAfresh => None,
+        };
+        if let Some((answer, reason, scope)) = choice.filter(|_| side.is_vacant(req)) {
+            answer.grant.terms.apply(&answer.credentials, &peer, req)?;
+            side.put(req, Sent { peer, answer, reason, scope, is_reported: false.into() });
+        }
         Ok(())
     }
 
     /// What was accepted here before, provided that the same credentials still apply.
-    fn recall(self: &Arc<Self>, peer: &Arc<Peer>) -> Result<Option<(Answer, Basis)>> {
-        let Some((grant, scope)) = self.memory.recall(peer) else { return Ok(None) };
-        let mut query = self.query(peer, grant.realm.clone());
-        query.may_prompt = false;
+    fn remembered(self: &Arc<Self>, req: &mut Request, peer: &Peer) -> Result<Option<Choice>> {
+        let Some((grant, space)) = self.memory.recall(peer) else { return Ok(None) };
+        let found = self.credentials(peer, &self.quiet_query(peer, grant.realm.clone()))?;
         // A mismatch is no reason to forget: the manager's entry may just be narrower than the scope.
-        let found = self.credentials(peer, &query)?.filter(|(_, holder)| *holder == grant.holder);
-        Ok(found.map(|(credentials, _)| {
-            (
-                Answer { owner: self.clone(), peer: peer.clone(), grant, credentials },
-                Basis::Accepted(Some(scope)),
-            )
-        }))
+        let Some(found) = found.filter(|found| found.fingerprint == grant.fingerprint) else {
+            return Ok(None);
+        };
+        let (side, scheme) = (self.settings.side, self.settings.scheme);
+        if scheme.hides_password() {
+            let rule = BasicRule::AnyPassword.after(scheme, Reason::Remembered, &found.credentials);
+            side.put(req, KnownStronger(rule));
+        }
+        let is_usable = !space.is_retired && grant.terms.belongs_to_this_process();
+        let answer = Answer { owner: self.clone(), grant, credentials: found.credentials };
+        Ok(is_usable.then_some((answer, Reason::Remembered, Some(space.scope))))
     }
 
-    fn prior(self: &Arc<Self>, peer: &Arc<Peer>) -> Result<Option<(Answer, Basis)>> {
-        let wanted = self.settings.scheme == Scheme::Basic
-            && peer.own.as_ref().is_none_or(|own| own.password().is_empty());
-        let Some(manager) = self.settings.manager.as_ref().filter(|_| wanted) else { return Ok(None) };
-        let mut query = self.query(peer, None);
-        query.may_prompt = false;
-        Ok(manager.find_prior_user_password(&query)?.filter(|found| query.admits(found)).map(|credentials| {
-            let grant = Grant { realm: None, holder: 0, terms: Terms::Basic };
-            (Answer { owner: self.clone(), peer: peer.clone(), grant, credentials }, Basis::Prior)
+    fn unasked(self: &Arc<Self>, req: &Request, peer: &Peer) -> Result<Option<Choice>> {
+        let unasked = match self.settings.unasked {
+            Unasked::FromUrl if self.settings.side.get::<AwaitsChallenge>(req).is_some() => Unasked::Nothing,
+            unasked => unasked,
+        };
+        Ok(self.unasked_credentials(peer, unasked)?.map(|credentials| {
+            let grant = Grant { realm: None, fingerprint: 0, terms: Terms::Basic };
+            (Answer { owner: self.clone(), grant, credentials }, Reason::Unasked, None)
         }))
-    }
-
-    /// Notes that our answer was accepted, if `resp` shows that.
-    pub(crate) fn observe(self: &Arc<Self>, req: &Request, resp: &Response) {
-        let side = self.settings.side;
-        let Some(sent) = side.get::<Sent>(req).filter(|sent| Arc::ptr_eq(&sent.answer.owner, self)) else {
-            return;
-        };
-        // A proxy's challenge means that the origin has not seen its answer yet.
-        let challenged = [side, Side::Proxy].iter().any(|side| side.is_challenging(req, resp.status()));
-        if challenged || resp.from_cache() {
-            return;
-        }
-        let Answer { peer, grant, credentials, .. } = &sent.answer;
-        let renewed = match &grant.terms {
-            Terms::Digest(session) => side.next_nonce(req, resp).map(|nonce| {
-                let mut challenge = DigestChallenge::clone(&session.challenge);
-                challenge.nonce = nonce;
-                Grant { terms: Terms::Digest(self.memory.session(peer, challenge)), ..grant.clone() }
-            }),
-            Terms::Basic | Terms::Wsse => None,
-        };
-        if let Basis::Challenge(attempt) = &sent.basis {
-            attempt.accepted.store(true, Ordering::Relaxed);
-            let scopes = grant.terms.protection_space(peer);
-            self.memory.remember(peer, renewed.unwrap_or_else(|| grant.clone()), scopes);
-            if let Some((manager, query)) = sent.answer.source() {
-                manager.note_accepted(&query, credentials);
-            }
-        } else if let Some(renewed) = renewed {
-            self.memory.remember(peer, renewed, Vec::new());
-        }
     }
 }

@@ -6,8 +6,9 @@ use urlopener_core::http::header::{
     AUTHORIZATION, PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, WWW_AUTHENTICATE,
 };
 use urlopener_core::http::{HeaderValue, StatusCode};
-use urlopener_core::url::Position;
-use urlopener_core::{Body, Credentials, Hop, Origin, Proxy, Request, Response, Route, Url};
+use urlopener_core::{
+    ConnectionLogin, Credentials, Hop, LoginContext, Origin, Proxy, Request, Response, Result, Route, Url,
+};
 
 use crate::digest::Message;
 use crate::{AuthChallenge, PasswordQuery};
@@ -64,8 +65,9 @@ impl Side {
         AuthChallenge::info(resp.headers(), name).param("nextnonce").map(<[u8]>::to_vec)
     }
 
-    /// Whether the request brings credentials of its own for this side. It allocates nothing.
-    pub(super) fn has_own_credentials(self, req: &Request) -> bool {
+    /// Whether the URL, or the proxy's URL, has credentials for this side. It allocates nothing.
+    #[inline]
+    pub(super) fn has_url_credentials(self, req: &Request) -> bool {
         match self {
             Side::Origin => {
                 has_userinfo(req.url()) || req.history().iter().any(|hop| has_userinfo(hop.url()))
@@ -75,12 +77,14 @@ impl Side {
     }
 
     /// Whether the request has an answer for this side already.
-    pub(super) fn is_answered(self, req: &Request) -> bool {
+    pub(crate) fn is_answered(self, req: &Request) -> bool {
         match self {
-            Side::Origin => req.has_header(AUTHORIZATION),
+            Side::Origin => req.has_header(AUTHORIZATION) || req.connection_login().is_some(),
             Side::Proxy => {
                 req.has_header(PROXY_AUTHORIZATION)
-                    || req.proxy().is_some_and(|proxy| proxy.authorization().is_some())
+                    || req
+                        .proxy()
+                        .is_some_and(|proxy| proxy.authorization().is_some() || proxy.login().is_some())
             }
         }
     }
@@ -92,22 +96,15 @@ impl Side {
     }
 
     /// The request as this side sees it.
-    pub(super) fn message(self, req: &Request) -> Message<'_> {
-        let (url, selector) = (req.url(), req.selector());
-        let uri = match (self, req.route(), Origin::of(url)) {
+    pub(super) fn message(self, req: &Request) -> Message {
+        let uri = match (self, req.route(), Origin::of(req.url())) {
             (Side::Proxy, Route::Tunnelled(_), Some(to)) => {
-                let uri = format!("{}:{}", to.host(), to.port().unwrap_or_default());
-                return Message { method: "CONNECT", uri, body: Body::none() };
+                return Message::connect(format!("{}:{}", to.host(), to.port().unwrap_or_default()));
             }
-            (Side::Proxy, ..) if selector.starts_with('/') => {
-                // An FTP login is part of the target, since the proxy makes it.
-                let start =
-                    if url.scheme() == "ftp" { Position::BeforeUsername } else { Position::BeforeHost };
-                format!("{}://{}{selector}", url.scheme(), &url[start..Position::AfterPort])
-            }
-            _ => selector.into_owned(),
+            (Side::Proxy, ..) => req.request_target().into_owned(),
+            (Side::Origin, ..) => req.selector().into_owned(),
         };
-        Message { method: req.method().as_str(), uri, body: req.body().clone() }
+        Message { method: req.method().clone(), uri, body: req.body().clone() }
     }
 }
 
@@ -115,20 +112,21 @@ impl Side {
 pub(super) struct Peer {
     pub(super) origin: Origin,
     /// The credentials from the request's URL, or from its proxy's.
-    pub(super) own: Option<Credentials>,
+    pub(super) url_credentials: Option<Credentials>,
     /// The proxy as it was before we put an answer on it, if it is the peer.
     pub(super) proxy: Option<Proxy>,
     pub(super) query: PasswordQuery,
+    pub(super) context: LoginContext,
 }
 
 impl Peer {
     pub(super) fn of(side: Side, req: &Request) -> Option<Peer> {
         let mut peer = match side {
             Side::Origin => Peer::origin(req)?,
-            Side::Proxy => Peer::proxy(http_proxy(req)?)?,
+            Side::Proxy => Peer::proxy(req, http_proxy(req)?)?,
         };
-        peer.query.user = peer.own.as_ref().map(|own| own.user().to_vec());
-        peer.query.deadline = req.deadline();
+        peer.query.user = peer.url_credentials.as_ref().map(|given| given.user().to_vec());
+        peer.query.wait = req.wait().clone();
         Some(peer)
     }
 
@@ -137,7 +135,7 @@ impl Peer {
         let earlier = || req.history().iter().map(Hop::url);
         // An absolute Location has no user name, yet it may well stay on the origin.
         let at_home = earlier().rev().take_while(|url| origin.contains(url));
-        let own = [req.url()].into_iter().chain(at_home).find_map(Credentials::from_url);
+        let url_credentials = [req.url()].into_iter().chain(at_home).find_map(Credentials::from_url);
 
         let mut query = PasswordQuery::new(req.url());
         query.is_redirected = match req.history() {
@@ -146,23 +144,48 @@ impl Peer {
             _ => !earlier().all(|url| origin.contains(url)),
         };
         query.is_downgraded = origin.scheme() != "https" && earlier().any(|url| url.scheme() == "https");
-        Some(Peer { origin, own, proxy: None, query })
+        Some(Peer { origin, url_credentials, proxy: None, query, context: LoginContext::new(req) })
     }
 
-    fn proxy(proxy: &Proxy) -> Option<Peer> {
+    fn proxy(req: &Request, proxy: &Proxy) -> Option<Peer> {
         let url = Url::parse(&proxy.to_string()).ok()?;
         let mut query = PasswordQuery::new(&url);
         query.is_proxy = true;
         Some(Peer {
             origin: Origin::of(&url)?,
-            own: proxy.credentials().cloned(),
+            url_credentials: proxy.credentials().cloned(),
             proxy: Some(proxy.clone()),
             query,
+            context: LoginContext::new(req),
         })
     }
 
     pub(super) fn is(&self, other: &Peer) -> bool {
-        self.origin == other.origin && self.own == other.own
+        self.origin == other.origin && self.url_credentials == other.url_credentials
+    }
+
+    pub(super) fn side(&self) -> Side {
+        if self.proxy.is_some() { Side::Proxy } else { Side::Origin }
+    }
+
+    pub(super) fn has_url_password(&self) -> bool {
+        self.url_credentials.as_ref().is_some_and(|given| !given.password().is_empty())
+    }
+
+    /// Sets `Authorization` or `Proxy-Authorization`. A tunnel is reused only for the same `who`.
+    pub(super) fn set_header(&self, req: &mut Request, who: &Credentials, value: HeaderValue) -> Result<()> {
+        let Some(proxy) = self.proxy.clone() else {
+            return req.add_unredirected_header(AUTHORIZATION, value);
+        };
+        req.set_proxy(proxy.with_credentials(who.clone()).with_authorization(value));
+        Ok(())
+    }
+
+    pub(super) fn set_login(&self, req: &mut Request, login: ConnectionLogin) {
+        match self.proxy.clone() {
+            Some(proxy) => req.set_proxy(proxy.with_login(login)),
+            None => req.set_connection_login(login),
+        }
     }
 }
 
@@ -170,6 +193,7 @@ fn has_userinfo(url: &Url) -> bool {
     !url.username().is_empty() || url.password().is_some()
 }
 
+#[inline]
 fn http_proxy(req: &Request) -> Option<&Proxy> {
     match req.route() {
         Route::Forwarded(proxy) | Route::Tunnelled(proxy) => Some(proxy),

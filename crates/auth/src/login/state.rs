@@ -1,4 +1,4 @@
-//! What a request carries while it logs in.
+//! What a request carries while it logs in. Each value is kept once for each `Side`.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -6,25 +6,34 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use urlopener_core::{Credentials, UrlScope};
 
 use super::memory::Grant;
+use super::rules::{BasicRule, History, Reason};
+use super::scheme::Scheme;
+use super::shared::Login;
 use super::side::Peer;
-use super::{Login, Scheme};
-use crate::{AuthChallenge, PasswordMgr, PasswordQuery};
+use crate::{PasswordMgr, PasswordQuery};
+
+/// Where a request stands. The parent module has the diagram.
+pub(super) enum State<'a> {
+    Initial,
+    Answering(&'a Answer),
+    Accepted(&'a Answer),
+    StartingAfresh,
+}
 
 /// One handler's choice of credentials for one peer.
 #[derive(Clone)]
 pub(super) struct Answer {
     pub(super) owner: Arc<Login>,
-    pub(super) peer: Arc<Peer>,
     pub(super) grant: Grant,
     pub(super) credentials: Credentials,
 }
 
 impl Answer {
     /// The manager that gave the credentials, if one did, and the query that it answered.
-    pub(super) fn source(&self) -> Option<(&dyn PasswordMgr, PasswordQuery)> {
+    pub(super) fn source(&self, peer: &Peer) -> Option<(&dyn PasswordMgr, PasswordQuery)> {
         let manager = self.owner.settings.manager.as_deref()?;
-        let query = || self.owner.query(&self.peer, self.grant.realm.clone());
-        (self.peer.own.as_ref() != Some(&self.credentials)).then(|| (manager, query()))
+        let query = || self.owner.query(peer, self.grant.realm.clone());
+        (peer.url_credentials.as_ref() != Some(&self.credentials)).then(|| (manager, query()))
     }
 
     pub(super) fn scheme(&self) -> Scheme {
@@ -32,68 +41,53 @@ impl Answer {
     }
 }
 
-/// On a `retry()` copy: the answer to the last challenge. It lasts through other handlers' retries,
-/// and ends at a redirect.
+/// On a `retry()` copy: why it is sent. It lasts through other handlers' retries, and ends at a
+/// redirect.
 pub(super) struct Attempt {
-    pub(super) answer: Answer,
-    /// How many challenges have been answered, this one included.
-    pub(super) count: u32,
-    pub(super) refused: Vec<(Scheme, Credentials)>,
-    pub(super) accepted: AtomicBool,
+    pub(super) peer: Arc<Peer>,
+    /// `None` to start afresh.
+    pub(super) answer: Option<Answer>,
+    pub(super) history: History,
+    pub(super) is_accepted: AtomicBool,
 }
 
 impl Attempt {
-    pub(super) fn is_pending(&self) -> bool {
-        !self.accepted.load(Ordering::Relaxed)
+    /// A handler may have sent the copy to another peer, which must not get the answer.
+    pub(super) fn state_at(&self, peer: &Peer) -> State<'_> {
+        match &self.answer {
+            _ if !self.peer.is(peer) => State::Initial,
+            None => State::StartingAfresh,
+            Some(answer) if self.is_accepted.load(Ordering::Relaxed) => State::Accepted(answer),
+            Some(answer) => State::Answering(answer),
+        }
+    }
+
+    /// What counts against the next challenge from `peer`.
+    pub(super) fn history_at(&self, peer: &Peer) -> History {
+        match self.state_at(peer) {
+            State::Answering(_) | State::StartingAfresh => self.history.clone(),
+            // Even a 503 passes for acceptance, so the rule for Basic stays.
+            State::Accepted(_) => History { basic: self.history.basic.clone(), ..History::default() },
+            State::Initial if self.is_accepted.load(Ordering::Relaxed) => History::default(),
+            State::Initial => History { answered: self.history.answered, ..History::default() },
+        }
     }
 }
 
-/// On a request in flight: the answer that we put on it, which tells it from the caller's own.
+/// On a request being sent: the answer that a handler put on it, as opposed to the caller's own.
 pub(super) struct Sent {
+    pub(super) peer: Arc<Peer>,
     pub(super) answer: Answer,
-    pub(super) basis: Basis,
-    pub(super) settled: AtomicBool,
+    pub(super) reason: Reason,
+    /// The scope by which a remembered answer was found.
+    pub(super) scope: Option<UrlScope>,
+    /// Whether the owner's memory and manager have been told of a challenge to it.
+    pub(super) is_reported: AtomicBool,
 }
 
-/// Why an answer was sent.
-pub(super) enum Basis {
-    Challenge(Arc<Attempt>),
-    /// It was accepted earlier, for this scope if it was looked up by one.
-    Accepted(Option<UrlScope>),
-    Prior,
-}
+/// On a request being sent: a stronger scheme was once accepted here, though it is not sent now.
+pub(super) struct KnownStronger(pub(super) BasicRule);
 
-impl Sent {
-    /// Whether these challenges mean that the credentials are wrong, rather than that the nonce is
-    /// old or that we guessed at the wrong realm.
-    fn is_refused_by(&self, challenges: &[AuthChallenge]) -> bool {
-        let scheme = self.answer.scheme();
-        let mut alike = challenges.iter().filter(|challenge| challenge.has_scheme(scheme.name()));
-        match (&self.basis, scheme) {
-            (Basis::Challenge(_), Scheme::Digest) => !alike.any(|challenge| challenge.says("stale", "true")),
-            (Basis::Challenge(_), _) => true,
-            // Many servers drop an old nonce without calling it stale.
-            (Basis::Accepted(_), Scheme::Digest) => false,
-            (Basis::Accepted(_), _) => {
-                alike.any(|challenge| challenge.realm().as_deref() == self.answer.grant.realm.as_deref())
-            }
-            (Basis::Prior, _) => alike.next().is_some(),
-        }
-    }
-
-    /// Takes in that the answer met new challenges, and tells whether its credentials were refused.
-    /// Whichever handler sees them first does this, since its owner may never be asked.
-    pub(super) fn settle(&self, challenges: &[AuthChallenge]) -> bool {
-        let (answer, refused) = (&self.answer, self.is_refused_by(challenges));
-        if self.settled.swap(true, Ordering::Relaxed) {
-            return refused;
-        }
-        if let Basis::Accepted(scope) = &self.basis {
-            answer.owner.memory.forget(&answer.peer, &answer.grant, scope.as_ref().filter(|_| !refused));
-        }
-        if refused && let Some((manager, query)) = answer.source() {
-            manager.note_refused(&query, &answer.credentials);
-        }
-        refused
-    }
-}
+/// On a request being sent: an NTLM or Negotiate handler wants to see the challenge, so the login
+/// in a proxy's URL must not go first as Basic.
+pub(super) struct AwaitsChallenge;

@@ -14,11 +14,21 @@ use std::sync::Arc;
 use urlopener_core::{Credentials, Result};
 
 pub use netrc::NetrcPasswordMgr;
+#[cfg(feature = "negotiate")]
+pub(crate) use place::Place;
 pub use prompt::PromptPasswordMgr;
 pub use query::PasswordQuery;
 pub use stored::{HttpPasswordMgr, HttpPasswordMgrWithDefaultRealm, HttpPasswordMgrWithPriorAuth};
 
 /// A source of credentials for the authentication handlers. Only the first method is required.
+///
+/// | Manager | Gives |
+/// | --- | --- |
+/// | [`HttpPasswordMgr`] | passwords by realm and URI |
+/// | [`HttpPasswordMgrWithDefaultRealm`] | those, and passwords for any realm |
+/// | [`HttpPasswordMgrWithPriorAuth`] | those, and Basic before any challenge |
+/// | [`NetrcPasswordMgr`] | the passwords of a netrc file |
+/// | [`PromptPasswordMgr`] | what a callback answers |
 ///
 /// Handlers keep no password from one open to the next. They ask again each time, so what a
 /// manager stops giving is no longer sent.
@@ -27,8 +37,7 @@ pub use stored::{HttpPasswordMgr, HttpPasswordMgrWithDefaultRealm, HttpPasswordM
 /// manager is one too.
 ///
 /// ```
-/// use urlopener_auth::{HttpBasicAuthHandler, PasswordMgr, PasswordQuery};
-/// use urlopener_core::{Credentials, Result, UrlScope};
+/// use urlopener::{Credentials, HttpBasicAuthHandler, PasswordMgr, PasswordQuery, Result, UrlScope};
 ///
 /// struct FromEnvironment(UrlScope);
 ///
@@ -41,11 +50,15 @@ pub use stored::{HttpPasswordMgr, HttpPasswordMgrWithDefaultRealm, HttpPasswordM
 /// }
 ///
 /// let handler = HttpBasicAuthHandler::new(FromEnvironment("https://example.org".parse()?));
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[allow(unused_variables)]
 pub trait PasswordMgr: Send + Sync + 'static {
-    /// The credentials for a URL and realm, if there are any. An error ends the open.
+    /// The credentials for a URL and realm, if there are any.
+    ///
+    /// An error ends the open. A bad status or a missing file becomes the source of a
+    /// [`LoginRefused`](urlopener_core::ErrorKind::LoginRefused), so that it cannot be taken for the
+    /// answer to the request itself.
     fn find_user_password(&self, query: &PasswordQuery) -> Result<Option<Credentials>>;
 
     /// Credentials for a Basic handler to send before any challenge. The query has no realm.
@@ -53,10 +66,10 @@ pub trait PasswordMgr: Send + Sync + 'static {
         Ok(None)
     }
 
-    /// Hears that an answer to a challenge was accepted.
+    /// Called when a server accepts credentials that answered its challenge.
     fn note_accepted(&self, query: &PasswordQuery, credentials: &Credentials) {}
 
-    /// Hears that credentials were refused. If the next lookup gives others, those are tried.
+    /// Called when a server refuses credentials. If the next lookup gives others, those are tried.
     fn note_refused(&self, query: &PasswordQuery, credentials: &Credentials) {}
 
     /// A number that changes when an entry for the query's host is removed. Handlers then forget

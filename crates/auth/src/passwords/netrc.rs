@@ -11,9 +11,12 @@ use urlopener_core::url::Host;
 use urlopener_core::{Credentials, Error, ErrorKind, Origin, Result};
 
 use super::netrc_syntax::{self, Record};
-use super::place::{Place, lies_below};
+use super::place::Place;
 use super::{PasswordMgr, PasswordQuery};
 use crate::sync::lock;
+
+/// Further odd lines are only counted, so that one file cannot flood the log.
+const MAX_WARNINGS: usize = 20;
 
 /// The passwords of a netrc file, read once. Clones share them.
 ///
@@ -24,21 +27,29 @@ use crate::sync::lock;
 ///
 /// The file may have comments, macros, any line endings, a byte-order mark, or be UTF-16. A value
 /// in double quotes may hold spaces, `\"`, `\\`, `\n`, `\r` and `\t`; outside quotes a backslash is
-/// itself. Bytes that are not UTF-8 are sent as they are. What is ambiguous is an
-/// [`ErrorKind::InvalidConfig`] that names the line.
+/// itself. Bytes that are not UTF-8 are sent as they are.
+///
+/// Other programs write to this file too, so a line that cannot be read costs only its own entry,
+/// with a warning in the log that gives the line's number. An entry that had its login and password
+/// on earlier lines is kept. A file with such lines and no readable entry is an
+/// [`ErrorKind::InvalidConfig`], and with [`strict`](Self::strict) so is any such line.
 ///
 /// FTP logs in with the credentials in its URL, so look them up yourself:
 ///
 /// ```
-/// use urlopener_auth::{NetrcPasswordMgr, PasswordMgr, PasswordQuery};
+/// use urlopener::{NetrcPasswordMgr, PasswordMgr, PasswordQuery};
 ///
 /// let netrc = NetrcPasswordMgr::from_bytes(r#"machine ftp.example.org login ann password "two words""#)?;
 /// let query = PasswordQuery::new(&"ftp://ftp.example.org/pub/".parse()?);
 /// assert_eq!(netrc.find_user_password(&query)?.unwrap().password(), b"two words");
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Default)]
-pub struct NetrcPasswordMgr(Arc<Mutex<Machines>>);
+pub struct NetrcPasswordMgr {
+    machines: Arc<Mutex<Machines>>,
+    /// Where and why the first line was skipped.
+    first_fault: Option<String>,
+}
 
 /// The `default` entries are under `None`.
 type Machines = HashMap<Option<Host>, Vec<(Place, Credentials)>>;
@@ -70,24 +81,51 @@ impl NetrcPasswordMgr {
     }
 
     fn parse(text: &[u8], source: &dyn fmt::Display) -> Result<NetrcPasswordMgr> {
-        let records = netrc_syntax::parse(text).map_err(|error| {
-            Error::new(ErrorKind::InvalidConfig, format!("{source}, line {}: {}", error.line, error.why))
-        })?;
+        let (records, faults) = netrc_syntax::parse(text);
+        let first_fault = faults.first().map(|fault| format!("{source}, line {}: {}", fault.line, fault.why));
+        if let Some(fault) = first_fault.as_ref().filter(|_| !records.iter().any(Record::has_credentials)) {
+            return Err(Error::new(ErrorKind::InvalidConfig, fault));
+        }
+        for fault in faults.iter().take(MAX_WARNINGS) {
+            let what = if fault.costs_entry { "is skipped with its entry" } else { "is skipped" };
+            log::warn!("{source}, line {} {what}: {}", fault.line, fault.why);
+        }
+        if faults.len() > MAX_WARNINGS {
+            log::warn!("{source} has {} skipped lines in all", faults.len());
+        }
         let mut machines = Machines::new();
-        for (host, place, credentials) in records.into_iter().filter_map(entry) {
+        for (host, place, credentials) in
+            records.into_iter().filter(Record::has_credentials).filter_map(entry)
+        {
             machines.entry(host).or_default().push((place, credentials));
         }
-        Ok(NetrcPasswordMgr(Arc::new(Mutex::new(machines))))
+        Ok(NetrcPasswordMgr { machines: Arc::new(Mutex::new(machines)), first_fault })
+    }
+
+    /// Fails with an [`ErrorKind::InvalidConfig`] that names the line, if any line was skipped.
+    ///
+    /// ```
+    /// use urlopener::NetrcPasswordMgr;
+    ///
+    /// let netrc = NetrcPasswordMgr::from_bytes("machine a.example.org login ann password 1\nmethod token")?;
+    /// assert!(netrc.strict().unwrap_err().to_string().starts_with("netrc, line 2: "));
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
+    pub fn strict(self) -> Result<NetrcPasswordMgr> {
+        match &self.first_fault {
+            Some(fault) => Err(Error::new(ErrorKind::InvalidConfig, fault)),
+            None => Ok(self),
+        }
     }
 
     /// Removes a host's entries, and tells whether there were any. The file stays as it is.
     pub fn remove_machine(&self, host: &str) -> bool {
-        machine(host).is_some_and(|(host, _)| lock(&self.0).remove(&Some(host)).is_some())
+        machine(host).is_some_and(|(host, _)| lock(&self.machines).remove(&Some(host)).is_some())
     }
 
     /// Removes every entry. The file stays as it is.
     pub fn clear(&self) {
-        lock(&self.0).clear();
+        lock(&self.machines).clear();
     }
 }
 
@@ -114,7 +152,6 @@ fn entry(record: Record) -> Option<(Option<Host>, Place, Credentials)> {
             Err(_) => place.scheme = Some(limit),
         }
     }
-    record.login.as_ref().or(record.password.as_ref())?;
     Some((
         host,
         place,
@@ -125,14 +162,14 @@ fn entry(record: Record) -> Option<(Option<Host>, Place, Credentials)> {
 impl PasswordMgr for NetrcPasswordMgr {
     fn find_user_password(&self, query: &PasswordQuery) -> Result<Option<Credentials>> {
         let Some(origin) = Origin::of(query.url()).filter(|_| !query.is_downgraded) else { return Ok(None) };
-        let machines = lock(&self.0);
+        let machines = lock(&self.machines);
         let named = machines.get(&Some(origin.host().clone()));
         let default = machines.get(&None).filter(|_| !query.is_redirected && !query.is_proxy);
-        let mut entries = named.into_iter().chain(default).flatten().filter(|(place, _)| {
-            place.scheme.as_ref().is_none_or(|scheme| scheme == origin.scheme())
-                && place.port.is_none_or(|port| Some(port) == origin.port())
-                && lies_below(query.url(), &origin, &place.path)
-        });
+        let mut entries = named
+            .into_iter()
+            .chain(default)
+            .flatten()
+            .filter(|(place, _)| place.covers(query.url(), &origin));
         Ok(entries.find_map(|(_, found)| match query.user() {
             // An entry with no login has the password of whichever user is named.
             Some(user) if found.user().is_empty() => Some(Credentials::new(user, found.password())),
@@ -143,7 +180,7 @@ impl PasswordMgr for NetrcPasswordMgr {
 
 impl fmt::Debug for NetrcPasswordMgr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let entries: usize = lock(&self.0).values().map(Vec::len).sum();
+        let entries: usize = lock(&self.machines).values().map(Vec::len).sum();
         write!(f, "NetrcPasswordMgr({entries} entries)")
     }
 }

@@ -12,10 +12,17 @@ pub(super) struct Record {
     account: Option<Vec<u8>>,
 }
 
-/// It never quotes the file, where any word may be part of a password.
-pub(super) struct SyntaxError {
+impl Record {
+    pub(super) fn has_credentials(&self) -> bool {
+        self.login.is_some() || self.password.is_some()
+    }
+}
+
+/// A line that cannot be read. It never quotes the file, where any word may be part of a password.
+pub(super) struct Fault {
     pub(super) line: usize,
     pub(super) why: String,
+    pub(super) costs_entry: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -43,36 +50,49 @@ fn keyword(word: &[u8]) -> Option<(&'static str, Keyword)> {
     KEYWORDS.into_iter().find(|(name, _)| word.eq_ignore_ascii_case(name.as_bytes()))
 }
 
-/// Reads text whose lines end in LF.
-pub(super) fn parse(text: &[u8]) -> Result<Vec<Record>, SyntaxError> {
+/// Reads text whose lines end in LF. After a fault, reading goes on at the next entry: the odd
+/// word may have been a misspelt `machine`, so what follows may be another host's password.
+pub(super) fn parse(text: &[u8]) -> (Vec<Record>, Vec<Fault>) {
     let mut words = Words { rest: text, line: 1 };
-    let mut records: Vec<Record> = Vec::new();
-    while let Some(word) = words.next_outside_comments() {
-        words.check_bare(word)?;
-        let (name, keyword) = keyword(word).ok_or_else(|| {
-            words.error(
+    let (mut records, mut faults) = (Vec::new(), Vec::new());
+    let mut open: Option<Record> = None;
+    let mut is_skipping = false;
+    loop {
+        let previous_line = words.line;
+        let Some(word) = words.next_outside_comments() else { break };
+        let starts_line = words.line != previous_line;
+        let read = match keyword(word) {
+            Some((_, Keyword::Macdef)) => {
+                words.skip_macro();
+                continue;
+            }
+            // In the middle of a bad line, it may be a word of a password.
+            Some((_, Keyword::Default)) if is_skipping && !starts_line => continue,
+            Some((name, Keyword::Machine | Keyword::Default)) => {
+                records.extend(open.take());
+                is_skipping = false;
+                let machine = (name == "machine").then(|| words.value(name)).transpose();
+                machine.map(|machine| open = Some(Record { machine, ..Record::default() }))
+            }
+            Some((name, Keyword::Field(field))) => words.field(name, open.as_mut().map(field)),
+            None => words.check_bare(word).and(Err(words.error(
                 "expected machine, default, login, password, account or macdef; \
                  put a value that holds spaces in double quotes",
-            )
-        })?;
-        match keyword {
-            Keyword::Machine => {
-                records.push(Record { machine: Some(words.value(name)?), ..Record::default() })
-            }
-            Keyword::Default => records.push(Record::default()),
-            Keyword::Macdef => words.skip_macro(),
-            Keyword::Field(field) => match records.last_mut().map(field) {
-                None => return Err(words.error(format!("{name} comes before any machine"))),
-                Some(Some(_)) => {
-                    return Err(
-                        words.error(format!("a second {name} in one entry; start another with machine"))
-                    );
-                }
-                Some(slot) => *slot = Some(words.value(name)?),
-            },
+            ))),
+        };
+        if let Err(mut fault) = read
+            && !std::mem::replace(&mut is_skipping, true)
+        {
+            // On the same line, the odd word may be the rest of a value.
+            let is_whole =
+                |record: &Record| starts_line && record.login.is_some() && record.password.is_some();
+            records.extend(open.take_if(|record| is_whole(record)));
+            fault.costs_entry = open.take().is_some();
+            faults.push(fault);
         }
     }
-    Ok(records)
+    records.extend(open);
+    (records, faults)
 }
 
 struct Words<'a> {
@@ -81,8 +101,8 @@ struct Words<'a> {
 }
 
 impl<'a> Words<'a> {
-    fn error(&self, why: impl Into<String>) -> SyntaxError {
-        SyntaxError { line: self.line, why: why.into() }
+    fn error(&self, why: impl Into<String>) -> Fault {
+        Fault { line: self.line, why: why.into(), costs_entry: false }
     }
 
     fn take_until(&mut self, ends: impl Fn(&u8) -> bool) -> &'a [u8] {
@@ -105,6 +125,11 @@ impl<'a> Words<'a> {
             self.skip_space();
             match self.rest.first()? {
                 b'#' => self.rest_of_line(),
+                // The value of a word that we do not know, which may hold keywords.
+                b'"' => {
+                    let _ = self.quoted();
+                    return Some(b"\"");
+                }
                 _ => return Some(self.take_until(u8::is_ascii_whitespace)),
             };
         }
@@ -121,10 +146,26 @@ impl<'a> Words<'a> {
         }
     }
 
+    /// Reads the value of the keyword just read into its place in the open entry, if there is one.
+    fn field(&mut self, name: &str, place: Option<&mut Option<Vec<u8>>>) -> Result<(), Fault> {
+        let misplaced = match &place {
+            None => Some(self.error(format!("{name} comes before any machine"))),
+            Some(Some(_)) => {
+                Some(self.error(format!("a second {name} in one entry; start another with machine")))
+            }
+            Some(None) => None,
+        };
+        let value = self.value(name);
+        if let (Some(place), None) = (place, &misplaced) {
+            *place = Some(value?);
+        }
+        misplaced.map_or(Ok(()), Err)
+    }
+
     /// The value of the keyword just read. It may start with `#`, or stand on the next line, unless
     /// it could as well be a comment or the next keyword.
-    fn value(&mut self, name: &str) -> Result<Vec<u8>, SyntaxError> {
-        let line = self.line;
+    fn value(&mut self, name: &str) -> Result<Vec<u8>, Fault> {
+        let (rest, line) = (self.rest, self.line);
         self.skip_space();
         if self.rest.starts_with(b"\"") {
             return self.quoted();
@@ -136,7 +177,8 @@ impl<'a> Words<'a> {
         {
             let why =
                 format!("{name} has no value; if it is empty or is what follows, put it in double quotes");
-            return Err(SyntaxError { line, why });
+            (self.rest, self.line) = (rest, line);
+            return Err(self.error(why));
         }
         if ["\u{201c}", "\u{201e}"].iter().any(|quote| word.starts_with(quote.as_bytes())) {
             return Err(self.error(format!("{name} starts with a curly quote; use straight double quotes")));
@@ -146,7 +188,7 @@ impl<'a> Words<'a> {
     }
 
     /// Text pasted from a web page brings these, and nobody can see them.
-    fn check_bare(&self, word: &[u8]) -> Result<(), SyntaxError> {
+    fn check_bare(&self, word: &[u8]) -> Result<(), Fault> {
         match String::from_utf8_lossy(word).chars().find(|&c| c.is_whitespace() || c == '\u{200b}') {
             Some(space) => Err(self.error(format!(
                 "an unusual space (U+{:04X}); use a plain one, or double quotes if it is part of a value",
@@ -156,15 +198,15 @@ impl<'a> Words<'a> {
         }
     }
 
-    /// With the escapes that curl reads.
-    fn quoted(&mut self) -> Result<Vec<u8>, SyntaxError> {
+    /// With the escapes that curl reads. A fault takes the rest of the line with it.
+    fn quoted(&mut self) -> Result<Vec<u8>, Fault> {
         let mut value = Vec::new();
         let mut rest = &self.rest[1..];
-        loop {
+        let why = loop {
             let (byte, after) = match rest {
-                [] | [b'\n', ..] | [b'\\', b'\n', ..] => return Err(self.error("a quote is not closed")),
+                [] | [b'\n', ..] | [b'\\', b'\n', ..] => break "a quote is not closed",
                 [b'"', next, ..] if !next.is_ascii_whitespace() => {
-                    return Err(self.error("text follows a closing quote; write a quote in a value as \\\""));
+                    break "text follows a closing quote; write a quote in a value as \\\"";
                 }
                 [b'"', after @ ..] => {
                     self.rest = after;
@@ -177,6 +219,8 @@ impl<'a> Words<'a> {
             };
             value.push(byte);
             rest = after;
-        }
+        };
+        self.rest_of_line();
+        Err(self.error(why))
     }
 }

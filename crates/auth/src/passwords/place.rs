@@ -6,8 +6,8 @@ use urlopener_core::{Error, ErrorKind, Origin, Result, Url, UrlScope};
 
 /// A part of a host. What was not written is `None`.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Place {
-    pub(super) scheme: Option<String>,
+pub(crate) struct Place {
+    pub(crate) scheme: Option<String>,
     pub(super) port: Option<u16>,
     /// Without a last slash.
     pub(super) path: String,
@@ -15,7 +15,7 @@ pub(super) struct Place {
 
 impl Place {
     /// Reads a URL, or `host[:port][/path]`.
-    pub(super) fn parse(uri: &str) -> Result<(Host, Place)> {
+    pub(crate) fn parse(uri: &str) -> Result<(Host, Place)> {
         let uri = uri.trim();
         let has_scheme = uri.split_once("://").is_some_and(|(scheme, _)| !scheme.contains('/'));
         // The URL parser would make a host of the first word of `/private` or `https:/example.org`.
@@ -35,6 +35,13 @@ impl Place {
         // Nobody means plain HTTP by port 443.
         let scheme = scheme.or_else(|| (port == Some(443)).then(|| "https".to_owned()));
         Ok((origin.host().clone(), Place { scheme, port, path: scope.path().to_owned() }))
+    }
+
+    /// Whether a URL on the right host is here. A scheme or port that was not written matches any.
+    pub(crate) fn covers(&self, url: &Url, origin: &Origin) -> bool {
+        self.scheme.as_ref().is_none_or(|scheme| scheme == origin.scheme())
+            && self.port.is_none_or(|port| Some(port) == origin.port())
+            && lies_below(url, origin, &self.path)
     }
 }
 

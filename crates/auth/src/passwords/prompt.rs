@@ -1,16 +1,17 @@
 //! A password manager that asks a callback.
 
 use std::fmt;
+use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
+use lru::LruCache;
 use urlopener_core::{Credentials, Origin, Result};
 
 use super::{PasswordMgr, PasswordQuery};
-use crate::recent::Recent;
-use crate::sync::{Turns, lock};
+use crate::sync::{SlowLock, lock};
 
-const MAX_ANSWERS: usize = 1024;
+const MAX_ANSWERS: NonZeroUsize = NonZeroUsize::new(1024).unwrap();
 
 type Prompt = dyn Fn(&PasswordQuery) -> Result<Option<Credentials>> + Send + Sync;
 
@@ -24,8 +25,7 @@ type Prompt = dyn Fn(&PasswordQuery) -> Result<Option<Credentials>> + Send + Syn
 /// [`url`](PasswordQuery::url) to the person who answers, or check it.
 ///
 /// ```
-/// use urlopener_auth::{HttpDigestAuthHandler, PromptPasswordMgr};
-/// use urlopener_core::Credentials;
+/// use urlopener::{Credentials, HttpDigestAuthHandler, PromptPasswordMgr};
 ///
 /// let ask = PromptPasswordMgr::new(|query| {
 ///     eprintln!("Password of ann for {:?} at {}:", query.realm().unwrap_or_default(), query.url());
@@ -39,8 +39,8 @@ pub struct PromptPasswordMgr(Arc<Shared>);
 
 struct Shared {
     prompt: Box<Prompt>,
-    turns: Turns,
-    answers: Mutex<Recent<Question, Credentials>>,
+    asking: SlowLock,
+    answers: Mutex<LruCache<Question, Credentials>>,
     revision: AtomicU64,
 }
 
@@ -66,8 +66,8 @@ impl PromptPasswordMgr {
     ) -> PromptPasswordMgr {
         PromptPasswordMgr(Arc::new(Shared {
             prompt: Box::new(prompt),
-            turns: Turns::default(),
-            answers: Mutex::new(Recent::new(MAX_ANSWERS)),
+            asking: SlowLock::default(),
+            answers: Mutex::new(LruCache::sparse(MAX_ANSWERS)),
             revision: AtomicU64::new(0),
         }))
     }
@@ -87,13 +87,13 @@ impl PasswordMgr for PromptPasswordMgr {
         if known.is_some() || !query.may_prompt {
             return Ok(known);
         }
-        let Some(_turn) = self.0.turns.take(query.deadline, "password prompt")? else { return Ok(None) };
+        let Some(_guard) = self.0.asking.acquire(&query.wait)? else { return Ok(None) };
         if let Some(answered_meanwhile) = kept() {
             return Ok(Some(answered_meanwhile));
         }
         let answer = (self.0.prompt)(query)?.filter(|answer| query.admits(answer));
         if let Some(credentials) = &answer {
-            lock(&self.0.answers).insert(question, credentials.clone());
+            lock(&self.0.answers).put(question, credentials.clone());
         }
         Ok(answer)
     }
@@ -103,7 +103,7 @@ impl PasswordMgr for PromptPasswordMgr {
         let mut answers = lock(&self.0.answers);
         // Another thread may have put a better answer there already.
         if answers.get(&question).is_some_and(|kept| kept == credentials) {
-            answers.remove(&question);
+            answers.pop(&question);
         }
     }
 

@@ -1,10 +1,9 @@
 //! What a password manager is asked.
 
 use std::fmt;
-use std::time::Instant;
 
 use urlopener_core::support::mask;
-use urlopener_core::{Credentials, Url};
+use urlopener_core::{Credentials, Url, Wait};
 
 /// A request for credentials: for which URL and realm, and how it came about.
 ///
@@ -20,7 +19,7 @@ pub struct PasswordQuery {
     pub(crate) is_downgraded: bool,
     pub(crate) may_prompt: bool,
     pub(crate) refusals: u32,
-    pub(crate) deadline: Option<Instant>,
+    pub(crate) wait: Wait,
 }
 
 impl PasswordQuery {
@@ -42,7 +41,7 @@ impl PasswordQuery {
             is_downgraded: false,
             may_prompt: true,
             refusals: 0,
-            deadline: None,
+            wait: Wait::unlimited(),
         }
     }
 
@@ -68,7 +67,7 @@ impl PasswordQuery {
         self.user.as_deref()
     }
 
-    /// `Basic`, `Digest` or `WSSE`, when a handler asks.
+    /// `Basic`, `Digest`, `WSSE` or `NTLM`, when a handler asks.
     pub fn auth_scheme(&self) -> Option<&str> {
         self.auth_scheme
     }
@@ -89,8 +88,8 @@ impl PasswordQuery {
         self.is_downgraded
     }
 
-    /// Whether it is worth asking a person. It is not when a handler only prepares to send again
-    /// what was accepted before.
+    /// Whether the manager may ask a person. It is false when a handler only checks for credentials
+    /// that it could send without a challenge.
     pub fn may_prompt(&self) -> bool {
         self.may_prompt
     }

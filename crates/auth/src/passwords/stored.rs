@@ -24,7 +24,7 @@ use crate::sync::lock;
 /// An entry without a scheme is not used once a redirect has led from `https` to `http`.
 ///
 /// ```
-/// use urlopener_auth::{HttpPasswordMgr, PasswordMgr, PasswordQuery};
+/// use urlopener::{HttpPasswordMgr, PasswordMgr, PasswordQuery};
 ///
 /// let passwords = HttpPasswordMgr::new();
 /// passwords.add_password("Staff", "https://example.org/wiki", "ann", "secret")?;
@@ -32,30 +32,39 @@ use crate::sync::lock;
 /// let query = PasswordQuery::new(&"https://example.org/wiki/Home".parse()?);
 /// assert!(passwords.find_user_password(&query.clone().with_realm("Staff"))?.is_some());
 /// assert!(passwords.find_user_password(&query.with_realm("Guests"))?.is_none());
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Default)]
 pub struct HttpPasswordMgr(Arc<Mutex<Table>>);
 
 /// As [`HttpPasswordMgr`], but an entry whose realm is `None` serves every realm that has no entry
 /// of its own. This is the one that most programs want.
+///
+/// ```
+/// use urlopener::{HttpBasicAuthHandler, HttpPasswordMgrWithDefaultRealm, build_opener};
+///
+/// let passwords = HttpPasswordMgrWithDefaultRealm::new();
+/// passwords.add_password(None, "https://example.org", "ann", "secret")?;
+/// let opener = build_opener(HttpBasicAuthHandler::new(passwords));
+/// # Ok::<(), urlopener::Error>(())
+/// ```
 #[derive(Clone, Default)]
 pub struct HttpPasswordMgrWithDefaultRealm(Arc<Mutex<Table>>);
 
 /// As [`HttpPasswordMgrWithDefaultRealm`], but a Basic handler can send an entry without waiting
-/// for a challenge, as servers need that answer a stranger with 403 or 404.
+/// for a challenge. Use this for servers that answer anonymous requests with 403 or 404 instead of 401.
 ///
-/// An entry from [`add_prior_password`](Self::add_prior_password) is always sent that way. Any
-/// other is from when a server accepts it as Basic until one refuses it.
+/// An entry from [`add_prior_password`](Self::add_prior_password) is always sent that way. Other
+/// entries are sent without a challenge once a server accepts them as Basic, until one refuses them.
 ///
 /// ```
-/// use urlopener_auth::{HttpBasicAuthHandler, HttpPasswordMgrWithPriorAuth};
+/// use urlopener::{HttpBasicAuthHandler, HttpPasswordMgrWithPriorAuth};
 ///
 /// let passwords = HttpPasswordMgrWithPriorAuth::new();
 /// passwords.add_prior_password(None, "https://api.example.org", "ann", "secret")?;
 /// assert!(passwords.is_authenticated(&"https://api.example.org/repos".parse()?));
 /// let handler = HttpBasicAuthHandler::new(passwords);
-/// # Ok::<(), urlopener_core::Error>(())
+/// # Ok::<(), urlopener::Error>(())
 /// ```
 #[derive(Clone, Default)]
 pub struct HttpPasswordMgrWithPriorAuth(Arc<Mutex<Table>>);

@@ -41,6 +41,25 @@ fn common_mistakes_of_servers_are_forgiven() {
     reads("Digest qop=auth,auth-int, nonce=n", "Digest[qop=auth|nonce=n]auth-int[]");
     reads("Basic, realm=r", "Basic[realm=r]");
     reads(r#"Basic realm="open"#, "Basic[realm=open]");
+    reads(
+        "Basic realm=Staff only , Digest realm=r nonce=n",
+        "Basic[realm=Staff only]Digest[realm=r|nonce=n]",
+    );
+}
+
+#[test]
+fn a_value_may_be_in_single_quotes() {
+    reads("Digest realm='a, b' nonce='n', qop=auth", "Digest[realm=a, b|nonce=n|qop=auth]");
+    reads(
+        "Basic realm='', Basic realm=Ann's, Basic realm='open",
+        "Basic[realm=]Basic[realm=Ann's]Basic[realm='open]",
+    );
+    reads(r#"Basic realm="'kept'""#, "Basic[realm='kept']");
+}
+
+#[test]
+fn a_token_is_not_shown() {
+    assert!(!format!("{:?}", AuthChallenge::parse("NTLM TlRMTVNTUAAC")).contains("TlRM"));
 }
 
 #[test]
@@ -69,7 +88,7 @@ fn a_realm_is_utf_8_or_latin_1_and_keeps_its_bytes() {
 /// A parser that went back over its input would not finish these.
 #[test]
 fn megabytes_of_repeated_input_are_read_to_their_end() {
-    for unit in ["a", "a ", "a=", "=", "a,", "a b,", "a=b,", "\"\"", " ", "a ==== "] {
+    for unit in ["a", "a ", "a=", "=", "a,", "a b,", "a=b,", "\"\"", " ", "a ==== ", "a=' ", "realm=a "] {
         let header = format!("X {}, Basic realm=end", unit.repeat((1 << 20) / unit.len()));
         assert_eq!(AuthChallenge::parse(header).pop().unwrap().realm().as_deref(), Some("end"), "{unit:?}");
     }

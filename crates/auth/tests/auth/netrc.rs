@@ -2,6 +2,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use urlopener_auth::{NetrcPasswordMgr, PasswordMgr, PasswordQuery};
 use urlopener_core::ErrorKind;
+use urlopener_testkit::LogCapture;
 
 use crate::lookup;
 
@@ -70,7 +71,7 @@ fn an_entry_can_be_limited_to_a_port_or_protocol() {
 }
 
 #[test]
-fn what_is_ambiguous_is_an_error_with_file_and_line_and_no_secret() {
+fn a_file_with_no_readable_entry_is_an_error_with_file_and_line_and_no_secret() {
     let file = tempfile::NamedTempFile::new().unwrap();
     for (third_line, cause) in [
         ("password two s3cret", "double quotes"),
@@ -92,6 +93,54 @@ fn what_is_ambiguous_is_an_error_with_file_and_line_and_no_secret() {
     }
     let error = NetrcPasswordMgr::from_bytes("login ann").unwrap_err();
     assert_eq!(error.to_string(), "netrc, line 1: login comes before any machine");
+}
+
+#[test]
+fn an_odd_line_costs_only_its_entry_with_a_warning_that_names_it() {
+    for odd in [
+        "password two s3cret",
+        "password my s3cret default login x",
+        "password \"s3cret machine c.test",
+        "password \u{201c}s3cret\u{201d}",
+        "password",
+        "method \"the machine c.test\"\npassword s3cret",
+        "machin c.test\npassword s3cret",
+        "login again\npassword s3cret\nmacdef init\nmachine c.test login macro\n",
+    ] {
+        let text = format!(
+            "machine a.test login a password 1\nmachine odd.test login o\n{odd}\nmachine b.test login b password 2"
+        );
+        let logs = LogCapture::start();
+        let found = ["a", "odd", "b", "c"]
+            .map(|host| login(&text, &format!("http://{host}.test/")).unwrap_or_default());
+        assert_eq!(found, ["a:1", "", "b:2", ""], "{odd}");
+        let warned = logs.text();
+        assert_eq!(warned.matches("netrc, line 3 is skipped with its entry: ").count(), logs.lines().len());
+        assert!(logs.lines().len() == found.len() && !warned.contains("s3cret"), "{warned}");
+
+        let error = NetrcPasswordMgr::from_bytes(&text).unwrap().strict().unwrap_err();
+        assert!(error.kind() == ErrorKind::InvalidConfig && error.to_string().starts_with("netrc, line 3: "));
+    }
+}
+
+#[test]
+fn an_entry_that_was_whole_before_the_odd_line_is_kept() {
+    for odd in ["  method interactive", "#machine b.test\nlogin bob\npassword 2", "<<<<<<< HEAD"] {
+        let text = format!("machine a.test\n  login ann\n  password 1\n{odd}\ndefault login guest");
+        assert_eq!(login(&text, "http://a.test/").unwrap(), "ann:1");
+        assert_eq!(login(&text, "http://b.test/").unwrap(), "guest:");
+    }
+    assert!(NetrcPasswordMgr::from_bytes("machine a.test login ann").unwrap().strict().is_ok());
+}
+
+#[test]
+fn a_file_of_another_format_is_refused_and_warnings_are_limited() {
+    for text in ["{\"machine\": \"a.test\"}", "[default]\nuser = ann", "<html>\nthe machine is down"] {
+        assert_eq!(NetrcPasswordMgr::from_bytes(text).unwrap_err().kind(), ErrorKind::InvalidConfig);
+    }
+    let logs = LogCapture::start();
+    login(&("machine odd.test x\n".repeat(100) + "default login guest"), "http://a.test/").unwrap();
+    assert!(logs.lines().len() == 21 && logs.text().contains("100 skipped lines"), "{}", logs.text());
 }
 
 #[test]

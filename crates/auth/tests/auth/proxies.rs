@@ -10,8 +10,13 @@ use crate::{ANN, direct, logins, passwords, schemes, seen, status, with_userinfo
 
 const SCHEMES: [(&str, &str); 2] = [(BASIC, "Basic"), (DIGEST, "Digest")];
 
-fn via(proxy: &str, url: &str) -> Request {
+pub(crate) fn via(proxy: &str, url: &str) -> Request {
     Request::new(url).unwrap().with_proxy(proxy.parse::<Proxy>().unwrap())
+}
+
+/// Makes the login in a proxy's URL wait for a challenge.
+fn waiting() -> ProxyBasicAuthHandler {
+    ProxyBasicAuthHandler::default().with_prior_auth(false)
 }
 
 fn proxy_logins(manager: impl PasswordMgr + Clone) -> impl IntoHandlers {
@@ -48,7 +53,7 @@ impl Tunnel {
 fn a_forwarding_proxy_is_answered_and_then_sent_credentials_unasked() {
     for (challenge, scheme) in SCHEMES {
         let proxy = Gate::proxy(challenge).serve();
-        let (opener, setting) = (direct(()), with_userinfo(&proxy.url(""), "ann:secret"));
+        let (opener, setting) = (direct(waiting()), with_userinfo(&proxy.url(""), "ann:secret"));
         for url in ["http://origin.test/a?b", "http://other.test:81/", "ftp://bob:pw@origin.test/f"] {
             assert_eq!(status(&opener, via(&setting, url)), 200);
         }
@@ -61,7 +66,7 @@ fn a_forwarding_proxy_is_answered_and_then_sent_credentials_unasked() {
 fn connect_is_answered_on_a_new_connection_and_nothing_enters_the_tunnel() {
     for (challenge, scheme) in SCHEMES {
         let tunnel = Tunnel::new(challenge, || Reply::ok(""));
-        let opener = tunnel.opener(());
+        let opener = tunnel.opener(waiting());
         assert_eq!([(); 3].map(|()| status(&opener, tunnel.request("ann:secret"))), [200; 3]);
 
         assert_eq!(schemes(&tunnel.proxy, "proxy-authorization"), format!("- {scheme}"));
@@ -90,7 +95,7 @@ fn digest_on_connect_covers_that_method_and_the_authority_and_counts_on() {
 fn a_wrong_password_is_tried_once_and_gets_nobody_elses_tunnel() {
     for (challenge, _) in SCHEMES {
         let tunnel = Tunnel::new(challenge, || Reply::ok(""));
-        let opener = tunnel.opener(());
+        let opener = tunnel.opener(waiting());
         assert_eq!(status(&opener, tunnel.request("ann:secret")), 200);
         let error = opener.open(tunnel.request("ann:guess")).unwrap_err();
         assert_eq!((error.kind(), error.status().unwrap().as_u16()), (ErrorKind::TunnelRefused, 407));
@@ -150,7 +155,7 @@ fn a_request_logs_in_to_the_proxy_and_then_to_the_origin() {
         outer.refusal(req).or_else(|| inner.refusal(&passed_on)).unwrap_or_else(|| Reply::ok(""))
     });
     let req = via(&with_userinfo(&proxy.url(""), "ann:secret"), "http://ann:secret@origin.test/a");
-    let opener = direct(());
+    let opener = direct(waiting());
     assert_eq!([status(&opener, &req), status(&opener, &req)], [200; 2]);
     assert_eq!(schemes(&proxy, "proxy-authorization"), "- Digest Digest Digest");
     assert_eq!(schemes(&proxy, "authorization"), "- - Digest Digest");
@@ -161,12 +166,15 @@ fn an_answer_goes_to_the_proxy_that_asked_where_proxies_take_turns() {
     let proxies = [(); 2].map(|()| Gate::proxy(BASIC).serve());
     let settings = proxies.each_ref().map(|proxy| with_userinfo(&proxy.url(""), "ann:secret"));
     let turn = AtomicUsize::new(0);
-    let opener = direct(on_request(move |req| {
-        if req.proxy().is_none() {
-            req.set_proxy(settings[turn.fetch_add(1, Ordering::Relaxed) % 2].parse::<Proxy>()?);
-        }
-        Ok(())
-    }));
+    let opener = direct((
+        waiting(),
+        on_request(move |req| {
+            if req.proxy().is_none() {
+                req.set_proxy(settings[turn.fetch_add(1, Ordering::Relaxed) % 2].parse::<Proxy>()?);
+            }
+            Ok(())
+        }),
+    ));
     assert_eq!([(); 2].map(|()| status(&opener, "http://origin.test/")), [200; 2]);
     assert_eq!(proxies.each_ref().map(|proxy| seen(proxy, "proxy-authorization")), [["-", ANN]; 2]);
 }
@@ -186,4 +194,42 @@ fn a_prior_password_reaches_a_proxy_with_the_first_request() {
     manager.add_prior_password(None, proxy.url(""), "ann", "secret").unwrap();
     assert_eq!(status(&direct(proxy_logins(manager)), via(&proxy.url(""), "http://origin.test/")), 200);
     assert_eq!(seen(&proxy, "proxy-authorization"), [ANN]);
+}
+
+#[test]
+fn the_login_in_a_proxys_url_goes_with_the_first_request_and_a_wrong_one_only_once() {
+    let tunnel = Tunnel::new(BASIC, || Reply::ok(""));
+    let opener = tunnel.opener(());
+    assert_eq!(status(&opener, tunnel.request("ann:secret")), 200);
+    assert_eq!(opener.open(tunnel.request("ann:guess")).unwrap_err().kind(), ErrorKind::TunnelRefused);
+    assert_eq!(schemes(&tunnel.proxy, "proxy-authorization"), "Basic Basic");
+
+    let proxy = Gate::proxy(DIGEST).serve();
+    let req = via(&with_userinfo(&proxy.url(""), "ann:secret"), "http://origin.test/");
+    assert_eq!([(); 2].map(|()| status(&opener, &req)), [200; 2]);
+    assert_eq!(schemes(&proxy, "proxy-authorization"), "Basic Digest Digest");
+}
+
+/// FTPS does this, with a control and a data connection.
+#[test]
+fn each_connect_of_one_request_gets_its_own_digest_answer() {
+    let servers = [(); 2].map(|()| Server::raw(|conn| conn.drain().map(drop)));
+    let gate = Gate::proxy(DIGEST);
+    let proxy = Server::new(move |req| {
+        gate.refusal(req).unwrap_or_else(|| Reply::tunnel(req.target.parse().unwrap()))
+    });
+    let data_port = servers[1].port();
+    let transport = on_scheme("pair", move |req| {
+        let dialer = net::Dialer::new(req);
+        let control = dialer.connect()?;
+        for _ in 0..2 {
+            dialer.connect_beside(&control, data_port)?;
+        }
+        Ok(Response::for_request(req, ""))
+    });
+    let req = via(&with_userinfo(&proxy.url(""), "ann:secret"), &format!("pair://{}/", servers[0].addr()));
+    assert_eq!(status(&direct((transport, waiting())), req), 200);
+    let answers = &seen(&proxy, "proxy-authorization")[1..];
+    let targets = [0, 1, 1].map(|at| servers[at].addr().to_string());
+    assert_eq!(Vec::from_iter(answers.iter().map(|answer| param(answer, "uri"))), targets);
 }

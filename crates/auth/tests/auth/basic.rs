@@ -178,3 +178,14 @@ fn no_secret_reaches_the_log_or_an_error() {
     assert!(shown.contains("Authorization: ***"), "{shown}");
     assert!(!shown.contains("secret") && !shown.contains(ANN), "{shown}");
 }
+
+#[test]
+fn with_prior_auth_any_managers_password_goes_first_but_nobody_is_prompted() {
+    let (server, other) = (Server::new(|_| Reply::ok("")), Server::new(|_| Reply::ok("")));
+    let netrc = format!("machine {} login ann password secret", server.addr());
+    let prompt = PromptPasswordMgr::new(|_| panic!("nobody asked for a login"));
+    let manager = (NetrcPasswordMgr::from_bytes(netrc).unwrap(), prompt);
+    let opener = direct(HttpBasicAuthHandler::new(manager).with_prior_auth(true));
+    assert_eq!([&server, &other].map(|server| status(&opener, server.url("/"))), [200; 2]);
+    assert_eq!([&server, &other].map(|server| seen(server, "authorization")), [[ANN], ["-"]]);
+}

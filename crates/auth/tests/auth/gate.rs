@@ -59,7 +59,8 @@ impl Gate {
         let algorithm = asked("algorithm").to_uppercase();
         let hash = |text: String| -> String {
             let bytes = match algorithm.trim_end_matches("-SESS") {
-                "SHA-256" => sha2::Sha256::digest(text).to_vec(),
+                "SHA-256" | "SHA256" => sha2::Sha256::digest(text).to_vec(),
+                "SHA-512" => sha2::Sha512::digest(text).to_vec(),
                 "SHA-512-256" => sha2::Sha512_256::digest(text).to_vec(),
                 _ => md5::Md5::digest(text).to_vec(),
             };

@@ -139,6 +139,16 @@ fn a_managers_error_ends_the_open() {
 }
 
 #[test]
+fn a_status_that_a_manager_meets_is_not_the_requests() {
+    let (server, vault) = (Gate::origin(BASIC).serve(), Server::new(|_| Reply::status(404)));
+    let url = vault.url("/");
+    let ask =
+        PromptPasswordMgr::new(move |_| Ok(Some(Credentials::new("ann", direct(()).open(&url)?.text()?))));
+    let error = direct(logins(ask)).open(server.url("/")).unwrap_err();
+    assert_eq!((error.kind(), error.status()), (ErrorKind::LoginRefused, None));
+}
+
+#[test]
 fn a_netrc_default_is_not_given_to_a_host_that_a_redirect_names() {
     let other = Gate::origin(BASIC).serve();
     let target = other.url("/");

@@ -21,7 +21,17 @@ fn counts(server: &Server) -> String {
 
 #[test]
 fn every_algorithm_works_with_every_qop_and_its_nonce_is_used_again() {
-    for algorithm in ["md5", "MD5-sess", "SHA-256", "SHA-256-sess", "SHA-512-256", "SHA-512-256-sess"] {
+    for algorithm in [
+        "md5",
+        "MD5-sess",
+        "SHA-256",
+        "SHA-256-sess",
+        "SHA-512-256",
+        "SHA-512-256-sess",
+        "SHA-512",
+        "SHA-512-sess",
+        "SHA256",
+    ] {
         for more in ["qop=auth", "qop=\"auth-int\"", "qop=auth, userhash=true", "opaque=\"\\\"\""] {
             let offer = format!("Digest realm=\"a, b\", nonce=\"x/y=\", algorithm={algorithm}, {more}");
             let server = Gate::origin(&offer).serve();
@@ -173,4 +183,65 @@ fn basic_does_not_follow_digest_by_way_of_a_retry() {
     let opener = direct((crate::logins(passwords(&server.url("/"), "secret")), RetryHandler::new()));
     assert_eq!(status(&opener, server.url("/")), 401);
     assert_eq!(schemes(&server, "authorization"), "- Digest Digest");
+}
+
+#[test]
+fn basic_does_not_follow_a_remembered_digest_however_often_it_is_asked_for() {
+    for refusals in [vec![unauthorized(BASIC)], vec![Reply::status(401), unauthorized(BASIC)]] {
+        let later = [unauthorized(BASIC), unauthorized(BASIC), Reply::ok("")];
+        let server =
+            Server::replying([challenge("n", ""), Reply::ok("")].into_iter().chain(refusals).chain(later));
+        let manager = passwords(&server.url("/"), "secret");
+        let opener = direct(crate::logins(manager.clone()));
+        assert_eq!(["/1", "/2", "/3"].map(|path| status(&opener, server.url(path))), [200, 401, 401]);
+        assert!(!schemes(&server, "authorization").contains("Basic"));
+
+        // Removing the entry is the way to follow a server that has really changed its scheme.
+        manager.clear();
+        manager.add_password(None, server.url("/"), "ann", "secret").unwrap();
+        assert_eq!(status(&opener, server.url("/4")), 200);
+    }
+}
+
+#[test]
+fn basic_may_follow_a_remembered_digest_with_another_password() {
+    let server =
+        Server::replying([challenge("n", ""), Reply::ok(""), unauthorized("Basic realm=b"), Reply::ok("")]);
+    let manager = passwords(&server.url("/"), "hidden");
+    manager.add_password("b", server.url("/"), "ann", "secret").unwrap();
+    let opener = direct(crate::logins(manager));
+    assert_eq!(["/1", "/b/2"].map(|path| status(&opener, server.url(path))), [200; 2]);
+    assert_eq!(seen(&server, "authorization")[3], crate::ANN);
+}
+
+#[test]
+fn a_bare_401_to_a_used_nonce_starts_afresh_once() {
+    let (ok, bare) = (|| Reply::ok(""), || Reply::status(401));
+    let server =
+        Server::replying([challenge("a", ""), ok(), bare(), challenge("b", ""), ok(), bare(), bare()]);
+    let opener =
+        direct(HttpDigestAuthHandler::new(passwords(&server.url("/"), "secret")).with_max_attempts(1));
+    assert_eq!([(); 3].map(|()| status(&opener, server.url("/"))), [200, 200, 401]);
+    assert_eq!(counts(&server), "- a/1 a/2 - b/1 b/2 -");
+}
+
+#[test]
+fn the_trace_says_why_a_challenge_was_skipped() {
+    for (offer, cause) in [
+        ("Digest realm=zone, nonce=n, algorithm=SHA3-256", "algorithm is not supported: SHA3-256"),
+        ("Digest realm=zone, nonce=n, qop=auth-conf", "qop is not supported: auth-conf"),
+        ("Digest realm=zone", "it has no nonce"),
+        ("Basic realm=elsewhere", "there are no credentials for it"),
+        ("Basic realm=zone", "the credentials were refused"),
+        ("Basic realm=zone, Digest realm=zone, nonce=n", "a stronger scheme"),
+        ("NTLM, Negotiate", "their own handler: NTLM, Negotiate"),
+        ("", "sent no challenge"),
+    ] {
+        let server = Server::new(move |_| unauthorized(offer));
+        let (manager, trace) = (HttpPasswordMgr::new(), Trace::new());
+        manager.add_password("zone", server.url("/"), "ann", "secret").unwrap();
+        let req = Request::new(server.url("/")).unwrap().with_trace(&trace);
+        assert_eq!(status(&direct(crate::logins(manager)), req), 401);
+        assert!(trace.to_string().contains(cause), "{offer}: {trace}");
+    }
 }

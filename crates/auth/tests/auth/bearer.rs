@@ -154,3 +154,73 @@ fn a_token_stays_in_its_scope_under_a_wrapper_that_applies_to_everything() {
     direct(Wrapper(expired(&server))).open(server.url("/")).unwrap();
     assert_eq!([&server, &other].map(|server| seen(server, "authorization")), [["Bearer old"], ["-"]]);
 }
+
+#[test]
+fn a_token_endpoints_status_is_only_the_source_of_the_error() {
+    let (server, endpoint) = (api(), Server::new(|_| Reply::status(404)));
+    let url = endpoint.url("/token");
+    let opener = direct(expired(&server).with_refresh(move |opener| opener.open(&url)?.text()));
+    let error = opener.open(server.url("/")).or_else(Error::into_response).unwrap_err();
+    assert_eq!((error.kind(), error.status()), (ErrorKind::LoginRefused, None));
+    assert!(error.to_string().contains(&endpoint.url("/token")), "{error}");
+    let source = std::error::Error::source(&error).unwrap().downcast_ref::<Error>().unwrap();
+    assert_eq!(source.status().unwrap(), 404);
+}
+
+#[test]
+fn the_narrowest_scope_wins_and_then_the_later_handler() {
+    let server = Server::new(|req| Reply::ok(req.header("authorization").unwrap_or("-")));
+    let bearer = |path| HttpBearerAuthHandler::new(server.url(path)).unwrap();
+    let token = |path, token| bearer(path).with_token(token).unwrap();
+    let sent = |opener: &Opener, path| opener.open(server.url(path)).unwrap().text().unwrap();
+    let add_query = || {
+        on_request(|req| {
+            req.add_query([("v", "1")]);
+            Ok(())
+        })
+    };
+    for rewrite in [None, Some(add_query())] {
+        let opener = direct((token("/", "ann"), token("/admin", "root"), token("/", "bob"), rewrite));
+        assert_eq!(["/me", "/admin/x"].map(|path| sent(&opener, path)), ["Bearer bob", "Bearer root"]);
+    }
+    let anns = direct(bearer("/").with_refresh(|_| panic!("ann's token is not needed")));
+    assert_eq!(sent(&anns.to_builder().handler(token("/", "bob")).build(), "/"), "Bearer bob");
+    assert_eq!(sent(&anns.to_builder().handler(bearer("/")).build(), "/"), "-");
+}
+
+#[test]
+fn a_token_with_a_lifetime_is_replaced_before_it_is_refused() {
+    let server = Server::new(|_| Reply::ok(""));
+    let serial = AtomicUsize::new(0);
+    let bearer = HttpBearerAuthHandler::new(server.url("/")).unwrap().with_expiring_refresh(move |_| {
+        let serial = serial.fetch_add(1, Ordering::Relaxed);
+        Ok((serial.to_string(), if serial == 0 { Duration::ZERO } else { Duration::MAX }))
+    });
+    let opener = direct(bearer);
+    assert_eq!([(); 3].map(|()| status(&opener, server.url("/"))), [200; 3]);
+    assert_eq!(seen(&server, "authorization"), ["Bearer 0", "Bearer 1", "Bearer 1"]);
+}
+
+#[test]
+fn cancelling_ends_one_threads_wait_for_a_shared_refresh() {
+    let (server, meeting) = (api(), Arc::new(Barrier::new(2)));
+    let inside = meeting.clone();
+    let opener = direct(expired(&server).with_refresh(move |_| {
+        inside.wait();
+        inside.wait();
+        Ok("new".into())
+    }));
+    let token = CancelToken::new();
+    std::thread::scope(|scope| {
+        scope.spawn(|| assert_eq!(status(&opener, server.url("/")), 200));
+        meeting.wait();
+        let waiter =
+            scope.spawn(|| opener.open(Request::new(server.url("/")).unwrap().with_extension(token.clone())));
+        assert!(eventually(|| server.request_count() == 2));
+        std::thread::sleep(Duration::from_millis(100));
+        token.cancel();
+        let result = waiter.join().unwrap();
+        meeting.wait();
+        assert_eq!(result.unwrap_err().kind(), ErrorKind::Cancelled);
+    });
+}
