@@ -7,7 +7,7 @@ mod display;
 mod download;
 mod handlers;
 mod limits;
-mod login;
+pub(crate) mod login;
 mod redirects;
 mod request;
 mod tls;

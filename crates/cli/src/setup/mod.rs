@@ -14,9 +14,8 @@ use std::time::Duration;
 use urlopener::http::StatusCode;
 use urlopener::{
     CacheFtpHandler, CookieJar, DecompressionHandler, DiskStore, FtpHandler, GopherHandler, Handler,
-    HttpBasicAuthHandler, HttpCacheHandler, HttpCookieProcessor, HttpDefaultErrorHandler,
-    HttpDigestAuthHandler, Opener, OpenerBuilder, OpenerDirector, Outcome, Request, Response, Result, Url,
-    default_builder,
+    HttpCacheHandler, HttpCookieProcessor, HttpDefaultErrorHandler, Opener, OpenerBuilder, OpenerDirector,
+    Outcome, Request, Response, Result, Url, default_builder,
 };
 
 use crate::args::Args;
@@ -45,11 +44,9 @@ impl Setup {
         let tls = tls::Tls::new(args)?;
         let ftp = ftp(args, urls, logins.clone(), &tls)?;
         let (cache, recorder) = (cache(args), Recorder::new(args));
-        let passwords = logins.passwords;
         let builder = default_builder()
             .extension(tls.config.clone())
             .handler(tls)
-            .handler((HttpDigestAuthHandler::new(passwords.clone()), HttpBasicAuthHandler::new(passwords)))
             .handler((HttpCookieProcessor::new(jar.clone()), cache.clone(), GopherHandler::new()))
             .handler((recorder.clone(), AcceptedStatuses::new(args)));
         // Keeping a login costs a command, which only a later URL repays.
@@ -57,7 +54,7 @@ impl Setup {
             1 => builder.handler(ftp),
             _ => builder.handler(CacheFtpHandler::from(ftp)),
         };
-        let builder = route::configure(builder, args, inputs)?;
+        let builder = route::configure(logins.configure(builder, args)?, args, inputs)?;
         let steps = [limit, speed::configure, retries::configure, redirects::configure, leave_out];
         let opener = steps.into_iter().fold(builder, |builder, step| step(builder, args)).build();
         Ok(Setup { opener, recorder, jar, cache })
