@@ -112,11 +112,18 @@ pub(crate) fn is_null(path: &Path) -> bool {
 /// The status line, the headers and a blank line.
 pub(crate) fn head(resp: &Response) -> Vec<u8> {
     let reason = mask::printable(resp.reason().as_bytes());
-    let mut head = format!("{:?} {} {reason}\r\n", resp.version(), resp.status().as_str()).into_bytes();
+    // HTTP/2 has no reason phrase, and its names are in lower case. Scripts expect curl's spelling.
+    let is_http2 = resp.version() == urlopener::http::Version::HTTP_2;
+    let mut head = match is_http2 {
+        true => format!("HTTP/2 {} \r\n", resp.status().as_str()).into_bytes(),
+        false => format!("{:?} {} {reason}\r\n", resp.version(), resp.status().as_str()).into_bytes(),
+    };
     for (name, value) in resp.headers() {
         let start = head.len();
         head.extend(name.as_str().bytes());
-        make_title_case(&mut head[start..]);
+        if !is_http2 {
+            make_title_case(&mut head[start..]);
+        }
         head.extend([b": ", value.as_bytes(), b"\r\n"].concat());
     }
     head.extend(b"\r\n");

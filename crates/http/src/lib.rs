@@ -5,6 +5,8 @@
 mod body;
 mod exchange;
 mod framing;
+#[cfg(feature = "http2")]
+mod http2;
 mod login;
 mod options;
 mod reply;
@@ -16,6 +18,8 @@ use urlopener_net::{Connection, Dialer, Pool, TlsConfig};
 
 pub use options::HttpOptions;
 use request_head::RequestHead;
+#[cfg(feature = "http2")]
+pub use urlopener_http2::Http2;
 
 /// Opens `http:` URLs, and `ftp:` URLs that an HTTP proxy is to fetch. It is one of the default
 /// handlers, and its order is [`order::TRANSPORT`].
@@ -145,6 +149,13 @@ fn open<'a>(
     let pool = req.extension().unwrap_or(own_pool);
     if login::is_needed(req) {
         return login::open(plan, pool, pool.take(dialer), || connect(dialer));
+    }
+    #[cfg(feature = "http2")]
+    if let Some(http2) = req.extension() {
+        return match http2::open(http2, &plan, pool, dialer)? {
+            urlopener_http2::Opened::Response(resp) => Ok(resp),
+            urlopener_http2::Opened::UseHttp1(first) => exchange::open(plan, pool, first, || connect(dialer)),
+        };
     }
     exchange::open(plan, pool, pool.take(dialer), || connect(dialer))
 }

@@ -55,6 +55,12 @@ impl Poller {
         Ok(())
     }
 
+    /// How many written bytes the peer has not yet acknowledged, or 0 where the system does not tell.
+    /// While this falls, an upload is making progress that no read or write shows.
+    pub fn send_queue(&self) -> usize {
+        crate::system::send_queue(&self.socket)
+    }
+
     /// Ends the [`wait`](Poller::wait) that is in progress, or else the next one.
     pub fn wake(&self) {
         // It fails only if earlier calls have filled the queue, and those will end the wait.

@@ -22,6 +22,7 @@
 //! | --- | --- |
 //! | Fixed or computed HTTP replies | [`Server::replying`], [`Server::new`], [`Reply`] |
 //! | Another protocol, or a reply in mid-request | [`Server::raw`], [`Conn`] |
+//! | HTTP/2, frame by frame | [`http2::Peer`] |
 //! | TLS, IPv6, a Unix socket, no recording | [`Server::builder`] |
 //! | Certificates, good and bad | [`Authority`], [`ServerTls`] |
 //! | A connection that is refused or hangs | [`DeadPort`] |
@@ -37,6 +38,7 @@ mod builder;
 mod certs;
 mod conn;
 mod dead_port;
+pub mod http2;
 mod logs;
 #[cfg(target_os = "linux")]
 pub mod process;

@@ -21,6 +21,7 @@ pub(crate) fn make(opener: &Opener, base: &str, thread: usize, call: usize, ledg
     if page == Page::Echo {
         req = req.with_body(expected.clone());
     }
+    let breaks = ledger.count(Event::ConnectionBreaking);
     let outcome = opener.open(req.with_header("X-Call", call.to_string())).and_then(|mut resp| {
         assert_eq!(resp.status(), 200);
         if let Some(status) = resp.cache_status() {
@@ -48,8 +49,9 @@ pub(crate) fn make(opener: &Opener, base: &str, thread: usize, call: usize, ledg
             }
         }
         Err(error) => {
+            let met_a_break = ledger.count(Event::ConnectionBreaking) != breaks;
             assert!(
-                is_explained(&error, page, ledger.is_spoiled(call)),
+                is_explained(&error, page, ledger.is_spoiled(call) || met_a_break),
                 "call {call} to {page:?}: {error:?}"
             );
             ledger.note(Event::Error(error.kind()));
@@ -58,7 +60,7 @@ pub(crate) fn make(opener: &Opener, base: &str, thread: usize, call: usize, ledg
     }
 }
 
-/// One call's fault must not fail another call.
+/// One call's fault must not fail another call, unless it breaks a connection that they share.
 fn is_explained(error: &Error, page: Page, is_spoiled: bool) -> bool {
     match error.kind() {
         // On a busy machine, an honest reply can be late too.

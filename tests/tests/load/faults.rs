@@ -1,4 +1,4 @@
-//! The server, and the ways in which it spoils a reply.
+//! The HTTP/1.1 server, and the ways in which it spoils a reply.
 
 use std::io::{self, BufRead, ErrorKind};
 use std::sync::{Arc, Mutex};
@@ -9,9 +9,9 @@ use urlopener_testkit::{Conn, Reply, Rng, Server};
 use crate::ledger::{Event, Ledger};
 use crate::site;
 
-const SEED: u64 = 7;
+pub(crate) const SEED: u64 = 7;
 /// Each fault strikes one request in so many.
-const ODDS: usize = 150;
+pub(crate) const ODDS: usize = 150;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Fault {
@@ -24,10 +24,15 @@ pub(crate) enum Fault {
     Unavailable,
     CloseIdle,
     ResetIdle,
+    // Only HTTP/2 has these.
+    Refuse,
+    GoAwayBefore,
+    GoAwayAfter,
+    ResetConnection,
 }
 
 impl Fault {
-    pub(crate) const ALL: [Fault; 9] = {
+    pub(crate) const HTTP1: [Fault; 9] = {
         use Fault::*;
         [
             ResetAtOnce,
@@ -52,8 +57,8 @@ pub(crate) fn server(ledger: Arc<Ledger>) -> Server {
             let call = req.header("x-call").unwrap().parse().unwrap();
             assert!(req.method != "POST" || ledger.post(call), "the POST of call {call} was sent twice");
             let mut rng = Rng::new(seeds.lock().unwrap().next_u64());
-            let fault = Fault::ALL.get(rng.below(ODDS));
-            let reply = site::answer(&req, &mut rng);
+            let fault = Fault::HTTP1.get(rng.below(ODDS));
+            let reply = site::answer(&req).to_http1(&mut rng);
             let Some(&fault) = fault else {
                 conn.send(reply)?;
                 continue;
@@ -84,6 +89,7 @@ fn inject(fault: Fault, conn: &mut Conn, reply: &[u8], rng: &mut Rng, ledger: &L
         Fault::Unavailable => conn.reply(Reply::status(503).body("later")),
         Fault::CloseIdle => conn.reply(Reply::raw(reply).pause(idle).close()),
         Fault::ResetIdle => conn.reply(Reply::raw(reply).pause(idle).reset()),
+        _ => unreachable!("{fault:?} needs HTTP/2"),
     }
 }
 

@@ -15,6 +15,8 @@ pub(crate) enum Event {
     Injected(Fault),
     /// The server gave up on a stall before the client did.
     StallOutlasted,
+    /// The server is about to break a connection that many calls share, or just has.
+    ConnectionBreaking,
     Succeeded,
     Failed,
     /// A call succeeded although one of its replies was spoiled.

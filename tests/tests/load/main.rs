@@ -1,4 +1,5 @@
-//! Many threads share one full opener, against a server that fails at seeded random.
+//! Many threads share one full opener, against a server that fails at seeded random: first
+//! over HTTP/1.1, and then over HTTP/2.
 //!
 //! The figures are those of the whole process, server included, so this test has one to itself.
 //! `URLOPENER_LOAD_REQUESTS` sets its size:
@@ -10,6 +11,7 @@
 
 mod caller;
 mod faults;
+mod http2;
 mod ledger;
 mod site;
 
@@ -27,13 +29,15 @@ use crate::site::Page;
 
 const THREADS: usize = 64;
 const ROUNDS: usize = 8;
+/// More HTTP/2 connections than this are never needed between two rounds.
+const SHARED_CONNECTIONS: usize = 4;
 const SMALL_RUN: usize = 4000;
 /// The allocator keeps some of what the callers and the server have freed.
 const MEMORY_SLACK: u64 = 16 << 20;
 /// No call ending for this long is a hang.
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 
-fn full_opener(server: &Server) -> Opener {
+fn full_opener(server: &Server, http2: Http2) -> Opener {
     let passwords = HttpPasswordMgrWithDefaultRealm::new();
     passwords.add_password(None, server.url("/"), "ann", "secret").unwrap();
     default_builder()
@@ -42,6 +46,7 @@ fn full_opener(server: &Server) -> Opener {
         // Smaller than the pages that may be stored, so that eviction goes on throughout.
         .handler(HttpCacheHandler::new(MemoryStore::new().with_max_size(1 << 20)))
         .handler(RetryHandler::new().with_backoff(Duration::from_millis(1), Duration::from_millis(8)))
+        .extension(http2)
         .idle_timeout(Duration::from_secs(1))
         .build()
 }
@@ -68,11 +73,18 @@ fn run_round(opener: &Opener, server: &Server, ledger: &Arc<Ledger>, calls: Rang
 
 #[test]
 fn faults_under_load_mix_up_nothing_and_leak_nothing() {
+    println!("HTTP/1.1");
+    run(faults::server, &Fault::HTTP1, Http2::off());
+    println!("\nHTTP/2");
+    run(http2::server, &http2::FAULTS, Http2::new().with_prior_knowledge());
+}
+
+fn run(serve: fn(Arc<Ledger>) -> Server, faults: &[Fault], http2: Http2) {
     let calls = env::var("URLOPENER_LOAD_REQUESTS")
         .map_or(SMALL_RUN, |count| count.parse().expect("URLOPENER_LOAD_REQUESTS must be a number"));
     let ledger = Arc::new(Ledger::new(calls));
-    let server = faults::server(ledger.clone());
-    let opener = full_opener(&server);
+    let server = serve(ledger.clone());
+    let opener = full_opener(&server, http2);
     let pool = opener.extension::<Pool>().unwrap();
     let in_use = || (process::open_descriptors(), process::threads());
     let at_rest = in_use();
@@ -81,10 +93,12 @@ fn faults_under_load_mix_up_nothing_and_leak_nothing() {
     for round in 0..ROUNDS {
         run_round(&opener, &server, &ledger, calls * round / ROUNDS..calls * (round + 1) / ROUNDS);
         // An idle connection accounts for a descriptor at each end and a thread of the server.
-        let idle = pool.idle_count();
+        // Over HTTP/2 it also has a pair of descriptors to wake its poller.
+        let (idle, each) =
+            if http2 == Http2::off() { (pool.idle_count(), 2) } else { (SHARED_CONNECTIONS, 4) };
         assert!(idle <= THREADS);
         let is_flat =
-            |(descriptors, threads)| descriptors <= at_rest.0 + 2 * idle && threads <= at_rest.1 + idle;
+            |(descriptors, threads)| descriptors <= at_rest.0 + each * idle && threads <= at_rest.1 + idle;
         assert!(eventually(|| is_flat(in_use())), "{:?} with {idle} idle, from {at_rest:?}", in_use());
         memory.push(process::resident_memory());
     }
@@ -110,7 +124,7 @@ fn faults_under_load_mix_up_nothing_and_leak_nothing() {
         Event::Error(ErrorKind::IncompleteBody),
         Event::Error(ErrorKind::Timeout),
     ];
-    for event in Fault::ALL.map(Event::Injected).into_iter().chain(Page::ALL.map(Event::Read)).chain(expected)
+    for event in faults.iter().copied().map(Event::Injected).chain(Page::ALL.map(Event::Read)).chain(expected)
     {
         assert!(ledger.count(event) > 0, "{event:?} never happened");
     }

@@ -39,50 +39,66 @@ pub(crate) fn body(key: usize) -> Vec<u8> {
     [format!("{key:08}").as_bytes(), &NOISE[rng.below(NOISE.len() - length)..][..length]].concat()
 }
 
-pub(crate) fn answer(req: &Received, rng: &mut Rng) -> Vec<u8> {
+pub(crate) struct Answer {
+    pub(crate) status: u16,
+    pub(crate) fields: Vec<(&'static str, String)>,
+    pub(crate) body: Vec<u8>,
+}
+
+pub(crate) fn answer(req: &Received) -> Answer {
     let [_, page, thread, key] = req.path().split('/').collect::<Vec<_>>()[..] else { panic!("{req:?}") };
     let page = Page::ALL.into_iter().find(|known| format!("{known:?}") == page).unwrap();
     let content = body(key.parse().unwrap());
     let (etag, cookie) = (format!("\"{key}\""), format!("key={key}"));
-    let mut reply = |status, fields: &str, body: &[u8]| message(status, fields, body, rng);
+    let reply = |status, fields: &[(&'static str, &str)], body: &[u8]| Answer {
+        status,
+        fields: fields.iter().map(|&(name, value)| (name, value.to_owned())).collect(),
+        body: body.to_vec(),
+    };
+    let gzipped = ("content-encoding", "gzip");
     match page {
-        Page::Plain | Page::Abandoned => reply(200, "", &content),
+        Page::Plain | Page::Abandoned => reply(200, &[], &content),
         Page::Gzip => {
             assert!(req.header("accept-encoding").unwrap().contains("gzip"));
-            reply(200, "Content-Encoding: gzip\r\n", &gzip(&content))
+            reply(200, &[gzipped], &gzip(&content))
         }
-        Page::Echo => reply(200, "", &req.body),
-        Page::Moved => reply(302, &format!("Location: /Plain/{thread}/{key}\r\n"), b"moved"),
-        Page::Cookie if req.header("cookie") == Some(&cookie) => reply(200, "", &content),
+        Page::Echo => reply(200, &[], &req.body),
+        Page::Moved => reply(302, &[("location", &format!("/Plain/{thread}/{key}"))], b"moved"),
+        Page::Cookie if req.header("cookie") == Some(&cookie) => reply(200, &[], &content),
         // The default path keeps each thread's cookie apart.
-        Page::Cookie => reply(307, &format!("Set-Cookie: {cookie}\r\nLocation: {key}?again\r\n"), b""),
+        Page::Cookie => reply(307, &[("set-cookie", &cookie), ("location", &format!("{key}?again"))], b""),
         Page::Basic if req.header("authorization") == Some("Basic YW5uOnNlY3JldA==") => {
-            reply(200, "", &content)
+            reply(200, &[], &content)
         }
-        Page::Basic => reply(401, "WWW-Authenticate: Basic realm=basic\r\n", b"who?"),
-        Page::Digest if has_digest(req) => reply(200, "", &content),
-        Page::Digest => reply(401, "WWW-Authenticate: Digest realm=digest, nonce=n, qop=auth\r\n", b"who?"),
-        Page::Fresh => {
-            reply(200, "Cache-Control: max-age=3600\r\nContent-Encoding: gzip\r\n", &gzip(&content))
+        Page::Basic => reply(401, &[("www-authenticate", "Basic realm=basic")], b"who?"),
+        Page::Digest if has_digest(req) => reply(200, &[], &content),
+        Page::Digest => {
+            reply(401, &[("www-authenticate", "Digest realm=digest, nonce=n, qop=auth")], b"who?")
         }
-        Page::Validated if req.header("if-none-match") == Some(&etag) => {
-            format!("HTTP/1.1 304 Not Modified\r\nETag: {etag}\r\n\r\n").into_bytes()
-        }
-        Page::Validated => reply(200, &format!("Cache-Control: no-cache\r\nETag: {etag}\r\n"), &content),
+        Page::Fresh => reply(200, &[("cache-control", "max-age=3600"), gzipped], &gzip(&content)),
+        Page::Validated if req.header("if-none-match") == Some(&etag) => reply(304, &[("etag", &etag)], b""),
+        Page::Validated => reply(200, &[("cache-control", "no-cache"), ("etag", &etag)], &content),
     }
 }
 
-/// Framed by a length or by chunks, at random.
-fn message(status: u16, fields: &str, body: &[u8], rng: &mut Rng) -> Vec<u8> {
-    let head = format!("HTTP/1.1 {status} Status\r\n{fields}");
-    if rng.below(2) == 0 {
-        return [format!("{head}Content-Length: {}\r\n\r\n", body.len()).as_bytes(), body].concat();
+impl Answer {
+    /// Framed by a length or by chunks, at random.
+    pub(crate) fn to_http1(&self, rng: &mut Rng) -> Vec<u8> {
+        let fields =
+            String::from_iter(self.fields.iter().map(|(name, value)| format!("{name}: {value}\r\n")));
+        let (head, body) = (format!("HTTP/1.1 {} Status\r\n{fields}", self.status), &self.body);
+        if self.status == 304 {
+            return format!("{head}\r\n").into_bytes();
+        }
+        if rng.below(2) == 0 {
+            return [format!("{head}Content-Length: {}\r\n\r\n", body.len()).as_bytes(), body].concat();
+        }
+        let mut bytes = format!("{head}Transfer-Encoding: chunked\r\n\r\n").into_bytes();
+        for chunk in body.chunks(100 + rng.below(4000)).chain([&[][..]]) {
+            bytes.extend([format!("{:x}\r\n", chunk.len()).as_bytes(), chunk, b"\r\n"].concat());
+        }
+        bytes
     }
-    let mut bytes = format!("{head}Transfer-Encoding: chunked\r\n\r\n").into_bytes();
-    for chunk in body.chunks(100 + rng.below(4000)).chain([&[][..]]) {
-        bytes.extend([format!("{:x}\r\n", chunk.len()).as_bytes(), chunk, b"\r\n"].concat());
-    }
-    bytes
 }
 
 fn gzip(content: &[u8]) -> Vec<u8> {

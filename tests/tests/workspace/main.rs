@@ -6,7 +6,7 @@ use std::process::Command;
 use serde_json::Value;
 
 /// The crates that open connections. The cache does so only for Redis, behind a feature.
-const DIALERS: [&str; 4] = ["http", "ftp", "gopher", "cache"];
+const DIALERS: [&str; 4] = ["http2", "ftp", "gopher", "cache"];
 
 fn cargo(arguments: &str) -> String {
     let output = Command::new(env!("CARGO")).args(arguments.split(' ')).output().unwrap();
@@ -43,6 +43,8 @@ fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
             None => continue,
             Some("core") => &[],
             Some("cli") => &["urlopener"],
+            // HTTP/2 is not a handler: the HTTP transports call it, with their own dialer and pool.
+            Some("http") => &["urlopener-core", "urlopener-http2", "urlopener-net"],
             Some(name) if DIALERS.contains(&name) => &["urlopener-core", "urlopener-net"],
             Some(_) => &["urlopener-core"],
         };
@@ -66,4 +68,15 @@ fn http_and_tls_alone_take_fewer_than_90_crates() {
     let crates: BTreeSet<Vec<_>> = tree.lines().map(|line| line.split(' ').take(2).collect()).collect();
     assert!(crates.iter().any(|words| words[0] == "native-tls"));
     assert!(crates.len() < 90, "{} crates", crates.len());
+}
+
+#[test]
+fn http_2_is_opt_in_and_brings_neither_an_async_runtime_nor_openssl() {
+    let tree = |flags| cargo(&format!("tree --offline -p urlopener{flags} -e normal,features --prefix none"));
+    assert!(!tree("").contains("tokio"));
+    let with = tree(" --no-default-features -F http2,http-rustls");
+    assert!(with.contains("h2 v"));
+    for unwanted in ["tokio feature \"rt\"", "mio v", "native-tls v"] {
+        assert!(!with.contains(unwanted), "{unwanted}");
+    }
 }

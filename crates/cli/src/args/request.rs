@@ -88,8 +88,17 @@ pub(crate) struct RequestArgs {
     #[arg(long, value_name = "SECONDS", value_parser = values::seconds)]
     pub(crate) expect100_timeout: Option<std::time::Duration>,
     /// Send requests as HTTP/1.0
-    #[arg(short = '0', long = "http1.0")]
+    #[arg(short = '0', long = "http1.0", overrides_with_all = ["http1_1", "http2", "http2_prior_knowledge"])]
     pub(crate) http1_0: bool,
+    /// Send requests as HTTP/1.1, which is the default
+    #[arg(long = "http1.1", overrides_with_all = ["http2", "http2_prior_knowledge"])]
+    http1_1: bool,
+    /// Use HTTP/2 for https URLs if the server does
+    #[arg(long, overrides_with = "http2_prior_knowledge")]
+    pub(crate) http2: bool,
+    /// As --http2, and use it for http URLs without asking
+    #[arg(long)]
+    pub(crate) http2_prior_knowledge: bool,
 }
 
 /// Which flag gave a piece of the body.

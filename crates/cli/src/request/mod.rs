@@ -11,7 +11,7 @@ use std::path::Path;
 
 use urlopener::http::Method;
 use urlopener::http::header::{CONTENT_TYPE, EXPECT};
-use urlopener::{Body, Error, ErrorKind, HttpOptions, Request, Result, Url, quote};
+use urlopener::{Body, Error, ErrorKind, Http2, HttpOptions, Request, Result, Url, quote};
 
 use headers::Headers;
 
@@ -90,7 +90,15 @@ impl<'a> Template<'a> {
         }
         self.headers.apply(&mut req)?;
         keep_boundary(&mut req)?;
-        Ok(req.with_extension(self.http_options()))
+        Ok(req.with_extension(self.http_options()).with_extension(self.http2()))
+    }
+
+    fn http2(&self) -> Http2 {
+        match &self.args.request {
+            flags if flags.http2_prior_knowledge => Http2::new().with_prior_knowledge(),
+            flags if flags.http2 => Http2::new(),
+            _ => Http2::off(),
+        }
     }
 
     /// A flag that another scheme would ignore, and so deliver something else than was asked for.

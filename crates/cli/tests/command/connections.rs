@@ -1,5 +1,6 @@
 //! Proxies, addresses and TLS.
 
+use urlopener_testkit::http2::Peer;
 use urlopener_testkit::{Authority, Reply, Server, ServerTls};
 
 use crate::logins::ANN;
@@ -97,4 +98,36 @@ fn a_client_certificate_has_its_key_beside_it_or_within() {
     shell.run(&["-k", "--cert", "cert", "--key", "key", &url]).prints("known");
     shell.run(&["-k", "--cert", "both", &url]).prints("known");
     shell.run(&["-k", "--cert", "cert", &url]).fails(58, "no private key");
+}
+
+#[test]
+fn the_last_flag_for_a_version_wins_and_http_1_1_is_the_default() {
+    let answer_over_http2 = |conn: &mut urlopener_testkit::Conn| {
+        let mut peer = Peer::accept(conn, &[])?;
+        let (stream, _) = peer.next_request()?;
+        peer.reply(stream, 200, &[("x-a", "1")], "")?;
+        peer.conn.drain().map(drop)
+    };
+    let config = ServerTls::new(&Authority::new().leaf()).alpn(&["h2", "http/1.1"]).config();
+    let either =
+        Server::builder().tls(config).raw(move |conn| match conn.tls().and_then(|tls| tls.alpn_protocol()) {
+            Some(b"h2") => answer_over_http2(conn),
+            _ => conn.read_request().and_then(|_| conn.reply(Reply::ok(""))),
+        });
+    let (cleartext, old) = (Server::raw(answer_over_http2), Server::new(|_| Reply::ok("")));
+    for (flags, server, version) in [
+        (&[][..], &either, "1.1"),
+        (&["--http2"], &either, "2"),
+        (&["--http2", "--http1.1"], &either, "1.1"),
+        (&["--http1.1", "--http2"], &either, "2"),
+        (&["--http1.0", "--http2-prior-knowledge"], &either, "2"),
+        (&["--http2-prior-knowledge"], &cleartext, "2"),
+        (&["--http2-prior-knowledge", "--http2"], &old, "1.1"),
+    ] {
+        Shell::new()
+            .run(&[flags, &["-k", "-w", "%{http_version}", &server.url("/")]].concat())
+            .prints(version);
+    }
+    let shown = Shell::new().run(&["-i", "--http2-prior-knowledge", &cleartext.url("/")]);
+    shown.prints("HTTP/2 200 \r\nx-a: 1\r\n\r\n");
 }

@@ -159,7 +159,9 @@ impl<'a> Upload<'a> {
             if count == 0 {
                 // The server has stopped reading, perhaps until its reply is read.
                 let limit = HoldLimit::of(self.plan.req);
-                limit.check(self.early.as_ref().map_or(0, Reply::held_size))?;
+                if self.early.as_ref().is_some_and(|reply| reply.held_size() > limit.bytes) {
+                    return Err(limit.exceeded());
+                }
                 self.room = limit.bytes;
             }
             if count == 0 || (since_listening >= STRIDE && !bytes.is_empty()) {

@@ -11,7 +11,7 @@
 //!    └────────────────────────────────────┴─────────────┴─────► Stopped
 //! ```
 
-use urlopener_core::{Error, ErrorKind, Request, Result};
+use urlopener_core::{Error, ErrorKind, Request};
 
 /// How much of an early reply is taken in while the server still takes the request freely.
 pub(super) const SMALL_REPLY: u64 = 1 << 20;
@@ -80,16 +80,12 @@ impl HoldLimit {
         HoldLimit { bytes: bytes.max(SMALL_REPLY), setting }
     }
 
-    /// For a server that will not go on until its reply is read: fails if no more may be held.
-    pub(crate) fn check(&self, held: u64) -> Result<()> {
+    /// The error for a server that will not go on until more than this is read.
+    pub(crate) fn exceeded(&self) -> Error {
         let HoldLimit { bytes, setting } = self;
-        if held > *bytes {
-            let message = format!(
-                "the server sent more than {bytes} bytes before it took the whole request ({setting})"
-            );
-            return Err(Error::new(ErrorKind::TooLarge, message));
-        }
-        Ok(())
+        let message =
+            format!("the server sent more than {bytes} bytes before it took the whole request ({setting})");
+        Error::new(ErrorKind::TooLarge, message)
     }
 }
 

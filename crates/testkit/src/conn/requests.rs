@@ -25,17 +25,18 @@ impl Conn {
         let (method, rest) = line.trim_end().split_once(' ').ok_or_else(|| malformed("request line"))?;
         let (target, version) = rest.rsplit_once(' ').ok_or_else(|| malformed("request line"))?;
         let headers = self.read_fields(&mut head)?;
+        let (method, target, version) = (method.to_owned(), target.to_owned(), version.to_owned());
+        Ok(self.record(Received { method, target, version, head, headers, ..Received::default() }))
+    }
+
+    /// Adds what the connection knows to a request, and puts it in the server's record.
+    pub(crate) fn record(&self, request: Received) -> Received {
         let mut request = Received {
-            method: method.to_owned(),
-            target: target.to_owned(),
-            version: version.to_owned(),
-            head,
-            headers,
             connection: self.ordinal(),
             peer: self.peer_addr(),
             sni: self.tls().and_then(|tls| tls.server_name()).map(str::to_owned),
             client_cert: self.tls().is_some_and(|tls| tls.peer_certificates().is_some()),
-            ..Received::default()
+            ..request
         };
         self.state.request_count.fetch_add(1, Ordering::SeqCst);
         if !self.state.unrecorded {
@@ -43,7 +44,7 @@ impl Conn {
             request.slot = Some(requests.len());
             requests.push(request.clone());
         }
-        Ok(request)
+        request
     }
 
     /// Reads the body that [`read_head`](Self::read_head) left, into `request` and the server's record.

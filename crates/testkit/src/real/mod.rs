@@ -3,6 +3,7 @@
 //! | Type | Package | Offers |
 //! | --- | --- | --- |
 //! | [`Nginx`] | `nginx` | HTTP and HTTPS, `PUT`, gzip, ranges |
+//! | [`Nghttpd`] | `nghttp2-server` | HTTP/2 over TLS, echoed uploads |
 //! | [`Apache`] | `apache2` | Basic and Digest authentication, an access log |
 //! | [`Vsftpd`] | `vsftpd` | anonymous passive FTP, plain or over TLS |
 //! | [`Redis`] | `redis-server` | a store that can be stopped and restarted |
@@ -23,12 +24,14 @@
 mod apache;
 mod daemon;
 mod descendants;
+mod nghttpd;
 mod nginx;
 mod redis;
 mod root;
 mod vsftpd;
 
 pub use apache::{Access, Apache};
+pub use nghttpd::Nghttpd;
 pub use nginx::Nginx;
 pub use redis::Redis;
 pub use root::Root;

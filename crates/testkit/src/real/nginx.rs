@@ -6,7 +6,7 @@ use super::Root;
 use super::daemon::Daemon;
 use crate::Authority;
 
-/// nginx, serving one [`Root`] on an HTTP port and an HTTPS port.
+/// nginx, serving one [`Root`] on an HTTP port and an HTTPS port. The latter also offers HTTP/2.
 ///
 /// It takes `PUT` and `DELETE` under `/uploads/`, and gzips `.txt` and `.html` files on request. Every
 /// response has `X-Connection` (the connection's serial number) and `X-Connection-Requests` (from 1).
@@ -60,7 +60,7 @@ impl Nginx {
                 ssl_client_certificate ca.pem;
                 server {{
                     listen {http};
-                    listen {https} ssl;
+                    listen {https} ssl http2;
                     add_header X-Connection $connection always;
                     add_header X-Connection-Requests $connection_requests always;
                     location /uploads/ {{ dav_methods PUT DELETE; }}

@@ -1,0 +1,87 @@
+//! What an error of h2 means for a request.
+
+use h2::Reason;
+use urlopener_core::support::mask;
+use urlopener_core::{Error, ErrorKind};
+
+use crate::engine::Engine;
+use crate::frames::Greeting;
+
+/// Why an attempt gave no response.
+pub(crate) struct Failure {
+    pub(crate) cause: Cause,
+    pub(crate) error: Error,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cause {
+    /// The connection stopped taking requests before it took this one, but after it took others.
+    TooLate,
+    /// The server refused the stream, or went away before taking even one (RFC 9113 §8.7).
+    Refused,
+    Http1Required,
+    /// A connection that was made for another request closed without a word.
+    Dead,
+    /// Sending again might repeat the request's effect, or would fail in the same way.
+    Final,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
+        Failure { cause: Cause::Final, error }
+    }
+}
+
+/// For a stream that failed before any head came.
+pub(crate) fn cause(error: &h2::Error, engine: &mut Engine, is_first: bool) -> Cause {
+    match error.reason().filter(|_| error.is_remote()) {
+        Some(Reason::HTTP_1_1_REQUIRED) => Cause::Http1Required,
+        // h2 gives a GOAWAY only to the streams above its last id.
+        Some(_) if error.is_go_away() && !is_first => Cause::TooLate,
+        Some(_) if error.is_go_away() => Cause::Refused,
+        Some(Reason::REFUSED_STREAM) => Cause::Refused,
+        // After a GOAWAY, a stream that is left is one that the server took.
+        None if error.is_io() && !is_first && engine.refusal().is_some_and(|why| why.is_io()) => Cause::Dead,
+        _ => Cause::Final,
+    }
+}
+
+/// The error for the caller. `stream` is the number of the stream that failed.
+pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> Error {
+    // The text may quote the server's own explanation, of any length.
+    let shown = |error: &h2::Error| {
+        let text = error.to_string();
+        mask::printable(&text.as_bytes()[..text.len().min(200)]).to_string()
+    };
+    let is_excess = error.reason() == Some(Reason::ENHANCE_YOUR_CALM);
+    let (kind, message, detail) = if engine.frames.greeting == Greeting::Wrong {
+        return Error::new(ErrorKind::MalformedReply, "the server does not speak HTTP/2");
+    } else if error.is_io() {
+        match (engine.refusal().filter(h2::Error::is_go_away), &engine.failure) {
+            (Some(notice), _) => {
+                (ErrorKind::ConnectionLost, "the server closed the connection", shown(&notice))
+            }
+            (None, Some((kind, text))) => (*kind, "the HTTP/2 connection failed", text.clone()),
+            (None, None) => return Error::new(ErrorKind::ConnectionLost, "the HTTP/2 connection closed"),
+        }
+    } else if !error.is_library() {
+        let what = if error.is_go_away() {
+            "the server closed the connection"
+        } else {
+            "the server reset the stream"
+        };
+        (ErrorKind::ConnectionLost, what, shown(error))
+    } else if engine.frames.had_large_head(stream) {
+        return Error::new(
+            ErrorKind::TooLarge,
+            "the response's header fields are far too large (max_head_size)",
+        );
+    } else if error.is_go_away() && engine.frames.any_had_large_head() {
+        (ErrorKind::ConnectionLost, "the connection was closed over another response's head", shown(error))
+    } else if is_excess {
+        (ErrorKind::TooLarge, "the server sent too many header fields or tiny frames", shown(error))
+    } else {
+        (ErrorKind::MalformedReply, "the response breaks the rules of HTTP/2", shown(error))
+    };
+    Error::new(kind, message).with_source(detail)
+}

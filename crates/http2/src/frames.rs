@@ -1,0 +1,125 @@
+//! Watching frame headers go by (RFC 9113 §4.1), for the facts that h2 does not report.
+
+use std::collections::VecDeque;
+
+const HEADER_SIZE: usize = 9;
+const HEADERS: u8 = 1;
+const SETTINGS: u8 = 4;
+const CONTINUATION: u8 = 9;
+/// Each stream asks as soon as it is woken, so only recent ones need remembering.
+const REMEMBERED: usize = 1024;
+
+/// How far the server has got with the SETTINGS frame that must come first.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Greeting {
+    Awaited,
+    Arriving,
+    Received,
+    /// Something else came, so the server does not speak HTTP/2.
+    Wrong,
+}
+
+pub(crate) struct Frames {
+    pub(crate) greeting: Greeting,
+    header: [u8; HEADER_SIZE],
+    filled: usize,
+    payload_left: usize,
+    /// Encoded bytes in the header block that is arriving.
+    block_size: usize,
+    large_block: usize,
+    /// Streams that were sent a large header block. h2 reports one that is too large as it does any
+    /// other fault, and this tells the two apart.
+    with_large_head: VecDeque<u32>,
+}
+
+impl Frames {
+    pub(crate) fn new(large_block: usize) -> Frames {
+        Frames {
+            greeting: Greeting::Awaited,
+            header: [0; HEADER_SIZE],
+            filled: 0,
+            payload_left: 0,
+            block_size: 0,
+            large_block,
+            with_large_head: VecDeque::new(),
+        }
+    }
+
+    /// Takes the next bytes from the server, split anywhere.
+    pub(crate) fn scan(&mut self, mut bytes: &[u8]) {
+        loop {
+            let skipped = self.payload_left.min(bytes.len());
+            self.payload_left -= skipped;
+            if self.greeting == Greeting::Arriving && self.payload_left == 0 {
+                self.greeting = Greeting::Received;
+            }
+            let rest = &bytes[skipped..];
+            let (piece, rest) = rest.split_at(rest.len().min(HEADER_SIZE - self.filled));
+            self.header[self.filled..][..piece.len()].copy_from_slice(piece);
+            self.filled += piece.len();
+            if self.filled < HEADER_SIZE {
+                return;
+            }
+            self.filled = 0;
+            self.note_header();
+            bytes = rest;
+        }
+    }
+
+    fn note_header(&mut self) {
+        let [high, middle, low, kind, _flags, id @ ..] = self.header;
+        self.payload_left = u32::from_be_bytes([0, high, middle, low]) as usize;
+        if self.greeting == Greeting::Awaited {
+            self.greeting = if kind == SETTINGS { Greeting::Arriving } else { Greeting::Wrong };
+        }
+        self.block_size = match kind {
+            HEADERS => self.payload_left,
+            CONTINUATION => self.block_size.saturating_add(self.payload_left),
+            _ => return,
+        };
+        let id = u32::from_be_bytes(id) & (u32::MAX >> 1);
+        if self.block_size >= self.large_block && self.with_large_head.back() != Some(&id) {
+            if self.with_large_head.len() == REMEMBERED {
+                self.with_large_head.pop_front();
+            }
+            self.with_large_head.push_back(id);
+        }
+    }
+
+    pub(crate) fn had_large_head(&self, stream: u32) -> bool {
+        self.with_large_head.contains(&stream)
+    }
+
+    pub(crate) fn any_had_large_head(&self) -> bool {
+        !self.with_large_head.is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn frame(kind: u8, stream: u8, size: u8) -> Vec<u8> {
+        [vec![0, 0, size, kind, 0, 0, 0, 0, stream], vec![HEADERS; size.into()]].concat()
+    }
+
+    #[test]
+    fn frames_read_the_same_however_they_are_split() {
+        let bytes = [
+            frame(SETTINGS, 0, 6),
+            frame(HEADERS, 1, 60),
+            frame(0, 1, 200),
+            frame(HEADERS, 3, 60),
+            frame(CONTINUATION, 3, 60),
+        ]
+        .concat();
+        for step in 1..bytes.len() {
+            let mut frames = Frames::new(100);
+            for (count, piece) in bytes.chunks(step).enumerate() {
+                frames.scan(piece);
+                assert_eq!(frames.greeting == Greeting::Received, (count + 1) * step >= 15);
+            }
+            assert_eq!(frames.with_large_head, [3]);
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! HTTP/2 (RFC 9113) for `urlopener`, with no async runtime and no thread of its own.
+//!
+//! See [`Http2`]. The transports of `urlopener-http` find that extension and call this crate.
+
+// From the socket up:
+//
+// pipe      the connection's buffers, as h2 sees them
+// engine    h2 and the socket, which never wait
+// waiters   which thread polls the socket, and which are parked
+// session   one connection that threads share: the lock, and all waiting
+// origin    an origin's sessions, and who dials the next
+// stream    one request's hold on a session
+// exchange  one attempt: sending, and hearing the response's head
+// resend    whether to make another attempt
+mod body;
+mod engine;
+mod exchange;
+mod failure;
+mod frames;
+mod head;
+mod options;
+mod origin;
+mod pipe;
+mod plan;
+mod resend;
+mod session;
+mod stream;
+mod waiters;
+
+use urlopener_core::{Response, Result};
+use urlopener_net::{Connection, Dialer, Pool, ReplyLimits, WIRE_LOG};
+
+use exchange::Exchange;
+pub use options::Http2;
+use options::Settings;
+use origin::{Found, Origin};
+#[doc(hidden)]
+pub use plan::{Plan, ReadPiece};
+use resend::{Next, Tries};
+use stream::Stream;
+
+/// How [`open`] ended.
+#[doc(hidden)]
+#[derive(Debug)]
+pub enum Opened {
+    Response(Response),
+    /// The request must go over HTTP/1.1, on this connection if there is one.
+    UseHttp1(Option<Connection>),
+}
+
+/// Sends a request over HTTP/2 if it can be. Only `urlopener-http` calls this, and it may change in
+/// any release.
+#[doc(hidden)]
+pub fn open(http2: &Http2, mut plan: Plan<'_>, pool: &Pool, dialer: &Dialer<'_>) -> Result<Opened> {
+    let req = plan.req;
+    let Some(uri) = head::uri(req).filter(|_| http2.applies_to(req)) else {
+        return Ok(Opened::UseHttp1(pool.take(dialer)));
+    };
+    let limits = ReplyLimits::of(req);
+    let settings = Settings::new(http2, &limits);
+    let origin = pool.shared::<Origin>(dialer);
+    let mut tries = Tries::new(req);
+    let mut oldest = 0;
+    loop {
+        let (seat, next_serial) = match origin.find(req, settings, oldest, pool, dialer)? {
+            Found::Seat { seat, next_serial } => (seat, next_serial),
+            Found::Http1(conn) => return Ok(Opened::UseHttp1(conn)),
+        };
+        let session = seat.session().clone();
+        let outcome = Exchange::run(Stream::new(seat, req), &plan, uri.clone(), limits);
+        let (next, why) = match tries.after(outcome, plan.continue_timeout.is_some())? {
+            Next::Return(resp) => return Ok(Opened::Response(resp)),
+            Next::Resend(next, why) => (next, why),
+        };
+        log::debug!(target: WIRE_LOG, "* {why}; sending again");
+        req.note(format_args!("HTTP/2: {why}; sending again"));
+        match next {
+            resend::How::AsBefore => {}
+            resend::How::WithoutExpect => plan.continue_timeout = None,
+            resend::How::OnNewConnection => {
+                session.retire();
+                oldest = next_serial;
+            }
+            resend::How::OverHttp1 => origin.require_http1(),
+        }
+    }
+}

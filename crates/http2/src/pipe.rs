@@ -1,0 +1,99 @@
+//! The connection as h2 sees it: bytes that have already arrived, and a buffer that takes any write.
+//!
+//! h2 flushes after every DATA frame, and stops reading while a write is blocked. Since it never
+//! touches the socket here, frames leave in batches, and reading always goes on.
+
+use std::io::{self, BufRead, Write};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use urlopener_net::Connection;
+
+/// h2 owns one clone and gives no access to it, so the engine has another. Both are used only under
+/// the session's lock, and this one is never contended.
+#[derive(Clone)]
+pub(crate) struct Pipe(Arc<Mutex<Buffers>>);
+
+pub(crate) struct Buffers {
+    /// It is non-blocking.
+    pub(crate) conn: Connection,
+    outgoing: Vec<u8>,
+    /// How much of `outgoing` has been written.
+    position: usize,
+    /// All the bytes that h2 has ever handed over.
+    pub(crate) queued: u64,
+}
+
+impl Pipe {
+    pub(crate) fn new(conn: Connection) -> Pipe {
+        Pipe(Arc::new(Mutex::new(Buffers { conn, outgoing: Vec::new(), position: 0, queued: 0 })))
+    }
+
+    pub(crate) fn buffers(&self) -> MutexGuard<'_, Buffers> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Buffers {
+    pub(crate) fn unwritten(&self) -> usize {
+        self.outgoing.len() - self.position
+    }
+
+    /// Writes until nothing is left or the socket would block. After `WouldBlock`, TLS must be
+    /// offered the same bytes again, and it is.
+    pub(crate) fn write_out(&mut self) -> io::Result<()> {
+        while self.unwritten() > 0 {
+            match self.conn.write(&self.outgoing[self.position..]) {
+                Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+                Ok(count) => self.position += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => {
+                    if self.position >= self.unwritten() {
+                        self.outgoing.drain(..std::mem::take(&mut self.position));
+                    }
+                    return Err(error);
+                }
+            }
+        }
+        self.discard_outgoing();
+        self.conn.flush()
+    }
+
+    pub(crate) fn discard_outgoing(&mut self) {
+        self.outgoing.clear();
+        self.position = 0;
+    }
+}
+
+impl AsyncRead for Pipe {
+    /// No waker is kept: the engine polls h2 whenever it has read more.
+    fn poll_read(self: Pin<&mut Self>, _: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        let conn = &mut self.buffers().conn;
+        let count = conn.buffered().len().min(buf.remaining());
+        if count == 0 {
+            return Poll::Pending;
+        }
+        buf.put_slice(&conn.buffered()[..count]);
+        conn.consume(count);
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for Pipe {
+    fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        let mut buffers = self.buffers();
+        buffers.outgoing.extend_from_slice(bytes);
+        buffers.queued += bytes.len() as u64;
+        Poll::Ready(Ok(bytes.len()))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}

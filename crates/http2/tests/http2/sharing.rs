@@ -1,0 +1,151 @@
+//! Many threads on few connections.
+
+use std::io::Read;
+use std::time::Duration;
+
+use urlopener::*;
+use urlopener_testkit::http2::{MAX_CONCURRENT_STREAMS, NO_ERROR, Peer};
+use urlopener_testkit::{eventually, noise};
+
+use crate::support::*;
+
+#[test]
+fn thirty_two_cold_threads_make_one_connection_and_each_gets_its_own_replies() {
+    on_every_transport(&[], echo, |opener, server| {
+        together(32, |thread| {
+            for path in (0..30).map(|turn| format!("/{thread}/{turn}")) {
+                assert_eq!(fetch(opener, to(server, &path)).unwrap(), path);
+            }
+        });
+        assert_eq!(server.connections(), 1);
+    });
+}
+
+#[test]
+fn requests_are_in_flight_together_and_may_be_answered_in_any_order() {
+    let script = |peer: &mut Peer<'_>| {
+        let requests: Vec<_> = (0..THREADS).map(|_| peer.next_request()).collect::<Result<_, _>>()?;
+        requests.iter().try_for_each(|(stream, _)| peer.head(*stream, 200, &[]))?;
+        for round in 0..20 {
+            for (stream, request) in requests.iter().rev() {
+                peer.data(*stream, request.target.repeat(1000), round == 19)?;
+            }
+        }
+        echo(peer)
+    };
+    on_every_transport(&[], script, |opener, server| {
+        together(THREADS, |thread| {
+            let path = format!("/{thread}");
+            assert!(fetch(opener, to(server, &path)).unwrap() == path.repeat(20_000));
+        });
+    });
+}
+
+#[test]
+fn at_the_servers_limit_on_streams_another_connection_is_made() {
+    let script = |peer: &mut Peer<'_>| loop {
+        let (stream, _) = peer.next_head()?;
+        peer.head(stream, 200, &[])?;
+    };
+    on_every_transport(&[(MAX_CONCURRENT_STREAMS, 4)], script, |opener, server| {
+        for _ in 0..2 {
+            let open = together(THREADS, |_| opener.open(to(server, "/")).unwrap());
+            assert_eq!((open.len(), server.connections()), (THREADS, THREADS / 4));
+        }
+    });
+}
+
+#[test]
+fn two_names_of_one_server_share_no_connection() {
+    let server = serve(&[], echo);
+    let opener = builder(TlsBackend::Rustls)
+        .extension(HostMap::new().with_any_port("localhost", server.addr().ip()))
+        .build();
+    together(THREADS, |thread| {
+        fetch(&opener, server.url_at(["localhost", "127.0.0.1"][thread % 2], "/")).unwrap()
+    });
+    let mut seen: Vec<_> = server
+        .requests()
+        .iter()
+        .map(|seen| (seen.connection, seen.header(":authority").unwrap().to_owned()))
+        .collect();
+    seen.sort();
+    seen.dedup();
+    assert_eq!((seen.len(), server.connections()), (2, 2));
+}
+
+#[test]
+fn unread_responses_do_not_starve_the_rest_and_hold_no_more_than_their_window() {
+    let server = serve(&[], |peer| {
+        let content = noise(65_535);
+        loop {
+            let (stream, request) = peer.next_request()?;
+            peer.head(stream, 200, &[])?;
+            // This waits for ever on a stream whose window is smaller.
+            peer.data(
+                stream,
+                content.repeat(if request.target == "/unread" { 1 } else { 40 }),
+                request.target != "/unread",
+            )?;
+        }
+    });
+    let opener = builder(TlsBackend::Rustls).extension(Http2::new().with_stream_window(0)).build();
+    let mut unread = together(THREADS, |_| opener.open(to(&server, "/unread")).unwrap());
+    together(4, |_| {
+        assert!(opener.open(to(&server, "/")).unwrap().bytes().unwrap() == noise(65_535).repeat(40))
+    });
+    unread[0].read_exact(&mut vec![0; 65_535]).unwrap();
+    assert_eq!(server.connections(), 1);
+}
+
+#[test]
+fn a_small_connection_window_is_given_back_by_read_and_by_dropped_responses() {
+    let server = serve(&[], |peer| {
+        loop {
+            let (stream, _) = peer.next_request()?;
+            peer.reply(stream, 200, &[], vec![7; 300_000])?;
+        }
+    });
+    let opener = builder(TlsBackend::Rustls).extension(Http2::new().with_connection_window(0)).build();
+    together(THREADS, |thread| match opener.open(to(&server, "/")).unwrap() {
+        resp if thread % 2 == 0 => assert_eq!(resp.bytes().unwrap().len(), 300_000),
+        resp => drop(resp),
+    });
+    assert_eq!(server.connections(), 1);
+}
+
+#[test]
+fn a_goaway_or_a_close_while_idle_is_noticed_before_even_a_reader_is_sent() {
+    let script = |peer: &mut Peer<'_>| {
+        let (stream, request) = peer.next_request()?;
+        peer.reply(stream, 200, &[], &request.body)?;
+        peer.conn.pause(Duration::from_millis(50))?;
+        if request.target == "/goaway" { peer.go_away(stream, NO_ERROR) } else { Ok(()) }
+    };
+    on_every_transport(&[], script, |opener, server| {
+        for path in ["/goaway", "/close", "/last"] {
+            assert_eq!(
+                fetch(opener, to(server, path).with_body(Body::from_reader(&b"once"[..]))).unwrap(),
+                "once"
+            );
+            server.wait_until_idle();
+        }
+        assert_eq!(server.request_count(), 3);
+    });
+}
+
+#[test]
+fn the_pool_decides_how_long_a_connection_is_kept() {
+    let server = serve(&[], echo);
+    let connections_for_two = |pool: Pool| {
+        let (before, opener) =
+            (server.connections(), builder(TlsBackend::Rustls).extension(pool.clone()).build());
+        (0..2).for_each(|_| drop(fetch(&opener, to(&server, "/")).unwrap()));
+        pool.clear();
+        assert!(eventually(|| server.open_connections() == 0));
+        server.connections() - before
+    };
+    assert_eq!(connections_for_two(Pool::new()), 1);
+    assert_eq!(connections_for_two(Pool::builder().max_idle(0).build()), 2);
+    assert_eq!(connections_for_two(Pool::builder().max_idle_age(Duration::ZERO).build()), 2);
+}
