@@ -25,6 +25,7 @@ pub(crate) enum Exit {
     Read = 26,
     OutOfMemory = 27,
     Timeout = 28,
+    NoRange = 33,
     Tls = 35,
     TooManyRedirects = 47,
     NoReply = 52,

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
+use urlopener::http::StatusCode;
 use urlopener::{
     Error, ErrorKind, Opener, OpenerDirector, Request, Response, ResumeMode, Retrieved, Retriever, Trace,
 };
@@ -57,6 +58,10 @@ impl<'a> Fetcher<'a> {
 
     fn print(&self, req: Request, sink: &Sink, destination: &Destination) -> Result<(), Failure> {
         match self.opener.open(req) {
+            Ok(resp) if self.lacks_range(&resp) => Err(Failure::new(
+                Exit::NoRange,
+                format!("cannot get only the bytes of --range from this {} URL", resp.url().scheme()),
+            )),
             Ok(mut resp) => self.deliver(&mut resp, sink),
             Err(error) => Err(self.failed(error, destination)),
         }
@@ -153,6 +158,13 @@ impl<'a> Fetcher<'a> {
 
     fn dump(&self, head: &[u8]) -> Result<(), Failure> {
         self.heads.as_ref().map_or(Ok(()), |heads| heads.write(head))
+    }
+
+    /// As in curl, only an HTTP server may answer a range with the whole.
+    fn lacks_range(&self, resp: &Response) -> bool {
+        self.args.request.range.as_ref().is_some_and(|range| range != "bytes=0-")
+            && resp.status() == StatusCode::OK
+            && !matches!(resp.url().scheme(), "http" | "https")
     }
 
     fn shows_head(&self) -> bool {

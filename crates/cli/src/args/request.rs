@@ -66,7 +66,7 @@ pub(crate) struct RequestArgs {
     /// List only the names in an FTP directory
     #[arg(short, long, conflicts_with = "uploads")]
     pub(crate) list_only: bool,
-    /// Ask an HTTP server for these bytes only, as in 0-499, 500- or -500
+    /// Ask an HTTP or FTP server for these bytes only, as in 0-499, 500- or -500
     #[arg(short, long, value_name = "RANGE", value_parser = values::range, conflicts_with = "uploads")]
     pub(crate) range: Option<String>,
     /// Ask only for what changed after this date or file; with - before it, for what did not

@@ -105,7 +105,6 @@ impl<'a> Template<'a> {
     fn flag_for_http_only(&self) -> Option<&'static str> {
         let flags = &self.args.request;
         let given = [
-            ("--range", flags.range.is_some()),
             ("--time-cond", flags.time_cond.is_some()),
             ("--request-target", flags.request_target.is_some()),
         ];

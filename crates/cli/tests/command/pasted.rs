@@ -33,7 +33,8 @@ fn a_flag_whose_meaning_is_not_kept_is_named() {
         assert!(ran.stderr().contains(named) && ran.stdout() == "/", "{}", ran.stderr());
     }
     shell.run(&["--aws-sigv4", "aws:amz", &server.url("/")]).fails(2, "--aws-sigv4");
-    shell.run(&["-r", "0-1", "data:,abc"]).fails(3, "--range works only with http");
+    shell.run(&["-r", "0-1", "data:,abc"]).fails(33, "--range");
+    shell.run(&["-z", "2024-12-21", "data:,abc"]).fails(3, "--time-cond works only with http");
 }
 
 #[test]
