@@ -9,21 +9,24 @@ const SHORT: u64 = 200;
 const LONG: u64 = 1200;
 
 pub fn print(clients: &Clients, site: &Site) {
-    let scratch = tempfile::NamedTempFile::new().expect("a file");
-    let profile = format!("--callgrind-out-file={}", scratch.path().display());
-    header(&["For each keep-alive GET", "System calls", "Instructions", "Allocations"]);
-    for (name, client, more) in [
+    let rows = [
         ("urlopener", "ours", ""),
         ("urlopener, with a whole-open deadline", "ours", "deadline=10"),
         ("urlopener, with ten idle handlers", "ours", "idle=10"),
         ("ureq", "ureq", ""),
-    ] {
+    ];
+    table(clients, "For each keep-alive GET", &site.nginx.url("/small"), &rows);
+}
+
+/// Each row has a name, a client, and more arguments for it.
+pub fn table(clients: &Clients, title: &str, url: &str, rows: &[(&str, &str, &str)]) {
+    let scratch = tempfile::NamedTempFile::new().expect("a file");
+    let profile = format!("--callgrind-out-file={}", scratch.path().display());
+    header(&[title, "System calls", "Instructions", "Allocations"]);
+    for (name, client, more) in rows {
         let each = |tool: &[&str], read: fn(&str) -> Option<&str>| {
             let [short, long] = [SHORT, LONG].map(|requests| {
-                let arguments = format!(
-                    "url={} size={SMALL} warm=10 requests={requests} {more}",
-                    site.nginx.url("/small")
-                );
+                let arguments = format!("url={url} size={SMALL} warm=10 requests={requests} {more}");
                 let (_, report) = clients.output(clients.command(client, tool, &arguments));
                 read(&report).and_then(|count| count.replace(',', "").parse::<f64>().ok()).expect("a count")
             });

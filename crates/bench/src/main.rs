@@ -1,11 +1,12 @@
 //! Measures urlopener beside ureq, reqwest, libcurl and a bare socket, against nginx on loopback.
 //!
 //! `cargo run --manifest-path crates/bench/Cargo.toml -- [--rounds N] [SECTION...]`, where a
-//! section is `peers`, `counts`, `memory`, `rustls`, `cache` or `scaling`; all by default.
-//! `peers=WORD` runs only the workloads with that word in their name.
+//! section is `peers`, `counts`, `memory`, `rustls`, `http2`, `http2-counts`, `cache` or `scaling`;
+//! all by default. `peers=WORD` and `http2=WORD` run only the workloads with that word in their name.
 
 mod clients;
 mod counts;
+mod http2;
 mod site;
 mod tables;
 
@@ -23,7 +24,9 @@ fn main() {
         }
     }
     if sections.is_empty() {
-        sections = ["peers", "counts", "memory", "rustls", "cache", "scaling"].map(String::from).into();
+        sections = ["peers", "counts", "memory", "rustls", "http2", "http2-counts", "cache", "scaling"]
+            .map(String::from)
+            .into();
     }
 
     let site = Site::start();
@@ -35,6 +38,8 @@ fn main() {
             ("counts", _) => counts::print(&clients, &site),
             ("memory", _) => tables::memory(&clients, &site),
             ("rustls", _) => tables::rustls(&clients, &site),
+            ("http2", word) => http2::times(&clients, &site, word),
+            ("http2-counts", _) => http2::counts(&clients, &site),
             ("cache", _) => tables::cache(&clients, &site),
             ("scaling", _) => print!("{}", clients.output(clients.command("scaling", &[], "")).0),
             _ => panic!("there is no section {section:?}"),

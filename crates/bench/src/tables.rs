@@ -13,16 +13,16 @@ pub struct Workload {
 }
 
 impl Workload {
-    fn new(name: &'static str, url: String, size: u64, requests: u64, more: &str) -> Workload {
+    pub fn new(name: &'static str, url: String, size: u64, requests: u64, more: &str) -> Workload {
         Workload { name, arguments: format!("url={url} size={size} requests={requests} {more}"), requests }
     }
 
-    fn on<'a>(&self, clients: &[&'a str]) -> Vec<(&'a str, String)> {
+    pub fn on<'a>(&self, clients: &[&'a str]) -> Vec<(&'a str, String)> {
         clients.iter().map(|client| (*client, self.arguments.clone())).collect()
     }
 
     /// CPU time for each request.
-    fn time(&self, series: &Series) -> String {
+    pub fn time(&self, series: &Series) -> String {
         match series.cpu_ns() / self.requests as f64 / 1e3 {
             micros if micros < 1000.0 => format!("{micros:.1} µs"),
             micros => format!("{:.2} ms", micros / 1e3),

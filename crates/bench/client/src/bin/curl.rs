@@ -1,7 +1,7 @@
 //! The system's libcurl, with large buffers and one handle for each thread, set up once.
 
 use bench_client::{BUFFER, Client, Job, run};
-use curl::easy::{Easy2, Handler, List, WriteError};
+use curl::easy::{Easy2, Handler, HttpVersion, List, WriteError};
 
 struct Counter(u64);
 
@@ -17,6 +17,9 @@ struct Curl(Easy2<Counter>);
 fn set_up(job: &Job) -> Result<Easy2<Counter>, curl::Error> {
     let mut easy = Easy2::new(Counter(0));
     easy.url(&job.url)?;
+    let speaks_http2 = cfg!(feature = "curl-http2");
+    assert!(!speaks_http2 || curl::Version::get().feature_http2(), "this libcurl lacks HTTP/2");
+    easy.http_version(if speaks_http2 { HttpVersion::V2TLS } else { HttpVersion::V11 })?;
     easy.fail_on_error(true)?;
     easy.accept_encoding("gzip")?;
     easy.buffer_size(BUFFER)?;

@@ -28,6 +28,8 @@ impl Client for Ours {
                 directory => HttpCacheHandler::new(DiskStore::open(directory).expect("a store")),
             }
         }));
+        #[cfg(feature = "ours-http2")]
+        let builder = builder.extension(urlopener::Http2::new());
         #[cfg(feature = "ours-rustls")]
         let builder = builder.extension(
             urlopener::TlsConfig::builder()
@@ -58,7 +60,10 @@ impl Client for Ours {
             }
             _ => self.opener.open(&job.url),
         };
-        count(response.expect("a response"), buffer)
+        let response = response.expect("a response");
+        #[cfg(feature = "ours-http2")]
+        assert_eq!(response.version(), urlopener::http::Version::HTTP_2);
+        count(response, buffer)
     }
 }
 

@@ -19,7 +19,10 @@ impl Client for Reqwest {
             None if job.close => self.0.get(&job.url).header("connection", "close"),
             None => self.0.get(&job.url),
         };
-        count(request.send().and_then(|response| response.error_for_status()).expect("a response"), buffer)
+        let response = request.send().and_then(|response| response.error_for_status()).expect("a response");
+        #[cfg(feature = "reqwest-http2")]
+        assert_eq!(response.version(), reqwest::Version::HTTP_2);
+        count(response, buffer)
     }
 }
 
