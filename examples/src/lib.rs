@@ -32,6 +32,9 @@ mod manual {
     #[doc = include_str!("../../docs/handlers.md")]
     struct Handlers;
 
+    #[doc = include_str!("../../docs/http2.md")]
+    struct Http2;
+
     #[doc = include_str!("../../docs/performance.md")]
     struct Performance;
 
