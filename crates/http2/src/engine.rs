@@ -96,6 +96,8 @@ impl Engine {
         let Poll::Ready(Ok((sender, mut h2))) = pin!(handshake).poll(&mut Context::from_waker(&waker)) else {
             return Err(Error::new(ErrorKind::Other, "cannot start HTTP/2"));
         };
+        // Others wait for the server's greeting, so ours must go even if the first request never does.
+        has_work.set(true);
         Ok(Engine {
             pings: h2.ping_pong(),
             h2: Some(h2),

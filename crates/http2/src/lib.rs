@@ -36,7 +36,7 @@ use options::Settings;
 use origin::{Found, Origin};
 #[doc(hidden)]
 pub use plan::{Plan, ReadPiece};
-use resend::{Next, Tries};
+use resend::{How, Next, Tries};
 use stream::Stream;
 
 /// How [`open`] ended.
@@ -53,7 +53,7 @@ pub enum Opened {
 #[doc(hidden)]
 pub fn open(http2: &Http2, mut plan: Plan<'_>, pool: &Pool, dialer: &Dialer<'_>) -> Result<Opened> {
     let req = plan.req;
-    let Some(uri) = head::uri(req).filter(|_| http2.applies_to(req)) else {
+    let Some(uri) = http2.applies_to(req).then(|| head::uri(req)).flatten() else {
         return Ok(Opened::UseHttp1(pool.take(dialer)));
     };
     let limits = ReplyLimits::of(req);
@@ -68,20 +68,20 @@ pub fn open(http2: &Http2, mut plan: Plan<'_>, pool: &Pool, dialer: &Dialer<'_>)
         };
         let session = seat.session().clone();
         let outcome = Exchange::run(Stream::new(seat, req), &plan, uri.clone(), limits);
-        let (next, why) = match tries.after(outcome, plan.continue_timeout.is_some())? {
+        let (how, why) = match tries.after(outcome, plan.continue_timeout.is_some())? {
             Next::Return(resp) => return Ok(Opened::Response(resp)),
-            Next::Resend(next, why) => (next, why),
+            Next::Resend(how, why) => (how, why),
         };
         log::debug!(target: WIRE_LOG, "* {why}; sending again");
         req.note(format_args!("HTTP/2: {why}; sending again"));
-        match next {
-            resend::How::AsBefore => {}
-            resend::How::WithoutExpect => plan.continue_timeout = None,
-            resend::How::OnNewConnection => {
+        match how {
+            How::AsBefore => {}
+            How::WithoutExpect => plan.continue_timeout = None,
+            How::OnNewConnection => {
                 session.retire();
                 oldest = next_serial;
             }
-            resend::How::OverHttp1 => origin.require_http1(),
+            How::OverHttp1 => origin.require_http1(),
         }
     }
 }

@@ -262,8 +262,8 @@ impl<'a> Peer<'a> {
     fn open(&mut self, id: u32, block: &[u8], has_ended: bool) -> io::Result<()> {
         let fields = self.hpack.decode(block).map_err(io::Error::other)?;
         let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
-        let mut request = Received::default();
-        request.headers = fields.into_iter().map(|(name, value)| (text(name), text(value))).collect();
+        let headers = fields.into_iter().map(|(name, value)| (text(name), text(value))).collect();
+        let mut request = Received { headers, ..Received::default() };
         let [method, target] =
             [":method", ":path"].map(|name| request.header(name).unwrap_or_default().to_owned());
         (request.method, request.target, request.version) = (method, target, "HTTP/2".into());

@@ -164,3 +164,21 @@ fn a_guard_is_not_passed_by_a_connection_that_is_already_open() {
     assert_eq!(guarded.open(to(&server, "/")).unwrap_err().kind(), ErrorKind::Blocked);
     assert_eq!(server.request_count(), 1);
 }
+
+#[test]
+fn a_login_that_is_bound_to_its_connection_uses_http_1_1() {
+    let server = serve(&[], |peer| {
+        loop {
+            let (stream, _) = peer.next_request()?;
+            peer.reply(stream, 401, &[("www-authenticate", "NTLM")], "")?;
+        }
+    });
+    let passwords = HttpPasswordMgrWithDefaultRealm::new();
+    passwords.add_password(None, server.url("/"), r"CORP\ann", "secret").unwrap();
+    let opener = builder(TlsBackend::Rustls).handler(HttpNtlmAuthHandler::new(passwords)).build();
+    together(THREADS, |_| assert_eq!(fetch(&opener, to(&server, "/")).unwrap(), "h1"));
+    let (logins, others): (Vec<_>, _) =
+        server.requests().into_iter().partition(|seen| seen.header("authorization").is_some());
+    assert!(!logins.is_empty() && logins.iter().all(|seen| seen.version == "HTTP/1.1"));
+    assert!(others.iter().any(|seen| seen.version == "HTTP/2"));
+}

@@ -109,7 +109,9 @@ fn refusals_are_tried_a_few_times_only() {
     };
     for script in [refuse, go_away] {
         let (server, opener) = (serve(&[], script), builder(TlsBackend::Rustls).build());
-        fails(opener.open(to(&server, "/")), ErrorKind::ConnectionLost, "the server");
+        let trace = Trace::new();
+        fails(opener.open(to(&server, "/").with_trace(&trace)), ErrorKind::ConnectionLost, "the server");
+        assert_eq!(trace.to_string().matches("did not take the request; sending again").count(), 4);
         assert_eq!(server.request_count(), 5);
         together(THREADS, |_| fails(opener.open(to(&server, "/")), ErrorKind::ConnectionLost, ""));
     }

@@ -1,10 +1,11 @@
 //! Many threads on few connections.
 
 use std::io::Read;
+use std::sync::Barrier;
 use std::time::Duration;
 
 use urlopener::*;
-use urlopener_testkit::http2::{MAX_CONCURRENT_STREAMS, NO_ERROR, Peer};
+use urlopener_testkit::http2::{DATA, MAX_CONCURRENT_STREAMS, NO_ERROR, Peer, frame};
 use urlopener_testkit::{eventually, noise};
 
 use crate::support::*;
@@ -75,13 +76,12 @@ fn two_names_of_one_server_share_no_connection() {
 }
 
 #[test]
-fn unread_responses_do_not_starve_the_rest_and_hold_no_more_than_their_window() {
+fn responses_that_fill_their_window_unread_do_not_starve_the_rest() {
     let server = serve(&[], |peer| {
         let content = noise(65_535);
         loop {
             let (stream, request) = peer.next_request()?;
             peer.head(stream, 200, &[])?;
-            // This waits for ever on a stream whose window is smaller.
             peer.data(
                 stream,
                 content.repeat(if request.target == "/unread" { 1 } else { 40 }),
@@ -116,21 +116,30 @@ fn a_small_connection_window_is_given_back_by_read_and_by_dropped_responses() {
 
 #[test]
 fn a_goaway_or_a_close_while_idle_is_noticed_before_even_a_reader_is_sent() {
+    // The server leaves between two waits on this, while the client is idle.
+    static LEAVING: Barrier = Barrier::new(2);
     let script = |peer: &mut Peer<'_>| {
         let (stream, request) = peer.next_request()?;
         peer.reply(stream, 200, &[], &request.body)?;
+        LEAVING.wait();
+        if request.target == "/goaway" {
+            peer.go_away(stream, NO_ERROR)?
+        } else {
+            peer.conn.close()
+        }
+        // Loopback delivers at once on Linux, and a moment later elsewhere.
         peer.conn.pause(Duration::from_millis(50))?;
-        if request.target == "/goaway" { peer.go_away(stream, NO_ERROR) } else { Ok(()) }
+        LEAVING.wait();
+        echo(peer)
     };
     on_every_transport(&[], script, |opener, server| {
         for path in ["/goaway", "/close", "/last"] {
-            assert_eq!(
-                fetch(opener, to(server, path).with_body(Body::from_reader(&b"once"[..]))).unwrap(),
-                "once"
-            );
-            server.wait_until_idle();
+            let once = to(server, path).with_body(Body::from_reader(&b"once"[..]));
+            assert_eq!(fetch(opener, once).unwrap(), "once");
+            LEAVING.wait();
+            LEAVING.wait();
         }
-        assert_eq!(server.request_count(), 3);
+        assert_eq!((server.request_count(), server.connections()), (3, 3));
     });
 }
 
@@ -148,4 +157,34 @@ fn the_pool_decides_how_long_a_connection_is_kept() {
     assert_eq!(connections_for_two(Pool::new()), 1);
     assert_eq!(connections_for_two(Pool::builder().max_idle(0).build()), 2);
     assert_eq!(connections_for_two(Pool::builder().max_idle_age(Duration::ZERO).build()), 2);
+}
+
+#[test]
+fn a_server_cannot_make_us_hold_more_than_a_streams_window() {
+    let server = serve(&[], |peer| {
+        let (stream, _) = peer.next_request()?;
+        peer.head(stream, 200, &[])?;
+        // The next request shows that the head has been taken, and keeps the connection read.
+        let (other, _) = peer.next_request()?;
+        peer.conn.send(frame(DATA, 0, stream, &[7; 10_000]).repeat(100))?;
+        peer.reply(other, 200, &[], "fine").and_then(|()| echo(peer))
+    });
+    let opener = builder(TlsBackend::Rustls).extension(Http2::new().with_stream_window(100_000)).build();
+    let unread = opener.open(to(&server, "/")).unwrap();
+    assert_eq!(fetch(&opener, to(&server, "/")).unwrap(), "fine");
+    fails(unread.bytes(), ErrorKind::IncompleteBody, "after 100000 bytes");
+}
+
+#[test]
+fn unread_tiny_frames_are_bounded() {
+    let server = serve(&[], |peer| {
+        let (stream, _) = peer.next_request()?;
+        peer.head(stream, 200, &[])?;
+        peer.next_request()?;
+        peer.conn.send(frame(DATA, 0, stream, &[7]).repeat(200_000)).and_then(|()| linger(peer))
+    });
+    let opener = builder(TlsBackend::Rustls).build();
+    let unread = opener.open(to(&server, "/")).unwrap();
+    fails(opener.open(to(&server, "/")), ErrorKind::TooLarge, "tiny frames");
+    fails(unread.bytes(), ErrorKind::TooLarge, "tiny frames");
 }

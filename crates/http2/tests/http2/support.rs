@@ -9,7 +9,11 @@ use urlopener::*;
 use urlopener_testkit::http2::Peer;
 use urlopener_testkit::{Authority, Reply, Server, ServerTls, rustls};
 
-pub(crate) const BACKENDS: &[TlsBackend] = &[TlsBackend::Native, TlsBackend::Rustls];
+pub(crate) const BACKENDS: &[TlsBackend] = &[
+    #[cfg(feature = "native-tls")]
+    TlsBackend::Native,
+    TlsBackend::Rustls,
+];
 pub(crate) const THREADS: usize = 16;
 /// Long enough for a loaded machine, so that only a hang meets it.
 pub(crate) const LONG: Duration = Duration::from_secs(60);
