@@ -103,3 +103,25 @@ fn a_finished_stream_needs_no_closing_alert_but_a_cut_or_reset_one_is_an_error()
         }
     }
 }
+
+#[test]
+fn a_finished_stream_needs_no_closing_alert_behind_a_cache_or_a_handler_that_read_it_first() {
+    let authority = Authority::new();
+    let reply =
+        Reply::ok(gzip(b"plain")).header("Content-Encoding", "gzip").header("Cache-Control", "max-age=99");
+    let server = Server::builder()
+        .tls(authority.server_config())
+        .serve(move |_| reply.clone().unframed().close_without_notify());
+    let builder =
+        || opener().to_builder().extension(TlsConfig::builder().ca_pem(authority.pem()).build().unwrap());
+    let peek = on_response(|_, mut resp| {
+        assert_eq!(resp.buffer().unwrap_err().kind(), ErrorKind::IncompleteBody);
+        Ok(resp)
+    });
+    let beneath_the_decoder = peek.with_order(order::DECOMPRESS - 1);
+    for builder in
+        [builder().handler(HttpCacheHandler::new(MemoryStore::new())), builder().handler(beneath_the_decoder)]
+    {
+        assert_eq!(builder.build().open(server.url("/")).unwrap().text().unwrap(), "plain");
+    }
+}

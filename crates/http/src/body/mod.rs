@@ -81,14 +81,28 @@ struct Streamed {
     pool: Option<Pool>,
     transfer: Transfer,
     /// Every later read fails too, so that none can take the failure for the end.
-    failure: Option<(ErrorKind, String)>,
+    failure: Option<Failure>,
+}
+
+/// What is needed to give an error again.
+struct Failure {
+    kind: ErrorKind,
+    message: String,
+    is_unconfirmed_end: bool,
 }
 
 impl Streamed {
     /// Waits until content or the end is next. Gives how much content comes before the next framing.
     fn next_data(&mut self) -> Result<usize> {
-        if let Some((kind, message)) = &self.failure {
-            return Err(Error::new(*kind, message));
+        match &self.failure {
+            None => {}
+            Some(Failure { kind, message, is_unconfirmed_end: false }) => {
+                return Err(Error::new(*kind, message));
+            }
+            Some(Failure { kind, message, .. }) => {
+                let cause = io::Error::new(io::ErrorKind::UnexpectedEof, message.clone());
+                return Err(Error::new(*kind, "").with_source(UnconfirmedEnd::new(cause)));
+            }
         }
         if let Some(conn) = self.conn.as_mut().filter(|_| self.transfer.is_discarding()) {
             conn.end_within(DISCARD_WAIT);
@@ -163,8 +177,14 @@ impl Streamed {
 
     #[cold]
     fn fail(&mut self, error: Error) -> io::Error {
-        (self.failure, self.conn) = (Some((error.kind(), error.to_string())), None);
-        error.into()
+        let (kind, message, error) = (error.kind(), error.to_string(), error.into());
+        self.failure.get_or_insert(Failure {
+            kind,
+            message,
+            is_unconfirmed_end: UnconfirmedEnd::caused(&error),
+        });
+        self.conn = None;
+        error
     }
 
     fn read_into(&mut self, buf: &mut [u8]) -> Result<usize> {

@@ -182,3 +182,19 @@ fn a_login_that_is_bound_to_its_connection_uses_http_1_1() {
     assert!(!logins.is_empty() && logins.iter().all(|seen| seen.version == "HTTP/1.1"));
     assert!(others.iter().any(|seen| seen.version == "HTTP/2"));
 }
+
+#[test]
+fn threads_share_one_socks_tunnel() {
+    let (server, opener) = (serve(&[], echo), builder(TlsBackend::Rustls).build());
+    let addr = server.addr();
+    let proxy = Server::raw(move |conn| {
+        // A SOCKS4 request with no user, and its grant.
+        conn.read_bytes(9)?;
+        conn.reply(Reply::raw([0, 90, 0, 0, 0, 0, 0, 0]).tunnel_to(addr))
+    });
+    let route: Proxy = format!("socks4://{}", proxy.addr()).parse().unwrap();
+    together(THREADS, |_| {
+        assert_eq!(fetch(&opener, to(&server, "/").with_proxy(route.clone())).unwrap(), "/")
+    });
+    assert_eq!(proxy.connections(), 1);
+}
