@@ -80,3 +80,13 @@ fn http_2_is_opt_in_and_brings_neither_an_async_runtime_nor_openssl() {
         assert!(!with.contains(unwanted), "{unwanted}");
     }
 }
+
+#[test]
+fn redis_brings_no_tls_library() {
+    let tree =
+        cargo("tree --offline -p urlopener --no-default-features -F redis -e normal,build --prefix none");
+    assert!(
+        tree.contains("urlopener-net") && !tree.contains("native-tls") && !tree.contains("rustls"),
+        "{tree}"
+    );
+}

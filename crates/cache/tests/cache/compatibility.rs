@@ -1,7 +1,9 @@
 //! Entries that release 0.1 stored are still found.
 
-use urlopener::support::SentAs;
-use urlopener::{CacheStore, MemoryStore};
+use urlopener::{
+    CacheStore, HttpDigestAuthHandler, HttpErrorProcessor, HttpPasswordMgrWithDefaultRealm,
+    HttpWsseAuthHandler, MemoryStore,
+};
 
 use super::*;
 
@@ -31,19 +33,19 @@ fn the_same_headers_count_as_credentials() {
 }
 
 #[test]
-fn digest_and_wsse_users_are_found_by_their_parameters() {
-    for (path, header, user) in [
-        ("digest", "Authorization", "username=\"ann\"\nrealm=\"a, b\""),
-        ("wsse", "X-WSSE", "Username=\"ann\""),
-    ] {
-        let mut req =
-            Request::new(format!("https://example.org/{path}")).unwrap().with_header(header, "once");
-        if path == "wsse" {
-            req = req.with_header("Authorization", "WSSE profile=\"UsernameToken\"");
+fn digest_and_wsse_users_find_their_own_entries_and_no_other_s() {
+    for (path, challenge) in
+        [("digest", "Digest realm=\"a, b\", nonce=new, qop=auth"), ("wsse", "WSSE realm=r")]
+    {
+        for (user, status, how, body) in [("ann", 304, REVALIDATED, "stored by 0.1"), ("bob", 200, None, "")]
+        {
+            let (mut rig, passwords) = (stored_by_0_1(), HttpPasswordMgrWithDefaultRealm::new());
+            passwords.add_password(None, "https://example.org/", user, "pw").unwrap();
+            let logins = (HttpDigestAuthHandler::new(passwords.clone()), HttpWsseAuthHandler::new(passwords));
+            rig.opener = rig.opener.to_builder().handler((logins, HttpErrorProcessor::new())).build();
+            rig.will(reply(401, &format!("WWW-Authenticate: {challenge}"), "")).will(reply(status, "", ""));
+            rig.expect(format!("https://example.org/{path}"), 200, how, body);
+            assert_eq!(rig.sent("if-none-match").is_some(), user == "ann");
         }
-        let mut sent_as = SentAs::default();
-        sent_as.add_header_user(req.header(header).unwrap(), user);
-        let req = req.with_extension(sent_as);
-        stored_by_0_1().will(reply(304, "", "")).expect(req, 200, REVALIDATED, "stored by 0.1");
     }
 }

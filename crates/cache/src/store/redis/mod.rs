@@ -58,15 +58,16 @@ impl RedisStore {
     /// A store at `redis://[[user]:password@]host[:port][/database]`, at the same with `rediss://`
     /// for TLS, or at `redis+unix:///path[?db=N&user=U&pass=P]`. It connects when it is first used.
     ///
-    /// TLS needs a feature that brings a TLS library, such as `http` or `rustls`.
+    /// `rediss://` is an error unless a feature such as `http` or `http-rustls` brings a TLS library.
     pub fn new(url: impl AsRef<str>) -> Result<RedisStore> {
         let url = url.as_ref();
         let address = Address::parse(url).map_err(|why| {
             let message = format!("cannot use the Redis URL {}: {why}", mask::malformed_url(url));
             Error::new(ErrorKind::InvalidConfig, message)
         })?;
+        let tls = address.is_secure.then(|| TlsConfig::builder().build()).transpose()?;
         Ok(RedisStore {
-            client: Client::new(address, None),
+            client: Client::new(address, tls),
             prefix: "urlopener:".into(),
             ttl: Duration::from_secs(7 * 24 * 3600),
             limits: Limits {

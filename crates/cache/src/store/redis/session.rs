@@ -47,9 +47,9 @@ pub(super) struct Session {
 impl Session {
     pub(super) fn open(address: &Address, tls: Option<&TlsConfig>, limits: &Limits) -> io::Result<Session> {
         let mut conn = Dialer::new(&limits.request(address)?).connect()?;
-        if address.is_secure || tls.is_some() {
+        if let Some(tls) = tls {
             let req = limits.request(address)?;
-            let dialer = tls.into_iter().fold(Dialer::new(&req), Dialer::with_tls);
+            let dialer = Dialer::new(&req).with_tls(tls);
             conn = dialer.start_tls(conn, &dialer.tls_session()?)?;
         }
         let mut session = Session { conn, opened: Instant::now() };
