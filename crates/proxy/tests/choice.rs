@@ -198,3 +198,18 @@ fn a_broken_setting_does_not_fail_a_request_that_wants_no_proxy() {
     assert_eq!(handler.proxy_for(&req).unwrap_err().kind(), ErrorKind::Proxy);
     assert_eq!(handler.proxy_for(&req.without_proxy()).unwrap(), None);
 }
+
+#[test]
+fn variables_are_read_as_people_write_them_and_a_typo_names_no_other_host() {
+    let chosen =
+        |value| ProxyHandler::from_vars([("all_proxy", value)]).proxy_for(&Request::get("http://a.test/")?);
+    let proxy = chosen("http://CORP\\ann:12/34@p.test:3128/").unwrap().unwrap();
+    assert_eq!(
+        (&*proxy.to_string(), proxy.credentials().unwrap().password()),
+        ("http://p.test:3128", &b"12/34"[..])
+    );
+    assert!(!chosen("socks://p.test:1080/").unwrap().unwrap().kind().is_http());
+    for typo in ["http:/p.test:3128", "http//p.test:3128", "http://http://p.test:3128", "p.test:31 28"] {
+        assert_eq!(chosen(typo).unwrap_err().kind(), ErrorKind::Proxy, "{typo}");
+    }
+}
