@@ -77,7 +77,7 @@ fn a_setting_may_lack_its_scheme_and_hold_credentials() {
 #[test]
 fn an_unusable_variable_fails_only_its_own_requests_and_shows_no_password() {
     for value in
-        ["quic://ann:hunter2@p.test", "ann:hunter2@p.test:99999", "http://ann:hunter2#@p.test", "http://"]
+        ["quic://ann:hunter2@p.test", "ann:hunter2@p.test:99999", "http:/ann:hunter2@p.test", "http://"]
     {
         let handler = ProxyHandler::from_vars([
             ("HTTPS_PROXY", value),

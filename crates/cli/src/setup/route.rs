@@ -114,7 +114,7 @@ mod tests {
         for (text, expected) in [
             ("p.test", "http://p.test:1080"),
             ("http://ann:pw@p.test/", "http://p.test:1080"),
-            ("http://CORP\\ann:12/34@p.test", "http://p.test:1080"),
+            ("http://CORP\\ann:a/b@p.test", "http://p.test:1080"),
             ("[::1]", "http://[::1]:1080"),
             ("p.test:80", "http://p.test:80"),
             ("http://[::1]:80/", "http://[::1]:80"),
