@@ -40,7 +40,7 @@ fn a_child_neither_uses_nor_closes_its_parents_connections() {
     let authority = Authority::new();
     let echo = |req: &urlopener_testkit::Received| Reply::ok(&req.target);
     pooled(&Server::new(echo), direct().build());
-    for backend in [TlsBackend::Native, TlsBackend::Rustls] {
+    for backend in [TlsBackend::default(), TlsBackend::Rustls] {
         let tls = TlsConfig::builder().backend(backend).ca_pem(authority.pem()).build().unwrap();
         pooled(
             &Server::builder().tls(authority.server_config()).serve(echo),
@@ -104,7 +104,7 @@ fn ftp_session() {
     let get = |opener: &Opener, name| {
         assert_eq!(opener.open(format!("ftp://{}/{name}", server.addr())).unwrap().text().unwrap(), "file");
     };
-    let opener = direct().handler(CacheFtpHandler::new()).build();
+    let opener = direct().handler(urlopener_ftp::CacheFtpHandler::new()).build();
     get(&opener, "before");
     let opener = in_a_child(opener, |opener| get(&opener, "child"));
     get(&opener, "after");

@@ -27,7 +27,7 @@ fn a_proxys_answer_to_connect_is_read_by_the_same_rules() {
     let origin = Server::builder().tls(authority.server_config()).serve(|_| Reply::ok("inside"));
     let through = |answer: String| {
         let proxy = Server::replying([Reply::raw(answer).tunnel_to(origin.addr())]);
-        let opener = direct().extension(trusting(&authority, TlsBackend::Native).build().unwrap()).build();
+        let opener = direct().extension(trusting(&authority, TlsBackend::default()).build().unwrap()).build();
         fetch(&opener, to(&origin).with_proxy(proxy.url("").parse::<Proxy>().unwrap()))
     };
     let beat = "HTTP/1.1 102 Processing\r\n\r\n";

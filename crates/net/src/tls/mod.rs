@@ -34,7 +34,5 @@ mod x509;
 pub use certificate::ClientCertificate;
 pub(crate) use config::Peer;
 pub use config::{TlsConfig, TlsConfigBuilder};
-#[allow(unused_imports)]
-pub(crate) use session::Secured;
 pub use session::TlsSession;
 pub use settings::{TlsBackend, TlsVersion};

@@ -31,7 +31,10 @@ pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnecto
         builder.request_alpns(variant.protocols);
     }
     for root in &settings.roots.trusted {
-        builder.add_root_certificate(Certificate::from_der(root).map_err(unusable)?);
+        match Certificate::from_der(root) {
+            Ok(root) => _ = builder.add_root_certificate(root),
+            Err(error) => log::warn!("passing over a trusted root that the TLS library cannot read: {error}"),
+        }
     }
     if let Some(certificate) = settings.certificate(variant) {
         builder.identity(identity(certificate)?);
@@ -142,7 +145,8 @@ fn refusal<'a>(text: &'a str, debug: &str) -> Option<Refusal<'a>> {
     let (_, rest) = text.split_once("certificate verify failed")?;
     let reason =
         rest.strip_suffix(')').and_then(|rest| rest.rsplit_once(" (")).map_or(text, |(_, reason)| reason);
-    Some(if reason.starts_with("unable to get") { Refusal::NoRoot(reason) } else { Refusal::Other(reason) })
+    let has_no_root = reason.starts_with("unable to get") || reason.ends_with("in certificate chain");
+    Some(if has_no_root { Refusal::NoRoot(reason) } else { Refusal::Other(reason) })
 }
 
 struct Native(TlsStream<Below>);

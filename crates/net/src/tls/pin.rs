@@ -72,15 +72,21 @@ pub(super) fn check(pins: &PinnedKeys, name: &str, leaf: Option<&[u8]>) -> Resul
         .with_phase(Phase::Tls))
 }
 
+#[cfg(all(feature = "native-tls", not(any(windows, target_vendor = "apple"))))]
+use openssl::sha::sha256;
+
+#[cfg(all(feature = "native-tls", any(windows, target_vendor = "apple")))]
 fn sha256(bytes: &[u8]) -> [u8; 32] {
-    // A build with rustls alone has ring already, and is spared the crates of sha2.
-    #[cfg(all(feature = "rustls", not(feature = "native-tls")))]
-    return std::array::from_fn({
-        let digest = ring::digest::digest(&ring::digest::SHA256, bytes);
-        move |at| digest.as_ref()[at]
-    });
-    #[cfg(feature = "native-tls")]
-    return <sha2::Sha256 as sha2::Digest>::digest(bytes).into();
-    #[cfg(not(any(feature = "rustls", feature = "native-tls")))]
+    <sha2::Sha256 as sha2::Digest>::digest(bytes).into()
+}
+
+#[cfg(all(feature = "rustls", not(feature = "native-tls")))]
+fn sha256(bytes: &[u8]) -> [u8; 32] {
+    let digest = ring::digest::digest(&ring::digest::SHA256, bytes);
+    std::array::from_fn(|at| digest.as_ref()[at])
+}
+
+#[cfg(not(any(feature = "rustls", feature = "native-tls")))]
+fn sha256(_: &[u8]) -> [u8; 32] {
     unreachable!("without a backend, `TlsConfigBuilder::build` and every handshake fail before this")
 }

@@ -107,7 +107,9 @@ impl Settings {
 }
 
 pub(super) fn native_is_missing() -> Error {
-    unusable("this build has no native-tls; turn on the feature `http`, or use rustls with `http-rustls`")
+    unusable(
+        "this build has no native-tls; turn on urlopener's feature `http` (in its sub-crates, `native-tls`), or use rustls with `http-rustls`",
+    )
 }
 
 pub(super) fn unusable(why: impl std::fmt::Display) -> Error {

@@ -61,7 +61,9 @@ fn ring_provider() -> Arc<CryptoProvider> {
 fn identity(certificate: &ClientCertificate, provider: &CryptoProvider) -> Result<SingleCertAndKey> {
     let key = PrivateKeyDer::Pkcs8(certificate.key.clone().into());
     let key = provider.key_provider.load_private_key(key).map_err(certificate::unusable)?;
+    // Only here can a key be checked that does not hold its public half.
     if let (Some(public), Some(leaf)) = (key.public_key(), Certificate::parse(&certificate.chain[0]))
+        && super::key::belongs_to(&certificate.key, &leaf.key).is_none()
         && *public != *leaf.key.encoded
     {
         return Err(certificate::mismatch());
@@ -117,14 +119,15 @@ impl Rustls {
 
     fn receive(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         loop {
+            // The server waits for the refusal, so it cannot wait for our next write. If it cannot be
+            // sent, the read says why.
+            if self.refusing_renegotiation {
+                let _ = self.send_queued();
+            }
             match self.tls.reader().read(buf) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
                 Err(error) => return self.below.explain(Err(error), Direction::Read),
                 count => return count,
-            }
-            // The server waits for the refusal, so it cannot wait for our next write.
-            if self.refusing_renegotiation {
-                self.send_queued().or_else(|error| if is_passing(&error) { Ok(()) } else { Err(error) })?;
             }
             self.tls
                 .read_tls(&mut self.below)
@@ -144,7 +147,7 @@ impl Read for Rustls {
         let result = self.receive(buf);
         if self.refusing_renegotiation {
             match &result {
-                Ok(1..) => self.refusing_renegotiation = self.tls.wants_write(),
+                Ok(1..) => self.refusing_renegotiation = false,
                 Ok(0) if buf.is_empty() => {}
                 Err(error) if is_passing(error) || is_stopped(error) => {}
                 _ => {

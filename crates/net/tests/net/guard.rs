@@ -207,7 +207,10 @@ fn an_ftp_data_connection_goes_to_the_judged_address_whatever_the_name_or_the_se
         }
     });
     let hosts = HostMap::new().with_host("*", 21, control.addr()).with_host("*", port, inner.addr());
-    let opener = guarded(guard().with_allowed_schemes(["ftp"])).extension(hosts).build();
+    let opener = guarded(guard().with_allowed_schemes(["ftp"]))
+        .handler(urlopener_ftp::FtpHandler::new())
+        .extension(hosts)
+        .build();
     assert_eq!(fetch(&opener, "ftp://origin.test/a").unwrap(), "the file");
     assert_eq!(inner.connections(), 0);
 }

@@ -8,7 +8,11 @@ use std::time::Duration;
 use urlopener::*;
 use urlopener_testkit::{Authority, Reply, Server};
 
-pub(crate) const BACKENDS: [TlsBackend; 2] = [TlsBackend::Native, TlsBackend::Rustls];
+pub(crate) const BACKENDS: [TlsBackend; 1 + cfg!(feature = "native-tls") as usize] = [
+    #[cfg(feature = "native-tls")]
+    TlsBackend::Native,
+    TlsBackend::Rustls,
+];
 
 /// The defaults, whatever proxies the environment names.
 pub(crate) fn direct() -> OpenerBuilder {

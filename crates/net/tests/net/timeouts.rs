@@ -62,8 +62,8 @@ fn a_proxy_that_is_silent_times_out_in_the_tunnel() {
     let silent = DeadPort::silent();
     for scheme in ["http", "socks5h"] {
         let proxy = ProxyHandler::all(format!("{scheme}://{}", silent.addr()).parse().unwrap());
-        let builder = default_builder().handler(proxy).handler(GopherHandler::new());
-        connecting_ends(builder, "gopher://origin.test/", Phase::Tunnel);
+        let builder = default_builder().handler(proxy);
+        connecting_ends(builder, "https://origin.test/", Phase::Tunnel);
     }
 }
 

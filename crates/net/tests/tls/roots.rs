@@ -42,11 +42,17 @@ fn a_rejected_issuer_is_refused_though_its_root_is_trusted() {
 #[test]
 fn an_issuing_authority_alone_is_enough_on_rustls_and_openssl_says_so() {
     on_both(|other, backend| {
-        let result = fetch_with(given(&["issuing.pem"], backend), &site());
-        if backend == TlsBackend::Rustls {
-            assert_eq!(result.unwrap(), "ok");
-        } else if is_portable(backend) {
-            fails(result, ErrorKind::Certificate, "use TlsBackend::Rustls");
+        let chain = ["site.pem", "issuing.pem", "root.pem"];
+        for (root, shown) in
+            [("issuing.pem", 1), ("issuing.pem", 2), ("issuing.pem", 3), ("site.pem", 2), ("site.pem", 3)]
+        {
+            let result =
+                fetch_with(given(&[root], backend), &serving(presenting(&chain[..shown], "site.key")));
+            if backend == TlsBackend::Rustls {
+                assert_eq!(result.unwrap(), "ok");
+            } else if is_portable(backend) {
+                fails(result, ErrorKind::Certificate, "use TlsBackend::Rustls");
+            }
         }
         let error = fails(fetch_with(trusting(other, backend), &site()), ErrorKind::Certificate, "verify");
         assert!(!error.to_string().contains("Rustls"));
