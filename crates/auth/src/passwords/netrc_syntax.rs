@@ -187,12 +187,12 @@ impl<'a> Words<'a> {
         Ok(word.to_vec())
     }
 
-    /// Text pasted from a web page brings these, and nobody can see them.
+    /// Text pasted from a web page or a terminal brings these, and nobody can see them.
     fn check_bare(&self, word: &[u8]) -> Result<(), Fault> {
-        match String::from_utf8_lossy(word).chars().find(|&c| c.is_whitespace() || c == '\u{200b}') {
-            Some(space) => Err(self.error(format!(
-                "an unusual space (U+{:04X}); use a plain one, or double quotes if it is part of a value",
-                u32::from(space)
+        match String::from_utf8_lossy(word).chars().find(|&c| c.is_whitespace() || c.is_ascii_control() || c == '\u{200b}') {
+            Some(odd) => Err(self.error(format!(
+                "an invisible character (U+{:04X}); remove it, or use double quotes if it is part of a value",
+                u32::from(odd)
             ))),
             None => Ok(()),
         }

@@ -80,6 +80,7 @@ fn a_file_with_no_readable_entry_is_an_error_with_file_and_line_and_no_secret() 
         ("password \u{201c}s3cret\u{201d}", "curly quote"),
         ("password s3cret\u{a0}", "U+00A0"),
         ("password\u{a0}s3cret", "U+00A0"),
+        ("password s3cret\0", "U+0000"),
         ("password", "password has no value"),
         ("password # s3cret", "password has no value"),
         ("password\nmachine b.test", "password has no value"),

@@ -6,6 +6,8 @@ mod download;
 mod failures;
 mod ftp;
 mod handlers;
+#[cfg(all(feature = "negotiate", target_os = "linux"))]
+mod kerberos;
 mod logins;
 mod output;
 mod pasted;
