@@ -35,6 +35,9 @@ mod manual {
     #[doc = include_str!("../../docs/http2.md")]
     struct Http2;
 
+    #[doc = include_str!("../../docs/logins.md")]
+    struct Logins;
+
     #[doc = include_str!("../../docs/performance.md")]
     struct Performance;
 

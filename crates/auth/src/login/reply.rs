@@ -98,7 +98,7 @@ impl Login {
         let challenges = side.challenges(resp);
 
         let mut history = side.get::<Attempt>(req).map(|last| last.history_at(&peer)).unwrap_or_default();
-        if let (BasicRule::AnyPassword, Some(known)) = (&history.basic, side.get::<KnownStronger>(req)) {
+        if let (BasicRule::Any, Some(known)) = (&history.basic, side.get::<KnownStronger>(req)) {
             history.basic = known.0.clone();
         }
         let verdict = sent.map(|sent| take_in(sent, &challenges, &mut history));
@@ -176,10 +176,10 @@ impl Login {
             _ => None,
         };
         let rule = match &history.basic {
-            _ if scheme != Scheme::Basic => &BasicRule::AnyPassword,
-            BasicRule::NoPassword => return Ok(Err(Skip::Realm(DOWNGRADE))),
+            _ if scheme != Scheme::Basic => &BasicRule::Any,
+            BasicRule::Nothing => return Ok(Err(Skip::Realm(DOWNGRADE))),
             // Basic was accepted for this very URL, so the other scheme was only a wide guess.
-            _ if self.memory.recall(peer).is_some() => &BasicRule::AnyPassword,
+            _ if self.memory.recall(peer).is_some() => &BasicRule::Any,
             rule => rule,
         };
         if history.answered >= self.settings.max_attempts {
@@ -188,7 +188,7 @@ impl Login {
         let mut query = self.query(peer, realm.clone());
         query.refusals = u32::try_from(history.refused.len()).unwrap_or(u32::MAX);
         // A person who is asked now would type the hidden password, or a slip of it.
-        query.may_prompt = matches!(rule, BasicRule::AnyPassword);
+        query.may_prompt = matches!(rule, BasicRule::Any);
         let found = match self.credentials(peer, &query)? {
             None => Err("there are no credentials for it"),
             Some(found) if !rule.allows(&found.credentials) => Err(DOWNGRADE),

@@ -54,11 +54,11 @@ pub(super) fn judge(
 #[derive(Clone, Default)]
 pub(super) enum BasicRule {
     #[default]
-    AnyPassword,
+    Any,
     /// A stronger scheme was remembered for this URL, with these credentials.
     AnotherPassword(Credentials),
     /// A stronger scheme's challenge was answered for this request.
-    NoPassword,
+    Nothing,
 }
 
 impl BasicRule {
@@ -66,16 +66,16 @@ impl BasicRule {
     pub(super) fn after(self, scheme: Scheme, reason: Reason, credentials: &Credentials) -> BasicRule {
         match (self, reason) {
             (rule, _) if !scheme.hides_password() => rule,
-            (BasicRule::NoPassword, _) | (_, Reason::Challenged) => BasicRule::NoPassword,
+            (BasicRule::Nothing, _) | (_, Reason::Challenged) => BasicRule::Nothing,
             _ => BasicRule::AnotherPassword(credentials.clone()),
         }
     }
 
     pub(super) fn allows(&self, credentials: &Credentials) -> bool {
         match self {
-            BasicRule::AnyPassword => true,
+            BasicRule::Any => true,
             BasicRule::AnotherPassword(hidden) => hidden.password() != credentials.password(),
-            BasicRule::NoPassword => false,
+            BasicRule::Nothing => false,
         }
     }
 }

@@ -55,7 +55,7 @@ impl Login {
         };
         let (side, scheme) = (self.settings.side, self.settings.scheme);
         if scheme.hides_password() {
-            let rule = BasicRule::AnyPassword.after(scheme, Reason::Remembered, &found.credentials);
+            let rule = BasicRule::Any.after(scheme, Reason::Remembered, &found.credentials);
             side.put(req, KnownStronger(rule));
         }
         let is_usable = !space.is_retired && grant.terms.belongs_to_this_process();

@@ -189,7 +189,10 @@ impl<'a> Words<'a> {
 
     /// Text pasted from a web page or a terminal brings these, and nobody can see them.
     fn check_bare(&self, word: &[u8]) -> Result<(), Fault> {
-        match String::from_utf8_lossy(word).chars().find(|&c| c.is_whitespace() || c.is_ascii_control() || c == '\u{200b}') {
+        match String::from_utf8_lossy(word)
+            .chars()
+            .find(|&c| c.is_whitespace() || c.is_ascii_control() || c == '\u{200b}')
+        {
             Some(odd) => Err(self.error(format!(
                 "an invisible character (U+{:04X}); remove it, or use double quotes if it is part of a value",
                 u32::from(odd)

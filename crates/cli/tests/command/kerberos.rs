@@ -41,12 +41,14 @@ fn tickets() -> Vec<u8> {
     let names = field(1, 0x30, &[&der(0x1B, &[b"krbtgt"]), &der(0x1B, &[b"R.TEST"])]);
     let service = field(2, 0x30, &[&field(0, 2, &[&[2]]), &names]);
     let sealed = field(3, 0x30, &[&field(0, 2, &[&[18]]), &field(2, 4, &[&[0; 32]])]);
-    let ticket = der(0x61, &[&der(0x30, &[&field(0, 2, &[&[5]]), &field(1, 0x1B, &[b"R.TEST"]), &service, &sealed])]);
+    let ticket =
+        der(0x61, &[&der(0x30, &[&field(0, 2, &[&[5]]), &field(1, 0x1B, &[b"R.TEST"]), &service, &sealed])]);
 
     let (ann, key) = (principal(&["ann"]), [&[0, 18][..], &counted(&[7; 32])].concat());
     let times = [1, 1, 0x7F00_0000, 0_u32].map(u32::to_be_bytes).concat();
     // The zeros are the flags, and the empty lists of addresses and of authorization data.
-    let entry = [&ann[..], &principal(&["krbtgt", "R.TEST"]), &key, &times, &[0; 13], &counted(&ticket), &[0; 4]];
+    let entry =
+        [&ann[..], &principal(&["krbtgt", "R.TEST"]), &key, &times, &[0; 13], &counted(&ticket), &[0; 4]];
     [&[5, 4, 0, 0][..], &ann, &entry.concat()].concat()
 }
 
@@ -59,7 +61,8 @@ fn without_a_ticket_a_warning_says_so_and_other_schemes_get_their_turn() {
     let (shell, site, kdc) = (Shell::new(), site(), silent_kdc());
     let ran = Ran::of(&mut in_realm(&shell, &kdc, &["--negotiate", &site.url("/")])).exits(22);
     assert!(ran.stderr().contains("cannot sign on with Negotiate"), "{}", ran.stderr());
-    let ran = Ran::of(&mut in_realm(&shell, &kdc, &["--anyauth", "-u", "ann:secret", &site.url("/")])).exits(0);
+    let ran =
+        Ran::of(&mut in_realm(&shell, &kdc, &["--anyauth", "-u", "ann:secret", &site.url("/")])).exits(0);
     assert_eq!((ran.stdout(), kdc.connections()), (ANN.to_owned(), 0));
 }
 
@@ -69,7 +72,8 @@ fn a_silent_kdc_outlasts_neither_the_connect_timeout_nor_the_deadline() {
         let (shell, site, kdc) = (Shell::new(), site(), silent_kdc());
         shell.write("tickets", tickets());
         let started = Instant::now();
-        Ran::of(&mut in_realm(&shell, &kdc, &["--negotiate", limit, "2", &site.url("/")])).fails(28, "waiting for a login");
+        Ran::of(&mut in_realm(&shell, &kdc, &["--negotiate", limit, "2", &site.url("/")]))
+            .fails(28, "waiting for a login");
         assert!(kdc.connections() > 0 && started.elapsed() < Duration::from_secs(15));
     }
 }

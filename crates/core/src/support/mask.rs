@@ -115,17 +115,17 @@ pub fn header(name: &HeaderName, value: &HeaderValue) -> String {
     if value.is_sensitive() || (!challenge && is_secret_name(name.as_str())) {
         return HIDDEN.to_owned();
     }
-    let text = printable(value.as_bytes());
     if challenge {
-        return without_tokens(&text);
+        return printable(without_tokens(&String::from_utf8_lossy(value.as_bytes())).as_bytes());
     }
+    let text = printable(value.as_bytes());
     let holds_url = matches!(name.as_str(), "location" | "content-location" | "uri" | "referer" | "link");
     if holds_url { url(&text) } else { text }
 }
 
 /// Masks the token that a scheme such as NTLM or Negotiate sends in place of parameters.
 fn without_tokens(challenges: &str) -> String {
-    let mask = |member: &str| match member.trim().split_once(' ') {
+    let mask = |member: &str| match member.trim().split_once([' ', '\t']) {
         Some((scheme, token))
             if !scheme.contains(['=', '"']) && !token.trim_end_matches('=').contains(['=', '"']) =>
         {

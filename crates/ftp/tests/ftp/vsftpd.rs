@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 
 use urlopener::*;
 use urlopener_testkit::noise;
-use urlopener_testkit::real::{FtpMode, Vsftpd};
+use urlopener_testkit::real::{Apache, FtpMode, Vsftpd};
 
 use crate::{assert_fails, get, opener, put, trusting};
 
@@ -125,4 +125,31 @@ fn a_cancelled_download_is_compared_and_continued_over_tls() {
     assert_fails(retriever().with_progress(stop).retrieve(req, &path), ErrorKind::Cancelled, "kept");
     assert!(retriever().retrieve(server.url("/a"), &path).unwrap().resumed_from() > 100_000);
     assert!(fs::read(&path).unwrap() == content);
+}
+
+/// Apache checks the `uri` in the answer to each CONNECT, and the data connection has another port.
+#[test]
+#[ignore = "needs vsftpd and Apache"]
+fn both_connections_log_in_to_a_digest_proxy() {
+    let server = Vsftpd::start(FtpMode::ExplicitTls);
+    server.root().write("a", "inside");
+    let proxy = Apache::start_with(&format!(
+        r#"LoadModule proxy_module /usr/lib/apache2/modules/mod_proxy.so
+        LoadModule proxy_connect_module /usr/lib/apache2/modules/mod_proxy_connect.so
+        ProxyRequests On
+        AllowCONNECT 1024-65535
+        <Proxy *>
+            AuthType Digest
+            AuthName "{}"
+            AuthUserFile digest.users
+            Require valid-user
+        </Proxy>"#,
+        Apache::REALM
+    ));
+    let setting: Proxy = format!("{}:{}@{}", Apache::USER, Apache::PASSWORD, proxy.addr()).parse().unwrap();
+    let opener = opener(CacheFtpHandler::from(handler(&server, FtpMode::ExplicitTls, TlsBackend::Rustls)));
+    for _ in 0..2 {
+        let req = Request::new(server.url("/a")).unwrap().with_proxy(setting.clone());
+        assert_eq!(opener.open(req).unwrap().text().unwrap(), "inside");
+    }
 }

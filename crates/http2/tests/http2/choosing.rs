@@ -62,6 +62,27 @@ fn what_only_http_1_can_say_goes_over_http_1() {
 }
 
 #[test]
+fn a_login_on_the_connection_goes_over_http_1() {
+    struct Greeting;
+
+    impl Handshake for Greeting {
+        fn first_leg(&mut self) -> Result<Leg> {
+            Ok(Leg::Complete(http::HeaderValue::from_static("Greeting hello")))
+        }
+
+        fn next_leg(&mut self, _: &[http::HeaderValue]) -> Result<Option<Leg>> {
+            Ok(None)
+        }
+    }
+
+    let (server, opener) = (serve(&[], echo), builder(TlsBackend::Rustls).build());
+    assert_eq!(fetch(&opener, to(&server, "/")).unwrap(), "/");
+    let mut req = to(&server, "/");
+    req.set_connection_login(ConnectionLogin::new("Greeting", Credentials::new("ann", ""), |_| Greeting));
+    assert_eq!(fetch(&opener, req).unwrap(), "h1");
+}
+
+#[test]
 fn a_server_that_requires_http_1_1_gets_it_from_then_on() {
     let server = serve(&[], |peer| {
         loop {
