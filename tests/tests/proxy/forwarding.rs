@@ -85,7 +85,7 @@ fn a_dead_or_unusable_proxy_never_means_a_direct_connection() {
         (format!("http://{}", dead.addr()), ErrorKind::Connect, "at the proxy"),
         (format!("socks5://{}", dead.addr()), ErrorKind::Connect, "at the proxy"),
         ("unknown.test:3128".to_owned(), ErrorKind::NameNotFound, "at the proxy"),
-        ("socks://unknown.test".to_owned(), ErrorKind::Proxy, "all_proxy"),
+        ("socks6://unknown.test".to_owned(), ErrorKind::Proxy, "all_proxy"),
     ] {
         let opener = builder(ProxyHandler::from_vars([("all_proxy", setting)])).build();
         fails(opener.open(origin.url("/")), kind, cause);
