@@ -14,7 +14,7 @@ use crate::resume::ResumeMode;
 use crate::temporary::Temporary;
 use crate::transfer::{Progress, Transfer, can_resume};
 
-/// The settings of downloads, apart from their opener. `urlopener::Retriever` describes them.
+/// What `urlopener::Retriever` is made of, apart from its opener. It is not part of the API.
 #[derive(Default)]
 pub struct Download<'a> {
     progress: Option<Box<Progress<'a>>>,

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use urlopener_core::http::header::RANGE;
 use urlopener_core::http::{Method, StatusCode};
-use urlopener_core::support::content_range::ContentRange;
+use urlopener_core::support::ContentRange;
 use urlopener_core::{Error, ErrorKind, Request, Response, Result};
 
 pub(crate) struct Incoming {

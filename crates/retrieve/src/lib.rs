@@ -1,7 +1,6 @@
 //! Downloads to files, for `urlopener`.
 //!
-//! Programs use `urlopener::urlretrieve` and `urlopener::Retriever`, whose page has the rules. They
-//! add the installed opener to the [`Download`] of this crate.
+//! Programs use `urlopener::urlretrieve` and `urlopener::Retriever`, whose page has the rules.
 //!
 //! ```
 //! # let directory = tempfile::tempdir()?;
@@ -22,6 +21,7 @@ mod resume;
 mod temporary;
 mod transfer;
 
+#[doc(hidden)]
 pub use download::Download;
 pub use name::NameSource;
 pub use outcome::{PartialDownload, Retrieved};

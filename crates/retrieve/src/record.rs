@@ -5,8 +5,7 @@ use std::hash::Hasher;
 
 use urlopener_core::http::HeaderValue;
 use urlopener_core::http::header::{CONTENT_ENCODING, ETAG, LAST_MODIFIED};
-use urlopener_core::support::content_range::ContentRange;
-use urlopener_core::support::parse_decimal;
+use urlopener_core::support::{ContentRange, parse_decimal};
 use urlopener_core::url::Position;
 use urlopener_core::{Request, Response, Url};
 

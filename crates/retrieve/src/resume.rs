@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use urlopener_core::http::{HeaderValue, StatusCode};
-use urlopener_core::support::content_range::ContentRange;
+use urlopener_core::support::ContentRange;
 use urlopener_core::{Request, Response};
 
 use crate::record::Record;
@@ -52,6 +52,10 @@ pub(crate) fn trust(record: Option<&Record>, req: &Request) -> Trust {
 /// Whether the answer to a request for just the rest settles the matter, with no bytes compared.
 pub(crate) fn confirms_trust(record: Option<&Record>, req: &Request, resp: &Response) -> bool {
     match (judge(record, resp), record) {
+        // Some servers answer with an empty part where a 416 is due.
+        (Answer::Unusable, _) if resp.status() == StatusCode::PARTIAL_CONTENT => {
+            resp.content_length() != Some(0)
+        }
         // S3 and others give no size with a 416, so the file may be complete or too long.
         (Answer::Unusable, _) if resp.status() == StatusCode::RANGE_NOT_SATISFIABLE => {
             ContentRange::from_headers(resp.headers()).is_some()
@@ -81,6 +85,29 @@ pub(crate) enum Answer {
     Unusable,
     /// An error that has nothing to do with the range, and is no reason to give up what is held.
     Failure,
+}
+
+/// What the body of a 200 is. Some servers honour a range and yet answer 200, and that body must not
+/// be saved as the whole file.
+#[derive(PartialEq)]
+pub(crate) enum Extent {
+    Whole,
+    /// `Content-Range` names a part, and `Content-Length` agrees.
+    Part,
+    Unclear,
+}
+
+/// `asked` is the length of the part that was asked for, if that is known and is not the whole.
+pub(crate) fn extent(resp: &Response, asked: Option<u64>) -> Extent {
+    let length = resp.content_length();
+    match ContentRange::from_headers(resp.headers()).and_then(|range| Some((range.span()?, range.total()))) {
+        _ if resp.status() != StatusCode::OK => Extent::Whole,
+        Some((span, Some(total))) if span == (0..total) || length == Some(total) => Extent::Whole,
+        Some((span, Some(_))) if length == Some(span.end - span.start) => Extent::Part,
+        Some(_) => Extent::Unclear,
+        None if length.is_some() && length == asked => Extent::Unclear,
+        None => Extent::Whole,
+    }
 }
 
 /// Whether a server may have failed with `status` only because of a range.

@@ -15,7 +15,7 @@ use std::io::{Cursor, Read, Write};
 use std::path::Path;
 
 use urlopener_core::http::header::{ACCEPT_ENCODING, IF_RANGE, RANGE};
-use urlopener_core::http::{HeaderValue, Method};
+use urlopener_core::http::{HeaderValue, Method, StatusCode};
 use urlopener_core::support::Series;
 use urlopener_core::{BodyReader, Error, ErrorKind, OpenerDirector, Phase, Request, Response, Result, Url};
 
@@ -23,7 +23,7 @@ use crate::incoming::Incoming;
 use crate::outcome::{Retrieved, cannot_write, interrupted};
 use crate::partial::{Partial, Storage};
 use crate::record::Record;
-use crate::resume::{self, Answer, SAMPLE, Trust};
+use crate::resume::{self, Answer, Extent, SAMPLE, Trust};
 
 const BLOCK: usize = 128 << 10;
 /// How often a server may send a part, and then be unable to continue it.
@@ -215,7 +215,7 @@ impl<'a, 'p> Transfer<'a, 'p> {
             return Ok(Rest::StartAgain(None));
         }
         if let Trust::Assumed(tag) = resume::trust(held.record.as_ref(), &self.req) {
-            let resp = self.open_range(format!("{}-", held.size), tag)?;
+            let resp = self.open_range(held, held.size, None, tag)?;
             if resume::confirms_trust(held.record.as_ref(), &self.req, &resp) {
                 return self.follow(held, resp);
             }
@@ -228,13 +228,13 @@ impl<'a, 'p> Transfer<'a, 'p> {
         {
             return Ok(other);
         }
-        let resp = self.open_range(format!("{tail_from}-"), None)?;
+        let resp = self.open_range(held, tail_from, None, None)?;
         self.follow(held, resp)
     }
 
     /// Returns `None` if the resource starts with the first `count` held bytes.
     fn compare_start(&mut self, held: &mut Partial, count: u64) -> Result<Option<Rest>> {
-        let resp = self.open_range(format!("0-{}", count - 1), None)?;
+        let resp = self.open_range(held, 0, Some(count), None)?;
         let is_changed = held.record.as_ref().is_some_and(|record| record.is_outdated_by(&resp));
         let body = match resume::judge(held.record.as_ref(), &resp) {
             Answer::Whole if is_changed => return Ok(Some(Rest::StartAgain(Some(resp)))),
@@ -285,18 +285,35 @@ impl<'a, 'p> Transfer<'a, 'p> {
         self.open(self.req.clone())
     }
 
-    fn open_range(&mut self, range: String, if_range: Option<HeaderValue>) -> Result<Response> {
-        let mut req = self.req.clone().with_header(RANGE, format!("bytes={range}"));
+    /// Asks for the bytes from `start` up to `end`, or to the end of the file. If there is no telling
+    /// whether the answer holds those or the whole, asks for the whole instead.
+    fn open_range(
+        &mut self,
+        held: &Partial,
+        start: u64,
+        end: Option<u64>,
+        if_range: Option<HeaderValue>,
+    ) -> Result<Response> {
+        let last = end.map_or(String::new(), |end| (end - 1).to_string());
+        let mut req = self.req.clone().with_header(RANGE, format!("bytes={start}-{last}"));
         if let Some(tag) = if_range {
             req.add_header(IF_RANGE, tag)?;
         }
-        self.open(req).or_else(|error| match error.status() {
+        let resp = self.open(req).or_else(|error| match error.status() {
             Some(status) if error.kind() == ErrorKind::Status && resume::is_about_range(status) => {
                 self.open_failed = false;
                 error.into_response()
             }
             _ => Err(error),
-        })
+        })?;
+        let total = held.record.as_ref().and_then(|record| record.size);
+        let asked =
+            end.or(total).and_then(|end| end.checked_sub(start)).filter(|&asked| Some(asked) != total);
+        if resume::extent(&resp, asked) == Extent::Unclear {
+            resp.discard();
+            return self.open_whole();
+        }
+        Ok(resp)
     }
 
     fn open(&mut self, mut req: Request) -> Result<Response> {
@@ -306,7 +323,8 @@ impl<'a, 'p> Transfer<'a, 'p> {
         }
         let resp = self.opener.open(req)?;
         (self.open_failed, self.answered_by) = (false, Some(resp.url().clone()));
-        Ok(resp)
+        let is_part = can_resume(&self.req) && resume::extent(&resp, None) == Extent::Part;
+        Ok(if is_part { resp.with_status(StatusCode::PARTIAL_CONTENT) } else { resp })
     }
 
     fn copy(&mut self, body: &mut Incoming, file: &mut File, path: &Path) -> Result<()> {

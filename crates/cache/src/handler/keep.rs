@@ -44,6 +44,7 @@ impl HttpCacheHandler {
                     .is_none_or(|length| length == size)
                     .then_some((Some((span, total)), Some(size)))?
             }
+            StatusCode::OK if range::may_be_part(req, resp) => return None,
             _ => (None, resp.content_length()),
         };
         // If only a close ends a coded body, it may be cut short. That would show too late, in the

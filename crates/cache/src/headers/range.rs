@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::RANGE;
-use urlopener_core::support::content_range::ContentRange;
-use urlopener_core::support::parse_decimal;
+use urlopener_core::support::{ContentRange, parse_decimal};
+use urlopener_core::{Request, Response};
 
 /// The bytes that a request asks for, of a representation of `total` bytes; empty if it has none of
 /// them. `None` for several ranges, another unit or bad syntax, which are the origin's to judge.
@@ -29,6 +29,15 @@ pub(crate) fn requested(headers: &HeaderMap, total: u64) -> Option<Range<u64>> {
 pub(crate) fn delivered(headers: &HeaderMap) -> Option<(Range<u64>, u64)> {
     let range = ContentRange::from_headers(headers)?;
     range.span().zip(range.total())
+}
+
+/// Whether a 200 may hold only a part. Some servers honour a range without answering 206.
+pub(crate) fn may_be_part(req: &Request, resp: &Response) -> bool {
+    let length = resp.content_length();
+    match ContentRange::from_headers(resp.headers()).and_then(|range| Some((range.span()?, range.total()))) {
+        Some((span, total)) => total.is_none_or(|total| span != (0..total) && length != Some(total)),
+        None => requested(req.headers(), u64::MAX).is_some_and(|span| length == Some(span.end - span.start)),
+    }
 }
 
 fn number(digits: &str) -> Option<u64> {

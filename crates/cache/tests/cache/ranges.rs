@@ -73,3 +73,17 @@ fn a_part_whose_length_contradicts_its_range_is_not_stored() {
         assert!(!rig.has(range("4-5")));
     }
 }
+
+#[test]
+fn a_part_with_the_status_200_is_not_stored_as_the_whole() {
+    for lines in
+        ["Content-Range: bytes 4-6/10\nContent-Length: 3", "Content-Range: bytes 0-2/*", "Content-Length: 3"]
+    {
+        let rig = Rig::new();
+        rig.fill(with("Range: bytes=4-6"), reply(200, &format!("{FRESH}\n{lines}"), "456"));
+        assert!(!rig.has(URL), "{lines}");
+    }
+    let rig = Rig::new();
+    rig.fill(URL, reply(200, &format!("{FRESH}\nContent-Range: bytes 0-2/3"), "012"));
+    rig.expect(URL, 200, HIT, "012");
+}

@@ -9,7 +9,7 @@ use http::header::CONTENT_RANGE;
 ///
 /// ```
 /// use urlopener::http::HeaderMap;
-/// use urlopener::support::content_range::ContentRange;
+/// use urlopener::support::ContentRange;
 ///
 /// let mut headers = HeaderMap::new();
 /// headers.insert("content-range", "bytes 4-9/10".parse()?);

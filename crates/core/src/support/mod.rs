@@ -1,7 +1,7 @@
 //! What the built-in handlers share, for the authors of others.
 
 pub mod calendar;
-pub mod content_range;
+mod content_range;
 pub mod mask;
 pub(crate) mod media_type;
 mod pinned_keys;
@@ -16,6 +16,7 @@ mod unconfirmed_end;
 use http::HeaderMap;
 use http::header::AsHeaderName;
 
+pub use content_range::ContentRange;
 pub use pinned_keys::PinnedKeys;
 pub use process::Process;
 pub use retryable::Retryable;

@@ -5,6 +5,7 @@ mod broken_link;
 mod concurrent;
 #[cfg(unix)]
 mod destinations;
+mod mislabelled;
 mod names;
 mod resume;
 mod site;
