@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::request::below;
 use crate::{IntoRequest, Request, Response, Result, Url};
 
 /// Opens requests. [`Opener`](crate::Opener) is the standard one; a handler meets one as `parent`.
@@ -34,7 +33,7 @@ pub trait OpenerDirector: Send + Sync {
 pub trait OpenerDirectorExt: OpenerDirector + Sized {
     /// Opens a URL or a request.
     fn open(&self, req: impl IntoRequest) -> Result<Response> {
-        self.open_request(below(self.base_url(), req)?)
+        self.open_request(req.into_request_below(self.base_url())?)
     }
 }
 
@@ -43,7 +42,7 @@ impl<D: OpenerDirector> OpenerDirectorExt for D {}
 impl dyn OpenerDirector + '_ {
     /// Opens a URL or a request.
     pub fn open(&self, req: impl IntoRequest) -> Result<Response> {
-        self.open_request(below(self.base_url(), req)?)
+        self.open_request(req.into_request_below(self.base_url())?)
     }
 }
 

@@ -1,11 +1,13 @@
 //! Server-sent events, by the HTML Standard's rules for `text/event-stream`.
 
 use std::io::{self, BufRead};
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::support::{mask, parse_decimal};
 use crate::{Error, ErrorKind, Response, Result};
 
+const EVENT_STREAM: &str = "text/event-stream";
 const MAX_EVENT_SIZE: u64 = 16 << 20;
 
 impl Response {
@@ -21,7 +23,7 @@ impl Response {
     /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn events(self) -> Events {
-        Events { resp: Some(self), parser: Parser::default(), max_event_size: MAX_EVENT_SIZE }
+        Events { resp: Some(check_head(self)), parser: Parser::default(), max_event_size: MAX_EVENT_SIZE }
     }
 }
 
@@ -32,11 +34,13 @@ impl Response {
 /// and send [`last_event_id`](Events::last_event_id) as the `Last-Event-ID` header.
 ///
 /// The request's idle timeout, 60 s by default, also limits the silence between events. A body of
-/// another type, such as JSON or HTML, is an [`ErrorKind::MalformedReply`].
+/// another type, such as JSON or HTML, is an [`ErrorKind::MalformedReply`], and one that is still
+/// compressed an [`ErrorKind::BadEncoding`]. A status outside 2xx is an [`ErrorKind::Status`], unless
+/// its body is labelled as events.
 #[derive(Debug)]
 pub struct Events {
-    /// Gone after the end or an error.
-    resp: Option<Response>,
+    /// The response, or why it is no stream of events. Gone after the end or an error.
+    resp: Option<Result<Response>>,
     parser: Parser,
     max_event_size: u64,
 }
@@ -46,7 +50,7 @@ pub struct Events {
 pub struct Event {
     name: String,
     data: String,
-    id: Option<String>,
+    id: Option<Arc<str>>,
 }
 
 impl Event {
@@ -84,9 +88,6 @@ impl Events {
     }
 
     fn read(&mut self, resp: &mut Response) -> Result<Option<Event>> {
-        if !self.parser.has_begun {
-            check_type(resp)?;
-        }
         loop {
             let bytes = match resp.fill_buf() {
                 Ok([]) => return Ok(None),
@@ -104,24 +105,31 @@ impl Events {
 }
 
 /// Browsers insist on `text/event-stream`. The two types that servers give to anything pass too.
-fn check_type(resp: &Response) -> Result<()> {
-    match resp.content_type().as_deref() {
-        None | Some("text/event-stream" | "text/plain" | "application/octet-stream") => Ok(()),
+fn check_head(resp: Response) -> Result<Response> {
+    let media_type = resp.content_type();
+    let resp = if media_type.as_deref() == Some(EVENT_STREAM) { resp } else { resp.error_for_status()? };
+    match media_type.as_deref() {
+        None | Some(EVENT_STREAM | "text/plain" | "application/octet-stream") => resp.check_uncompressed(),
         Some(other) => {
             let message =
                 format!("expected server-sent events, but the body is {}", mask::printable(other.as_bytes()));
             Err(Error::new(ErrorKind::MalformedReply, message))
         }
     }
+    .map_err(|error| error.with_url(resp.url()))?;
+    Ok(resp)
 }
 
 impl Iterator for Events {
     type Item = Result<Event>;
 
     fn next(&mut self) -> Option<Result<Event>> {
-        let mut resp = self.resp.take()?;
+        let mut resp = match self.resp.take()? {
+            Ok(resp) => resp,
+            Err(error) => return Some(Err(error)),
+        };
         let event = self.read(&mut resp).map_err(|error| error.or_url(resp.url())).transpose()?;
-        self.resp = event.is_ok().then_some(resp);
+        self.resp = event.is_ok().then_some(Ok(resp));
         Some(event)
     }
 }
@@ -139,8 +147,8 @@ struct Parser {
     name: String,
     /// Each `data` field so far, with a line feed after it.
     data: String,
-    id: Option<String>,
-    last_id: Option<String>,
+    id: Option<Arc<str>>,
+    last_id: Option<Arc<str>>,
     retry: Option<Duration>,
 }
 
@@ -176,7 +184,7 @@ impl Parser {
         match field {
             "event" => value.clone_into(&mut self.name),
             "data" => self.data.extend([value, "\n"]),
-            "id" if !value.contains('\0') => self.id = (!value.is_empty()).then(|| value.to_owned()),
+            "id" if !value.contains('\0') => self.id = (!value.is_empty()).then(|| value.into()),
             "retry" => self.retry = parse_decimal(value.as_bytes()).map(Duration::from_millis).or(self.retry),
             _ => {}
         }

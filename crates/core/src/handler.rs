@@ -73,7 +73,8 @@ pub trait Handler: Send + Sync + 'static {
 
     /// Whether this handler decides which URLs may be opened, in its `default_open`. Whatever its
     /// order, a guard is asked before any other handler can answer, and again whenever one of them
-    /// changes the URL or replaces the request. By default a handler at [`order::GUARD`] is one.
+    /// changes the URL or replaces the request. It refuses with an error or a response of its own. By
+    /// default a handler at [`order::GUARD`] is one.
     fn is_guard(&self) -> bool {
         self.order() == order::GUARD || self.wraps().is_some_and(Handler::is_guard)
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 use urlopener_retrieve::{Download, NameSource, ResumeMode, Retrieved};
 
 use crate::installed::installed_opener;
-use crate::{IntoRequest, OpenerDirector, Result};
+use crate::{IntoRequest, OpenerDirector, Request, Result};
 
 /// Downloads a URL or a request to `path`, through the installed opener. The file appears, or is
 /// replaced, only when it is complete. [`Retriever`] has the details and the options.
@@ -75,7 +75,8 @@ impl<'a> Retriever<'a> {
         Retriever::default()
     }
 
-    /// Opens through `opener` in place of the installed one.
+    /// Opens through `opener` in place of the installed one. Text is a path below its base URL, if
+    /// it has one.
     #[must_use]
     pub fn with_opener(self, opener: &'a dyn OpenerDirector) -> Self {
         Retriever { opener: Some(opener), ..self }
@@ -97,7 +98,7 @@ impl<'a> Retriever<'a> {
 
     /// Downloads to `path`, whose directory must exist.
     pub fn retrieve(&mut self, req: impl IntoRequest, path: impl AsRef<Path>) -> Result<Retrieved> {
-        self.run(|download, opener| download.retrieve(opener, req.into_request()?, path.as_ref()))
+        self.run(req, |download, opener, req| download.retrieve(opener, req, path.as_ref()))
     }
 
     /// Downloads to a new file in `directory`, named after the URL or as the server suggests.
@@ -123,21 +124,26 @@ impl<'a> Retriever<'a> {
         directory: impl AsRef<Path>,
         name: NameSource,
     ) -> Result<Retrieved> {
-        self.run(|download, opener| {
-            download.retrieve_into(opener, req.into_request()?, directory.as_ref(), name)
-        })
+        self.run(req, |download, opener, req| download.retrieve_into(opener, req, directory.as_ref(), name))
     }
 
     /// Downloads to a new file in the system's temporary directory, which only its owner can read.
     /// It stays, even if incomplete, until it is moved or [`urlcleanup`](crate::urlcleanup) is called.
     pub fn retrieve_temporary(&mut self, req: impl IntoRequest) -> Result<Retrieved> {
-        self.run(|download, opener| download.retrieve_temporary(opener, req.into_request()?))
+        self.run(req, Download::retrieve_temporary)
     }
 
-    fn run<T>(&mut self, job: impl FnOnce(&mut Download<'a>, &dyn OpenerDirector) -> T) -> T {
+    fn run(
+        &mut self,
+        req: impl IntoRequest,
+        job: impl FnOnce(&mut Download<'a>, &dyn OpenerDirector, Request) -> Result<Retrieved>,
+    ) -> Result<Retrieved> {
+        let through = |opener: &dyn OpenerDirector| {
+            job(&mut self.download, opener, req.into_request_below(opener.base_url())?)
+        };
         match self.opener {
-            Some(opener) => job(&mut self.download, opener),
-            None => job(&mut self.download, &*installed_opener()),
+            Some(opener) => through(opener),
+            None => through(&*installed_opener()),
         }
     }
 }

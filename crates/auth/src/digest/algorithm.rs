@@ -67,7 +67,7 @@ impl Algorithm {
 }
 
 fn streamed<D: Digest>(body: &Body) -> Result<String> {
-    let (mut hasher, mut reader) = (D::new(), body.open()?);
+    let (mut hasher, mut reader) = (D::new(), body.clone().without_progress().open()?);
     loop {
         let length = match reader.fill_buf() {
             Ok([]) => return Ok(hex::encode(&hasher.finalize())),

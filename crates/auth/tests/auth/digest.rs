@@ -65,6 +65,15 @@ fn auth_int_hashes_a_file_and_refuses_a_reader() {
 }
 
 #[test]
+fn hashing_for_auth_int_is_not_reported_as_progress() {
+    let server = Gate::origin("Digest realm=zone, nonce=n, qop=auth-int").serve();
+    let (report, reports) = std::sync::mpsc::channel();
+    let body = Body::from("hello").with_progress(move |sent, _| report.send(sent).unwrap());
+    ann_at(&server).open(Request::put(server.url("/")).unwrap().with_body(body)).unwrap();
+    assert_eq!((reports.try_iter().collect::<Vec<_>>(), server.request_count()), (vec![5, 5], 2));
+}
+
+#[test]
 fn the_first_challenge_that_can_be_answered_is_taken() {
     let offer = "Basic realm=zone, Digest nonce=a, algorithm=X, Digest nonce=b, qop=auth, algorithm=SHA-256, \
                  Digest nonce=c, qop=auth";

@@ -20,6 +20,7 @@ pub use reader::BodyReader;
 use source::{Exact, FileAt, Joined, Report, Reporting};
 
 use crate::request::checked_header;
+use crate::support::media_type;
 use crate::{Error, ErrorKind, IntoHeaderValue, Result};
 
 #[allow(clippy::declare_interior_mutable_const)]
@@ -47,6 +48,8 @@ struct Inner {
     content: Content,
     size: Option<u64>,
     content_type: Option<HeaderValue>,
+    /// The type was given by the caller, not implied by the kind of content.
+    has_chosen_type: bool,
     report: Option<Arc<Report>>,
 }
 
@@ -78,7 +81,7 @@ impl Body {
     }
 
     fn of(content: Content, size: Option<u64>, content_type: Option<HeaderValue>) -> Body {
-        Body(Some(Arc::new(Inner { content, size, content_type, report: None })))
+        Body(Some(Arc::new(Inner { content, size, content_type, has_chosen_type: false, report: None })))
     }
 
     fn typed(bytes: impl Into<Bytes>, content_type: Option<HeaderValue>) -> Body {
@@ -178,12 +181,16 @@ impl Body {
         Body::from_factory(open).sized(size)
     }
 
-    /// Gives the content a media type. A `Content-Type` header on the request overrides it. If it is
-    /// invalid, opening the request fails.
+    /// Gives the content a media type. A `Content-Type` header on the request overrides it, but the
+    /// opener's default does not. A multipart body keeps its boundary. If the type is invalid, opening
+    /// the request fails.
     #[must_use]
     pub fn with_content_type(self, content_type: impl IntoHeaderValue) -> Body {
         match checked_header(&CONTENT_TYPE, content_type) {
-            Ok((_, value)) => self.changed(|inner| inner.content_type = Some(value)),
+            Ok((_, value)) => {
+                let value = self.add_boundary_to(value);
+                self.changed(|inner| (inner.content_type, inner.has_chosen_type) = (Some(value), true))
+            }
             Err(error) => Body::invalid(error),
         }
     }
@@ -194,6 +201,18 @@ impl Body {
     #[must_use]
     pub fn with_progress(self, report: impl Fn(u64, Option<u64>) + Send + Sync + 'static) -> Body {
         self.changed(|inner| inner.report = Some(Arc::new(report)))
+    }
+
+    /// The same content, which reports nothing as it is read. A handler that reads a body in order
+    /// to hash it uses this, so that the reading does not count as sending.
+    #[must_use]
+    pub fn without_progress(self) -> Body {
+        self.changed(|inner| {
+            inner.report = None;
+            if let Content::Multipart { pieces, .. } = &mut inner.content {
+                *pieces = pieces.drain(..).map(Body::without_progress).collect();
+            }
+        })
     }
 
     fn sized(self, size: u64) -> Body {
@@ -257,7 +276,7 @@ impl Body {
             return Err(Error::new(ErrorKind::BodyNotReplayable, message));
         }
         let mut bytes = Vec::new();
-        self.open_with(Reports::Off)?.read_to_end(&mut bytes)?;
+        self.clone().without_progress().open()?.read_to_end(&mut bytes)?;
         Ok(bytes.into())
     }
 
@@ -287,10 +306,6 @@ impl Body {
     /// A reader of the content from its start, which gives exactly [`size`](Body::size) bytes or
     /// fails.
     pub fn open(&self) -> Result<BodyReader> {
-        self.open_with(Reports::On)
-    }
-
-    fn open_with(&self, reports: Reports) -> Result<BodyReader> {
         let Some(inner) = &self.0 else { return Ok(BodyReader::default()) };
         let streamed = |reader: Box<dyn Read + Send>| match inner.size {
             Some(size) => BodyReader::new(Exact { reader, left: size }),
@@ -309,12 +324,12 @@ impl Body {
             Content::Factory(open) => streamed(open().map_err(|error| {
                 Error::new(ErrorKind::Io, "cannot open the request's body").with_source(error)
             })?),
-            Content::Multipart { pieces, .. } => streamed(Box::new(Joined(
-                pieces.iter().map(|piece| piece.open_with(reports)).collect::<Result<_>>()?,
-            ))),
+            Content::Multipart { pieces, .. } => {
+                streamed(Box::new(Joined(pieces.iter().map(Body::open).collect::<Result<_>>()?)))
+            }
             Content::Invalid(kind, message) => return Err(Error::new(*kind, message)),
         };
-        Ok(match inner.report.clone().filter(|_| reports == Reports::On) {
+        Ok(match inner.report.clone() {
             Some(report) => BodyReader::new(Reporting { reader, report, sent: 0, total: inner.size }),
             None => reader,
         })
@@ -334,6 +349,14 @@ impl Body {
         }
     }
 
+    pub(crate) fn has_chosen_type(&self) -> bool {
+        self.0.as_ref().is_some_and(|inner| inner.has_chosen_type)
+    }
+
+    fn add_boundary_to(&self, content_type: HeaderValue) -> HeaderValue {
+        media_type::with_boundary(&content_type, self.boundary()).unwrap_or(content_type)
+    }
+
     pub(crate) fn is_same(&self, other: &Body) -> bool {
         self.0.as_ref().map(Arc::as_ptr) == other.0.as_ref().map(Arc::as_ptr)
     }
@@ -341,13 +364,6 @@ impl Body {
     fn content(&self) -> Option<&Content> {
         self.0.as_ref().map(|inner| &inner.content)
     }
-}
-
-/// Whether reading a body counts as sending it.
-#[derive(Clone, Copy, PartialEq)]
-enum Reports {
-    On,
-    Off,
 }
 
 fn spent() -> Error {

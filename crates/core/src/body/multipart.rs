@@ -73,7 +73,7 @@ impl Part {
     /// Sets the field's media type.
     #[must_use]
     pub fn with_content_type(self, content_type: HeaderValue) -> Part {
-        Part { content_type: Some(content_type), ..self }
+        Part { content_type: Some(self.body.add_boundary_to(content_type)), ..self }
     }
 
     fn head(&self, boundary: &str, name: &str) -> Vec<u8> {

@@ -100,8 +100,8 @@ impl OpenerBuilder {
     /// a first slash. The base's query, if it has one, goes before the path's own.
     ///
     /// Text that would lead anywhere else, such as `../admin` or another host's URL, is an error. So
-    /// a path from a stranger cannot leave the base. A `Url` or a `Request` is opened as it is, and
-    /// so is a redirect. If the base is invalid, every open fails.
+    /// a path from a stranger cannot leave the base. An `http::Uri` counts as text. A `Url` or a
+    /// `Request` is opened as it is, and so is a redirect. If the base is invalid, every open fails.
     ///
     /// ```
     /// let api = urlopener::default_builder().base_url("https://example.org/v2").build();

@@ -118,8 +118,10 @@ impl<'a> Call<'a> {
     }
 
     fn open_stage(&mut self, req: &mut Request, watch: &impl Watch) -> Result<Response> {
-        if self.guards().any(|guard| guard.handler.order() > order::GUARD) {
-            self.ask_guards(req, watch)?;
+        if self.guards().any(|guard| guard.handler.order() > order::GUARD)
+            && let Some(refusal) = self.ask_guards(req, watch)?
+        {
+            return Ok(refusal);
         }
         if let Some(resp) =
             self.offer(Stage::DefaultOpen, req, watch, |link, req, call| link.run_default_open(req, call))?
@@ -157,8 +159,10 @@ impl<'a> Call<'a> {
             if let Some(judged) = &mut judged
                 && (was_replaced || !Arc::ptr_eq(judged, req.shared_url()))
             {
-                if !entry.handler.is_guard() {
-                    self.ask_guards(req, watch)?;
+                if !entry.handler.is_guard()
+                    && let Some(refusal) = self.ask_guards(req, watch)?
+                {
+                    return Ok(Some(refusal));
                 }
                 *judged = req.shared_url().clone();
             }
@@ -172,12 +176,14 @@ impl<'a> Call<'a> {
     }
 
     #[cold]
-    fn ask_guards(&self, req: &mut Request, watch: &impl Watch) -> Result<()> {
+    fn ask_guards(&self, req: &mut Request, watch: &impl Watch) -> Result<Option<Response>> {
         for entry in self.guards() {
-            let stage = Stage::DefaultOpen;
-            watch.before(stage, entry.handler(), req, |req| entry.link.run_default_open(req, self))?;
+            let ask = |req: &mut Request| entry.link.run_default_open(req, self);
+            if let Some(refusal) = watch.before(Stage::DefaultOpen, entry.handler(), req, ask)? {
+                return Ok(Some(refusal));
+            }
         }
-        Ok(())
+        Ok(None)
     }
 
     fn recover(&self, req: &Request, mut error: Error, watch: &impl Watch) -> Result<Response> {

@@ -13,7 +13,7 @@ use call::Call;
 use link::Entry;
 pub use link::IntoHandlers;
 
-use crate::request::{Defaults, base, below};
+use crate::request::{Defaults, base};
 use crate::{
     Error, ErrorKind, Handler, IntoRequest, IntoUrl, OpenerDirector, Request, Response, Result, Url,
 };
@@ -78,7 +78,7 @@ impl Opener {
     /// Opens a URL or a request.
     pub fn open(&self, req: impl IntoRequest) -> Result<Response> {
         self.0.check()?;
-        self.open_request(below(self.0.base_url.as_ref(), req)?)
+        self.open_request(req.into_request_below(self.0.base_url.as_ref())?)
     }
 
     /// The URL that [`open`](Opener::open) would take this text for, to make a [`Request`] with. See

@@ -1,8 +1,10 @@
 //! Paths below a base URL.
 
+use url::Position;
+
 use super::url_text::{self, check_controls};
 use crate::support::mask;
-use crate::{Error, ErrorKind, Origin, Result, Url, UrlScope};
+use crate::{Error, ErrorKind, Origin, Request, Result, Url, UrlScope};
 
 /// Checks that `url` can have paths below it.
 pub(crate) fn check(url: Url) -> Result<Url> {
@@ -23,6 +25,21 @@ pub(crate) fn join(base: &Url, path: &str) -> Result<Url> {
         let message = format!("\"{}\" is not below the base URL {scope}", mask::malformed_url(path));
         Error::new(ErrorKind::InvalidUrl, message)
     })
+}
+
+/// A request for what [`join`] gives, with the apostrophes in the path's query as they were written.
+pub(super) fn request(base: &Url, path: &str) -> Result<Request> {
+    let url = join(base, path)?;
+    let written = url_text::written_query(path.trim_ascii_end()).filter(|query| query.contains('\''));
+    let Some(written) = written else { return Request::new(url) };
+    // The path's own query comes last, after that of the base.
+    let mut own = url.clone();
+    own.set_query(Some(written));
+    let before = url[..Position::AfterQuery].strip_suffix(own.query().unwrap_or_default());
+    match before {
+        Some(before) => Request::new([before, written, &url[Position::AfterQuery..]].concat()),
+        None => Request::new(url),
+    }
 }
 
 fn relative(base: &Url, path: &str) -> Option<Url> {

@@ -64,14 +64,10 @@ impl Request {
         let is_openers = self.defaults().is_some_and(|all| all.headers.map.get(CONTENT_TYPE) == Some(set));
         let is_same_type =
             media_type::essence(set.as_bytes()).eq_ignore_ascii_case(media_type::essence(own.as_bytes()));
-        if is_openers && !is_same_type && (boundary.is_some() || *own == FORM) {
+        let is_essential = !is_same_type && (boundary.is_some() || *own == FORM);
+        if is_openers && (is_essential || self.body().has_chosen_type()) {
             return Some(own.clone());
         }
-        let boundary =
-            boundary.filter(|&ours| media_type::parameter(set.as_bytes(), "boundary") != Some(ours))?;
-        let is_other = |part: &&[u8]| !part.is_empty() && media_type::parameter(part, "boundary").is_none();
-        let boundary = [b"boundary=", boundary].concat();
-        let parts: Vec<_> = media_type::parts(set.as_bytes()).filter(is_other).chain([&*boundary]).collect();
-        HeaderValue::from_bytes(&parts.join(&b"; "[..])).ok()
+        media_type::with_boundary(set, boundary)
     }
 }

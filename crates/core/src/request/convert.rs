@@ -1,5 +1,7 @@
 //! What may stand for a URL, a header or a request, and conversions with the `http` crate.
 
+use std::borrow::Cow;
+
 use http::{HeaderName, HeaderValue};
 
 use super::url_text::{self, AsWritten, parse_for_request};
@@ -20,6 +22,21 @@ pub trait IntoUrl: sealed::Sealed {
 pub trait IntoRequest: sealed::Sealed {
     /// Makes the request.
     fn into_request(self) -> Result<Request>;
+
+    /// Makes the request as `open` does: given a [base URL](crate::OpenerDirector::base_url), text is
+    /// a path below it. Use this in a function that takes an opener and something to open.
+    #[inline]
+    fn into_request_below(self, base: Option<&Url>) -> Result<Request>
+    where
+        Self: Sized,
+    {
+        if let Some(base) = base
+            && let Some(path) = self.url_text()
+        {
+            return super::base::request(base, &path);
+        }
+        self.into_request()
+    }
 }
 
 /// A [`HeaderName`], or text. Sealed.
@@ -36,7 +53,7 @@ pub(super) mod sealed {
 
     pub trait Sealed {
         /// The URL's text, if it has yet to be parsed.
-        fn url_text(&self) -> Option<&str> {
+        fn url_text(&self) -> Option<Cow<'_, str>> {
             None
         }
     }
@@ -59,26 +76,17 @@ pub(super) mod sealed {
 /// The URL, and what only its text could say.
 #[inline]
 pub(super) fn for_request(url: impl IntoUrl) -> Result<(Url, Option<AsWritten>)> {
-    match url.url_text() {
-        Some(text) => parse_for_request(text).map(|(url, as_written)| (url, Some(as_written))),
-        None => Ok((url.into_url()?, None)),
+    if let Some(text) = url.url_text() {
+        return parse_for_request(&text).map(|(url, as_written)| (url, Some(as_written)));
     }
-}
-
-/// The request that `open` makes of its argument. With a base URL, text is a path below it.
-#[inline]
-pub(crate) fn below(base: Option<&Url>, req: impl IntoRequest) -> Result<Request> {
-    match base.zip(req.url_text()) {
-        Some((base, path)) => Request::new(super::base::join(base, path)?),
-        None => req.into_request(),
-    }
+    Ok((url.into_url()?, None))
 }
 
 macro_rules! urls {
     ($($type:ty: |$value:ident| $url:expr, $text:expr);*) => {$(
         impl sealed::Sealed for $type {
             #[allow(unused_variables)]
-            fn url_text(&self) -> Option<&str> {
+            fn url_text(&self) -> Option<Cow<'_, str>> {
                 let $value = self;
                 $text
             }
@@ -99,11 +107,11 @@ macro_rules! urls {
     )*};
 }
 urls!(
-    &str: |text| url_text::parse(text), Some(text);
-    String: |text| url_text::parse(&text), Some(text);
-    &String: |text| url_text::parse(text), Some(text);
-    http::Uri: |uri| url_text::parse(&uri.to_string()), None;
-    &http::Uri: |uri| url_text::parse(&uri.to_string()), None;
+    &str: |text| url_text::parse(text), Some(Cow::Borrowed(*text));
+    String: |text| url_text::parse(&text), Some(text.into());
+    &String: |text| url_text::parse(text), Some(Cow::Borrowed(text.as_str()));
+    http::Uri: |uri| url_text::parse(&uri.to_string()), Some(uri.to_string().into());
+    &http::Uri: |uri| url_text::parse(&uri.to_string()), Some(uri.to_string().into());
     Url: |url| Ok(url), None;
     &Url: |url| Ok(url.clone()), None
 );

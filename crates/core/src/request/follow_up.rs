@@ -6,7 +6,7 @@ use http::header::HOST;
 
 use super::headers::Reach;
 use super::{Extras, Request, State, is_credential};
-use crate::{Hop, Origin, Url};
+use crate::{CancelToken, Hop, Origin, Url};
 
 /// # Follow-ups
 ///
@@ -98,7 +98,7 @@ impl Request {
                 next.fields_mut().map.remove(name);
             }
         }
-        next.extras = Some(Arc::new(Extras {
+        let mut extras = Extras {
             raw_target: None,
             as_written: first.extras().as_written.redirected(),
             needs_tunnel: false,
@@ -106,7 +106,12 @@ impl Request {
             unverifiable: true,
             overrides: original.extras().overrides,
             ..first.extras().clone()
-        }));
+        };
+        // Like the time limits, the token belongs to the call that is under way.
+        if original.extras().extensions.get::<CancelToken>().is_none() {
+            extras.extensions.remove::<CancelToken>();
+        }
+        next.extras = Some(Arc::new(extras));
         Request { current: next, admission: None }
     }
 }

@@ -18,7 +18,6 @@ use std::sync::{Arc, LazyLock};
 use http::{Extensions, HeaderName, Method};
 use url::Position;
 
-pub(crate) use convert::below;
 pub use convert::{IntoHeader, IntoHeaderName, IntoHeaderValue, IntoRequest, IntoUrl};
 pub(crate) use headers::{Fields, Reach, checked_header};
 
@@ -296,8 +295,9 @@ impl Request {
     ///
     /// Unless a `Content-Type` header is set, the body's own type is sent. If it has none, a string
     /// or the body of a POST is labelled a form, as in urllib2, and anything else has no label. A
-    /// multipart body adds its boundary to a header that you set, and a form or multipart body
-    /// overrides the opener's default header. A `Content-Length` that you set stays.
+    /// multipart body adds its boundary to a header that you set, and the type of a form, of a
+    /// multipart body or from [`Body::with_content_type`] overrides the opener's default header. A
+    /// `Content-Length` that you set stays.
     pub fn set_body(&mut self, body: impl Into<Body>) {
         self.current.body = body.into();
         self.imply_type_anew();

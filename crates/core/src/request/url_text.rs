@@ -52,9 +52,9 @@ impl AsWritten {
 /// Parses the URL of a request.
 #[inline]
 pub(super) fn parse_for_request(text: &str) -> Result<(Url, AsWritten)> {
-    let (url, zone) = match (parse(text), text) {
-        (Ok(url), _) => (url, None),
-        (Err(error), text) => {
+    let (url, zone) = match parse(text) {
+        Ok(url) => (url, None),
+        Err(error) => {
             let (without, zone) = split_zone(text).ok_or(error)?;
             let url = parse(&without)?;
             let Some(Host::Ipv6(address)) = url.host() else {
@@ -134,9 +134,13 @@ fn split_zone(text: &str) -> Option<(String, String)> {
         .then(|| ([&text[..cut], &text[cut + 1 + escaped.len()..]].concat(), zone.into_owned()))
 }
 
+pub(super) fn written_query(text: &str) -> Option<&str> {
+    Some(text.split('#').next()?.split_once('?')?.1)
+}
+
 /// Each `%27` in the parsed query comes from a `%27` or an apostrophe in the text, in order.
 fn query_with_apostrophes(text: &str, url: &Url) -> Option<String> {
-    let (_, written) = text.split('#').next()?.split_once('?')?;
+    let written = written_query(text)?;
     if !url.is_special() || !written.contains('\'') {
         return None;
     }

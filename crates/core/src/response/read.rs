@@ -78,12 +78,22 @@ impl Response {
             .ok()
     }
 
+    /// Fails if the body is compressed, for a reader that cannot look at all of it first.
+    pub(crate) fn check_uncompressed(&self) -> Result<()> {
+        self.coding()
+            .filter(|coding| is_compression(coding))
+            .map_or(Ok(()), |coding| Err(still_encoded(coding)))
+    }
+
+    /// The outermost content coding that has not been undone.
+    fn coding(&self) -> Option<&[u8]> {
+        header_list(self.headers(), CONTENT_ENCODING).rfind(|name| !name.eq_ignore_ascii_case(b"identity"))
+    }
+
     fn decode(mut self, invalid: text::Invalid) -> Result<String> {
         let bytes = self.read_whole()?;
         let content_type = self.header(CONTENT_TYPE).map(|value| value.as_bytes());
-        let coding = header_list(self.headers(), CONTENT_ENCODING)
-            .rfind(|name| !name.eq_ignore_ascii_case(b"identity"));
-        let decoded = match coding.filter(|_| invalid == text::Invalid::Fail) {
+        let decoded = match self.coding().filter(|_| invalid == text::Invalid::Fail) {
             // Some charsets accept any bytes, so decoding would not notice.
             Some(coding) if is_compression(coding) && !text::is_plain(&bytes) => Err(still_encoded(coding)),
             Some(coding) => text::decode(bytes, content_type, invalid)

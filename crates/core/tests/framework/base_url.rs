@@ -83,3 +83,24 @@ fn an_invalid_base_fails_every_open() {
         fails(api(base).open("a"), ErrorKind::InvalidUrl, "base_url");
     }
 }
+
+#[test]
+fn apostrophes_go_as_written_below_a_base() {
+    for (base, path, selector) in [
+        ("http://api.test/v2", "a?b='c'&d=%27#it's", "/v2/a?b='c'&d=%27"),
+        ("http://api.test/v2", "http://api.test/v2/a?b='c'", "/v2/a?b='c'"),
+        ("http://api.test/v2?key=%27", "a?b='c'", "/v2/a?key=%27&b='c'"),
+    ] {
+        let (builder, seen) = site();
+        builder.base_url(base).build().open(path).unwrap();
+        assert_eq!(seen.all()[0].selector(), selector);
+    }
+}
+
+#[test]
+fn a_uri_counts_as_text() {
+    let (api, uri) = (api("http://api.test/v2"), http::Uri::from_static);
+    assert_eq!(api.open(uri("/a")).unwrap().url().as_str(), "http://api.test/v2/a");
+    fails(api.open(uri("http://other.test/")), ErrorKind::InvalidUrl, "not below");
+    assert_eq!(Request::new(uri("http://site.test/?a='b'")).unwrap().selector(), "/?a='b'");
+}

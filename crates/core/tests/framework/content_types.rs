@@ -100,3 +100,30 @@ fn a_handlers_default_header_is_known_by_its_text_and_left_out_of_follow_ups() {
         assert!(req.has_header("x-own") && !req.has_header("accept-encoding"));
     }
 }
+
+#[test]
+fn a_multipart_body_keeps_its_boundary_under_another_type() {
+    let body = Body::from(Multipart::new().with_text("a", "1"));
+    let boundary = body.content_type().unwrap().to_str().unwrap().split_once("; ").unwrap().1;
+    let expected = format!("multipart/related; {boundary}");
+    let related = body.clone().with_content_type("multipart/related");
+    assert_eq!(sent_type((), at("/").with_body(related)), expected);
+
+    let part = Part::new(body).with_content_type("multipart/related".parse().unwrap());
+    let nested = Body::from(Multipart::new().with_part("inner", part));
+    assert!(read_all(nested.open().unwrap()).contains(&format!("Content-Type: {expected}\r\n")));
+}
+
+#[test]
+fn a_type_that_was_chosen_for_a_body_overrides_the_openers() {
+    let (builder, seen) = site();
+    let opener = builder.header("Content-Type", "text/plain").build();
+    let typed = |media_type| at("/").with_body(Body::from(vec![1]).with_content_type(media_type));
+    opener.open(typed("image/png")).unwrap();
+    opener.open(typed("text/plain; charset=koi8-r")).unwrap();
+    opener.open(typed("image/png").with_header("Content-Type", "image/apng")).unwrap();
+    assert_eq!(
+        values(&seen.all(), "content-type"),
+        ["image/png", "text/plain; charset=koi8-r", "image/apng"]
+    );
+}

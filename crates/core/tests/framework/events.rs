@@ -77,3 +77,24 @@ fn a_body_of_another_type_does_not_pass_for_an_empty_stream() {
     resp.add_header("Content-Type", "application/json").unwrap();
     fails(resp.events().next().unwrap(), ErrorKind::MalformedReply, "application/json");
 }
+
+#[test]
+fn nor_does_a_compressed_body_or_an_error_page() {
+    let mut compressed = stream(&b"\x1F\x8B\x08"[..], 8);
+    compressed.add_header("Content-Encoding", "gzip").unwrap();
+    fails(compressed.events().next().unwrap(), ErrorKind::BadEncoding, "gzip");
+
+    let failure = || stream(&b"data: busy\n\n"[..], 8).with_status(http::StatusCode::SERVICE_UNAVAILABLE);
+    let error = fails(failure().events().next().unwrap(), ErrorKind::Status, "503");
+    assert_eq!(error.body_text().unwrap(), "data: busy\n\n");
+    let mut labelled = failure();
+    labelled.add_header("Content-Type", "text/event-stream").unwrap();
+    assert_eq!(labelled.events().next().unwrap().unwrap().data(), "busy");
+}
+
+/// Otherwise each short line from the server would cost a copy of an id of any length.
+#[test]
+fn events_share_the_id_that_they_inherit() {
+    let events: Vec<_> = stream(&b"id: 7\ndata\n\ndata\n\n"[..], 8).events().map(Result::unwrap).collect();
+    assert!(std::ptr::eq(events[0].id().unwrap(), events[1].id().unwrap()));
+}

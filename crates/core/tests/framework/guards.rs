@@ -39,3 +39,27 @@ fn a_guard_holds_at_any_order() {
         assert_eq!(opener((guard(), cache())).open(at("/")).unwrap().text().unwrap(), "stored");
     }
 }
+
+/// Refuses with a response in place of an error.
+struct Forbids;
+
+impl Handler for Forbids {
+    fn is_guard(&self) -> bool {
+        true
+    }
+
+    fn default_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        let refusal = || Response::for_request(req, "").with_status(http::StatusCode::FORBIDDEN);
+        Ok((req.url().path() == "/secret").then(refusal))
+    }
+}
+
+#[test]
+fn a_guard_may_refuse_with_a_response() {
+    let cache = || before_open(|req, _| Ok(Some(Response::for_request(req, "stored"))));
+    for order in [order::GUARD, order::FALLBACK] {
+        let guard = || Forbids.with_order(order);
+        fails(opener((guard(), cache())).open(at("/secret")), ErrorKind::Status, "403");
+        fails(opener((guard(), RewritesLate)).open(at("/")), ErrorKind::Status, "403");
+    }
+}

@@ -109,3 +109,12 @@ fn a_phase_shows_through_an_error_that_wraps_it() {
     let outer = Error::new(ErrorKind::Timeout, "at the proxy").with_source(inner);
     assert_eq!(Error::from(std::io::Error::from(outer)).phase(), Some(Phase::Tls));
 }
+
+#[test]
+fn a_token_that_was_taken_off_a_copy_stays_off_after_a_redirect() {
+    let token = CancelToken::new();
+    let mut copy = at("/302?/next").with_extension(token.clone()).retry();
+    copy.extensions_mut().remove::<CancelToken>();
+    token.cancel();
+    assert_eq!(opener(()).open(copy).unwrap().url().path(), "/next");
+}

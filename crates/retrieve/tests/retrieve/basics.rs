@@ -149,3 +149,19 @@ fn urlcleanup_removes_temporary_files_whole_or_not_and_no_others() {
     assert_eq!(paths.map(|path| path.exists()), [false; 2]);
     folder.assert_done("named");
 }
+
+#[test]
+fn text_is_a_path_below_the_openers_base_url() {
+    let server = urlopener_testkit::Server::replying([Reply::ok("a"), Reply::ok("b"), Reply::ok("c")]);
+    let mut folder = Folder::new();
+    folder.opener = folder.opener.to_builder().base_url(server.url("/v2")).build();
+    folder.fetch("a", ResumeMode::Never).unwrap();
+    folder.retriever().retrieve_into("/b", &folder.directory, NameSource::Url).unwrap();
+    fs::remove_file(folder.retriever().retrieve_temporary("c").unwrap().path()).unwrap();
+    assert_eq!(
+        folder.fetch(server.url("/admin"), ResumeMode::Never).unwrap_err().kind(),
+        ErrorKind::InvalidUrl
+    );
+    let targets: Vec<_> = server.requests().into_iter().map(|req| req.target).collect();
+    assert_eq!(targets, ["/v2/a", "/v2/b", "/v2/c"]);
+}
