@@ -14,7 +14,7 @@ use crate::login::{Login, Scheme, Settings, Side, Unasked};
 /// use urlopener::{HttpBasicAuthHandler, HttpDigestAuthHandler, HttpPasswordMgrWithDefaultRealm, build_opener};
 /// # use urlopener::{MockHandler, MockReply};
 /// # let site = MockHandler::new();
-/// # site.get("*").header("Authorization", "Basic YW5uOnNlY3JldA==").reply(MockReply::ok("Welcome"));
+/// # site.get("*").with_header("Authorization", "Basic YW5uOnNlY3JldA==").reply(MockReply::ok("Welcome"));
 /// # site.get("*").reply(MockReply::new(401).with_header("WWW-Authenticate", "Basic realm=\"Staff\""));
 ///
 /// let passwords = HttpPasswordMgrWithDefaultRealm::new();
