@@ -23,6 +23,12 @@ mod manual {
     #[doc = include_str!("../../docs/command.md")]
     struct Command;
 
+    #[doc = include_str!("../../docs/connections.md")]
+    struct Connections;
+
+    #[doc = include_str!("../../docs/downloads.md")]
+    struct Downloads;
+
     #[doc = include_str!("../../docs/from-python.md")]
     struct FromPython;
 
@@ -46,4 +52,7 @@ mod manual {
 
     #[doc = include_str!("../../docs/stored-formats.md")]
     struct StoredFormats;
+
+    #[doc = include_str!("../../docs/tls.md")]
+    struct Tls;
 }

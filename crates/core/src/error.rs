@@ -95,7 +95,7 @@ pub enum ErrorKind {
     TooManyFollowUps,
     /// A body that can be read only once had to be sent again.
     BodyNotReplayable,
-    /// An FTP server refused the login.
+    /// An FTP server refused the login, or a token or password could not be fetched.
     LoginRefused,
     /// There is no such file, locally or on an FTP server.
     NotFound,

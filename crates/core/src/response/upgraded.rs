@@ -26,8 +26,8 @@ impl Response {
     /// The connection, after the server has agreed to the request's `Upgrade` header with a 101.
     /// Any other response is an error that holds it.
     ///
-    /// The request's timeouts and [`CancelToken`](crate::CancelToken) still apply, so lift the idle
-    /// timeout for a protocol that may be quiet for long.
+    /// The request's `timeout` no longer applies. Its [`CancelToken`](crate::CancelToken) and idle
+    /// timeout do, so lift the idle timeout for a protocol that may be quiet for long.
     ///
     /// ```no_run
     /// use std::io::Write;
