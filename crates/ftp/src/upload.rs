@@ -22,6 +22,9 @@ pub(crate) fn store(
     representation: Representation,
     body: &Body,
 ) -> Result<()> {
+    // STOR empties the server's file, so a body that may fail to open is opened first. A reader
+    // stays unspent until the server agrees, in case the request has to be repeated.
+    let opened = body.is_replayable().then(|| body.open()).transpose()?;
     session.set_type(representation)?;
     let data = session.passive(dialer)?;
     let mut data = match session.start(dialer, data, "STOR", name)? {
@@ -32,7 +35,7 @@ pub(crate) fn store(
         }
     };
 
-    let mut source = body.open()?;
+    let mut source = opened.map_or_else(|| body.open(), Ok)?;
     let mut text = (representation == Representation::Ascii).then(NetworkText::default);
     let mut broken = |error| session.explain(lost(error), ErrorKind::CommandRefused);
     loop {

@@ -57,3 +57,11 @@ fn a_body_that_ends_early_is_not_reported_as_stored() {
     let error = get(put(ftp.url("/new"), Body::from_sized_reader(&b"abc"[..], 10))).unwrap_err();
     assert!(error.to_string().contains("may have kept a part"), "{error}");
 }
+
+#[test]
+fn a_body_that_cannot_be_opened_does_not_empty_the_servers_file() {
+    let ftp = Ftp::start();
+    let gone = Body::from_factory(|| Err::<io::Empty, _>(io::Error::other("gone")));
+    assert_fails(get(put(ftp.url("/a.txt"), gone)), ErrorKind::Io, "gone");
+    assert!(ftp.seen(&["STOR"]).is_empty());
+}
