@@ -23,7 +23,8 @@ impl Response {
     /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn events(self) -> Events {
-        Events { resp: Some(check_head(self)), parser: Parser::default(), max_event_size: MAX_EVENT_SIZE }
+        let parser = Parser { id: self.last_event_id(), last_id: self.last_event_id(), ..Parser::default() };
+        Events { resp: Some(check_head(self)), parser, max_event_size: MAX_EVENT_SIZE }
     }
 }
 
@@ -64,7 +65,7 @@ impl Event {
         &self.data
     }
 
-    /// The last `id` field, of this event or an earlier one.
+    /// The last `id` field, of this event or an earlier one, or else the request's `Last-Event-ID`.
     pub fn id(&self) -> Option<&str> {
         self.id.as_deref()
     }
@@ -77,7 +78,7 @@ impl Events {
         Events { max_event_size: bytes, ..self }
     }
 
-    /// The id of the last whole event.
+    /// The id of the last whole event. Until the server sends one, it is the request's `Last-Event-ID`.
     pub fn last_event_id(&self) -> Option<&str> {
         self.parser.last_id.as_deref()
     }

@@ -90,6 +90,13 @@ impl MockRequest {
         String::from_utf8_lossy(self.body())
     }
 
+    /// The body, parsed as JSON.
+    pub fn json<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
+        serde_json::from_slice(self.body()).map_err(|error| {
+            Error::new(ErrorKind::Json, "cannot read the request's body as JSON").with_source(error)
+        })
+    }
+
     /// The first value of a field in a URL-encoded form, decoded.
     pub fn form(&self, name: &str) -> Option<String> {
         values(self.body(), name).next()

@@ -197,10 +197,11 @@ impl Body {
 
     /// Calls `report` as the body is sent, with the bytes so far and the total if it is known. The
     /// count starts again if the body is sent again. It counts bytes as they are handed to the
-    /// connection, which is a little before the server has them.
+    /// connection, which is a little before the server has them. Clones of the body share `report`, and
+    /// call it one at a time.
     #[must_use]
-    pub fn with_progress(self, report: impl Fn(u64, Option<u64>) + Send + Sync + 'static) -> Body {
-        self.changed(|inner| inner.report = Some(Arc::new(report)))
+    pub fn with_progress(self, report: impl FnMut(u64, Option<u64>) + Send + 'static) -> Body {
+        self.changed(|inner| inner.report = Some(Arc::new(Mutex::new(report))))
     }
 
     /// The same content, which reports nothing as it is read. A handler that reads a body in order

@@ -42,7 +42,7 @@ impl Read for Exact {
     }
 }
 
-pub(super) type Report = dyn Fn(u64, Option<u64>) + Send + Sync;
+pub(super) type Report = Mutex<dyn FnMut(u64, Option<u64>) + Send>;
 
 /// Reports how much has been read.
 pub(super) struct Reporting {
@@ -57,7 +57,7 @@ impl Read for Reporting {
         let count = self.reader.read(buf)?;
         if count > 0 {
             self.sent += count as u64;
-            (self.report)(self.sent, self.total);
+            self.report.lock().unwrap_or_else(PoisonError::into_inner)(self.sent, self.total);
         }
         Ok(count)
     }

@@ -91,6 +91,29 @@ impl Opener {
         }
     }
 
+    /// The URL of these path segments below the [base URL](OpenerBuilder::base_url). Use it for ids
+    /// and names that come from outside the program.
+    ///
+    /// Each value is escaped, so that it stays one segment. One that could name another resource,
+    /// such as an empty one or `..`, is an error. So is an opener with no base URL.
+    ///
+    /// ```
+    /// let api = urlopener::default_builder().base_url("https://example.org/v2").build();
+    /// assert_eq!(api.url_from_segments(["users", "a/b?"])?.as_str(), "https://example.org/v2/users/a%2Fb%3F");
+    /// assert!(api.url_from_segments(["users", ".."]).is_err());
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
+    pub fn url_from_segments(&self, segments: impl IntoIterator<Item = impl fmt::Display>) -> Result<Url> {
+        self.0.check()?;
+        let missing =
+            || Error::new(ErrorKind::InvalidUrl, "url_from_segments needs an opener with a base_url");
+        let segments = segments.into_iter().map(|value| base::segment(&value.to_string()));
+        base::join(
+            self.0.base_url.as_ref().ok_or_else(missing)?,
+            &segments.collect::<Result<Vec<_>>>()?.join("/"),
+        )
+    }
+
     /// The handlers, in the order they run.
     pub fn handlers(&self) -> impl ExactSizeIterator<Item = &dyn Handler> {
         self.0.chain.iter().map(Entry::handler)

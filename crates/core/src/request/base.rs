@@ -1,10 +1,15 @@
 //! Paths below a base URL.
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::Position;
 
 use super::url_text::{self, check_controls};
 use crate::support::mask;
 use crate::{Error, ErrorKind, Origin, Request, Result, Url, UrlScope};
+
+/// Everything that could have a meaning in a path.
+const ESCAPED_IN_SEGMENT: &AsciiSet =
+    &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b':').remove(b'@');
 
 /// Checks that `url` can have paths below it.
 pub(crate) fn check(url: Url) -> Result<Url> {
@@ -21,10 +26,30 @@ pub(crate) fn join(base: &Url, path: &str) -> Result<Url> {
     let is_whole = start.ends_with(':') && path[start.len()..].starts_with("//");
     let url = if is_whole { Some(url_text::parse(path)?) } else { relative(base, path) };
     let scope: UrlScope = base.as_str().parse()?;
-    url.filter(|url| scope.contains(url)).ok_or_else(|| {
-        let message = format!("\"{}\" is not below the base URL {scope}", mask::malformed_url(path));
-        Error::new(ErrorKind::InvalidUrl, message)
-    })
+    let why = match url {
+        Some(url) if scope.contains(&url) => return Ok(url),
+        Some(url)
+            if scope.origin().contains(&url) && url.path().starts_with(&format!("{}/", scope.path())) =>
+        {
+            ": it has \"..\" beside an escaped slash or a semicolon, which many servers read as a step up"
+        }
+        _ => "",
+    };
+    let message = format!("\"{}\" is not below the base URL {scope}{why}", mask::malformed_url(path));
+    Err(Error::new(ErrorKind::InvalidUrl, message))
+}
+
+/// `value` as one segment of a path.
+pub(crate) fn segment(value: &str) -> Result<String> {
+    let why = match value {
+        "" => "be empty",
+        "." | ".." => "be \".\" or \"..\"",
+        _ if value.split(['/', '\\', ';']).any(|piece| piece == "..") => {
+            "have \"..\" beside a slash or a semicolon, which many servers read as a step up even if it is escaped"
+        }
+        _ => return Ok(utf8_percent_encode(value, ESCAPED_IN_SEGMENT).to_string()),
+    };
+    Err(Error::new(ErrorKind::InvalidUrl, format!("a segment of a URL's path cannot {why}")))
 }
 
 /// A request for what [`join`] gives, with the apostrophes in the path's query as they were written.

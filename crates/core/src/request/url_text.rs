@@ -76,7 +76,8 @@ pub(super) fn parse(text: &str) -> Result<Url> {
         ),
         ParseError::RelativeUrlWithoutBase => invalid(
             text,
-            &"it has no scheme; put http:// or https:// before it, or open a path with Request::from_path",
+            &"it has no scheme; put http:// or https:// before it, open a path with \
+              Request::from_path, or for a base URL, use Opener::url",
         ),
         ParseError::InvalidIpv6Address if split_zone(text).is_some() => {
             invalid(text, &"an IPv6 zone can stand only in the URL of a request")

@@ -12,7 +12,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use http::header::{AsHeaderName, CONTENT_LENGTH};
-use http::{Extensions, HeaderMap, HeaderValue, StatusCode, Version};
+use http::{Extensions, HeaderMap, HeaderName, HeaderValue, StatusCode, Version};
 
 pub use details::{CacheStatus, TlsInfo, Transfer};
 pub(crate) use text::decode_utf16;
@@ -39,6 +39,8 @@ use crate::{
 /// ```
 pub struct Response(Box<Inner>);
 
+static LAST_EVENT_ID: HeaderName = HeaderName::from_static("last-event-id");
+
 struct Inner {
     url: Arc<Url>,
     status: StatusCode,
@@ -56,6 +58,8 @@ struct Inner {
     timings: Timings,
     upgraded: Option<Upgraded>,
     token: Option<CancelToken>,
+    /// The request's `Last-Event-ID`.
+    last_event_id: Option<HeaderValue>,
     extensions: Extensions,
     limits: BodyLimits,
     /// Bytes handed to the reader so far.
@@ -111,6 +115,7 @@ impl Response {
             timings: Timings::new(),
             upgraded: None,
             token: None,
+            last_event_id: None,
             extensions: Extensions::new(),
             limits: Settings::DEFAULT.body,
             delivered: 0,
@@ -318,6 +323,7 @@ impl Response {
     pub(crate) fn answer(&mut self, req: &Request) {
         self.0.progress = Progress::InChain;
         self.0.token = req.wait().or_cancelled_by(self.0.token.as_ref()).into_token();
+        self.0.last_event_id = req.header(&LAST_EVENT_ID).cloned();
         // A response that came through another opener keeps that opener's bound, if it is tighter.
         let earlier = self.0.limits.max_body_size;
         self.0.limits = req.body_limits();
@@ -341,6 +347,12 @@ impl Response {
 
     pub(crate) fn set_finished(&mut self, finished: bool) {
         self.0.progress = if finished { Progress::Finished } else { Progress::New };
+    }
+
+    /// The id of the last event that the request said it has.
+    pub(crate) fn last_event_id(&self) -> Option<Arc<str>> {
+        let id = self.0.last_event_id.as_ref().filter(|id| !id.is_empty())?;
+        Some(String::from_utf8_lossy(id.as_bytes()).into())
     }
 
     fn take_head(&mut self) -> http::Response<()> {

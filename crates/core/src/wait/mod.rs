@@ -173,6 +173,14 @@ impl Wait {
     }
 }
 
+impl CancelToken {
+    /// Pauses for `time`, as between two attempts of your own. If the token is cancelled first, this
+    /// fails at once with [`ErrorKind::Cancelled`].
+    pub fn sleep(&self, time: Duration) -> Result<()> {
+        Wait::unlimited().or_cancelled_by(Some(self)).sleep(time, Phase::Backoff)
+    }
+}
+
 impl Deadline {
     #[cold]
     fn passed(&self, phase: Phase) -> Error {

@@ -104,3 +104,34 @@ fn a_uri_counts_as_text() {
     fails(api.open(uri("http://other.test/")), ErrorKind::InvalidUrl, "not below");
     assert_eq!(Request::new(uri("http://site.test/?a='b'")).unwrap().selector(), "/?a='b'");
 }
+
+#[test]
+fn each_value_stays_one_segment() {
+    for base in ["https://api.test", "https://api.test/v2/"] {
+        let user = |id: &str| api(&format!("{base}?key=k")).url_from_segments(["users", id]);
+        for (id, escaped) in [
+            ("a/b?c#d", "a%2Fb%3Fc%23d"),
+            ("%2e%2e", "%252e%252e"),
+            (".\t.", ".%09."),
+            ("é +@x:y", "%C3%A9%20%2B@x:y"),
+        ] {
+            assert_eq!(
+                user(id).unwrap().as_str(),
+                format!("{}/users/{escaped}?key=k", base.trim_end_matches('/'))
+            );
+        }
+        for id in ["", ".", "..", "a/../b", "..\\a", "..;"] {
+            fails(user(id), ErrorKind::InvalidUrl, "segment");
+        }
+    }
+    assert_eq!(api("https://api.test/v2").url_from_segments([1, 2]).unwrap().path(), "/v2/1/2");
+    fails(opener(()).url_from_segments(["a"]), ErrorKind::InvalidUrl, "base_url");
+}
+
+#[test]
+fn a_refusal_says_why_or_what_to_use() {
+    fails(api("https://api.test/v2").url("a%2F..%2Fb"), ErrorKind::InvalidUrl, "escaped slash");
+    for path in ["users", "/users"] {
+        fails(Request::get(path), ErrorKind::InvalidUrl, "Opener::url");
+    }
+}

@@ -98,3 +98,13 @@ fn events_share_the_id_that_they_inherit() {
     let events: Vec<_> = stream(&b"id: 7\ndata\n\ndata\n\n"[..], 8).events().map(Result::unwrap).collect();
     assert!(std::ptr::eq(events[0].id().unwrap(), events[1].id().unwrap()));
 }
+
+#[test]
+fn the_requests_last_id_holds_until_the_server_sends_another() {
+    let req = at("/302?/events").with_header("Last-Event-ID", "é7").with_body("data: a\n\nid\ndata: b\n\n");
+    let mut events = opener(()).open(req).unwrap().events();
+    assert_eq!(events.last_event_id(), Some("é7"));
+    assert_eq!(events.next().unwrap().unwrap().id(), Some("é7"));
+    assert_eq!(events.next().unwrap().unwrap().id(), None);
+    assert_eq!(events.last_event_id(), None);
+}

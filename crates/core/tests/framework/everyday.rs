@@ -196,3 +196,18 @@ fn a_note_shows_in_the_trace_of_a_side_request_too() {
     opener(side).open(at("/").with_trace(&trace)).unwrap();
     assert!(trace.to_string().contains("note: nothing\\nto do"), "{trace}");
 }
+
+#[test]
+fn a_progress_hook_may_keep_state_and_a_part_can_be_read_without_it() {
+    let (log, mut calls) = (Log::new(), 0);
+    let noted = log.clone();
+    let part = Body::from("x").with_progress(move |_, _| {
+        calls += 1;
+        noted.push(calls);
+    });
+    let form = Body::from(Multipart::new().with_part("a", Part::new(part)));
+    for body in [form.clone(), form.clone().without_progress(), form] {
+        read_all(body.open().unwrap());
+    }
+    assert_eq!(log.all(), [1, 2]);
+}

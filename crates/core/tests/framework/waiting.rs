@@ -118,3 +118,16 @@ fn a_token_that_was_taken_off_a_copy_stays_off_after_a_redirect() {
     token.cancel();
     assert_eq!(opener(()).open(copy).unwrap().url().path(), "/next");
 }
+
+#[test]
+fn a_tokens_sleep_lasts_its_time_or_until_it_is_cancelled() {
+    let (token, began) = (CancelToken::new(), std::time::Instant::now());
+    token.sleep(Duration::from_millis(30)).unwrap();
+    assert!(began.elapsed() >= Duration::from_millis(30));
+    std::thread::scope(|scope| {
+        let sleeper = scope.spawn(|| token.sleep(Duration::MAX));
+        token.sleep(Duration::from_millis(30)).unwrap();
+        token.cancel();
+        fails(sleeper.join().unwrap(), ErrorKind::Cancelled, "cancelled");
+    });
+}

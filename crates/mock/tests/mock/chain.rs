@@ -68,3 +68,13 @@ fn installed_it_answers_code_that_calls_urlopen() {
     mock.get(API).reply("mocked");
     assert_eq!(urlopen(API).unwrap().text().unwrap(), "mocked");
 }
+
+#[test]
+fn a_received_body_can_be_read_as_json() {
+    let mock = MockHandler::new();
+    mock.any("*").reply(204);
+    let req = urlopener::Request::post("http://api.test/").unwrap().with_body("[1, 2]");
+    urlopener::build_opener(mock.clone()).open(req).unwrap();
+    assert_eq!(mock.last_request().json::<Vec<u8>>().unwrap(), [1, 2]);
+    assert_eq!(mock.last_request().json::<String>().unwrap_err().kind(), ErrorKind::Json);
+}
