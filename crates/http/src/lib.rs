@@ -44,7 +44,8 @@ pub use urlopener_http2::Http2;
 /// request fails with [`ErrorKind::ConnectionLost`](urlopener_core::ErrorKind).
 ///
 /// If a request has an `Upgrade` header and the server answers 101, [`Response::into_upgraded`]
-/// gives you the connection, free of the request's timeouts.
+/// gives you the connection. The request's idle timeout and cancel token still apply to it, and its
+/// deadline does not.
 ///
 /// # Replies that come during an upload
 ///

@@ -71,7 +71,7 @@ impl Reply {
         let info = conn.info();
         let mut resp;
         if self.head.status() == StatusCode::SWITCHING_PROTOCOLS {
-            conn.detach();
+            conn.lift_deadline();
             resp = self.head.into_response(plan.req, BodyReader::default());
             resp.set_upgraded(conn);
         } else {

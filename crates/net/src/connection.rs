@@ -119,10 +119,16 @@ impl Connection {
     }
 
     /// Frees the connection from its request's idle timeout, deadline and cancel token. Call this
-    /// before keeping it for another request, or handing it to the caller.
+    /// before keeping it for another request.
     #[inline]
     pub fn detach(&mut self) {
         self.wire().set_timer(Timer::UNLIMITED);
+    }
+
+    /// Frees the connection from its request's deadline, and keeps the idle timeout and the cancel
+    /// token. Call this before handing it to the caller, as after a 101.
+    pub fn lift_deadline(&mut self) {
+        self.wire().lift_deadline();
     }
 
     /// Brings the deadline forward, so that reads and writes fail once `time` has passed.

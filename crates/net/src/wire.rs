@@ -120,6 +120,10 @@ impl Wire {
         (self.timer, self.phase, self.reply_has_begun, self.write_stall) = (timer, None, false, None);
     }
 
+    pub(crate) fn lift_deadline(&mut self) {
+        self.timer.wait = self.timer.wait.clone().without_deadline();
+    }
+
     pub(crate) fn end_within(&mut self, time: Duration) {
         self.timer.wait = self.timer.wait.clone().within(time, "end_within");
     }

@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::time::Duration;
 
 use urlopener::*;
-use urlopener_testkit::Conn;
+use urlopener_testkit::{Conn, Server};
 
 use crate::support::*;
 
@@ -15,18 +15,39 @@ fn greet_and_echo(conn: &mut Conn) -> std::io::Result<()> {
     conn.send(line)
 }
 
+fn upgrade(server: &Server) -> Request {
+    to(server).with_header("Connection", "Upgrade").with_header("Upgrade", "echo")
+}
+
 #[test]
-fn the_caller_gets_the_bytes_behind_the_head_and_none_of_the_requests_limits() {
+fn the_caller_gets_the_connection_and_the_bytes_behind_the_head() {
     on_every_transport(greet_and_echo, |opener, server| {
-        let token = CancelToken::new();
-        let req = to(server).with_header("Connection", "Upgrade").with_header("Upgrade", "echo");
-        let req = req.with_extension(token.clone()).with_timeout(Duration::from_secs(20));
-        let mut stream = opener.open(req).unwrap().into_upgraded().unwrap();
-        token.cancel();
+        let mut stream = opener.open(upgrade(server)).unwrap().into_upgraded().unwrap();
         let mut heard = String::new();
         stream.write_all(b"there\n").unwrap();
         stream.read_to_string(&mut heard).unwrap();
         assert_eq!(heard, "hi there");
         assert_eq!(opener.extension::<Pool>().unwrap().idle_count(), 0);
     });
+}
+
+#[test]
+fn the_connection_outlives_the_deadline_but_obeys_the_idle_timeout_and_the_token() {
+    const LIMIT: Duration = Duration::from_secs(2);
+    let (server, opener, token) = (Server::raw(greet_and_echo), direct().build(), CancelToken::new());
+    let open = |req: Request| {
+        let mut stream = opener.open(req).unwrap().into_upgraded().unwrap();
+        stream.read_exact(&mut [0; 3]).unwrap();
+        stream
+    };
+    let mut with_deadline = open(upgrade(&server).with_timeout(LIMIT));
+    let mut with_token = open(upgrade(&server).with_extension(token.clone()));
+    let mut with_idle_timeout = open(upgrade(&server).with_idle_timeout(LIMIT));
+    let read = |stream: &mut Upgraded| stream.read(&mut [0]).map_err(Error::from);
+
+    fails(read(&mut with_idle_timeout), ErrorKind::Timeout, "idle_timeout");
+    token.cancel();
+    fails(read(&mut with_token), ErrorKind::Cancelled, "cancelled");
+    with_deadline.write_all(b"late\n").unwrap();
+    assert_eq!(read(&mut with_deadline).unwrap(), 1);
 }
