@@ -1,6 +1,5 @@
 //! The stream directly beneath TLS.
 
-use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, IoSlice, Read, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -194,18 +193,20 @@ fn copy_of(error: &io::Error) -> io::Error {
     }
 }
 
-pub(super) fn handshake_failed(name: &str, cause: impl Display) -> Error {
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+pub(super) fn handshake_failed(name: &str, cause: impl Into<Cause>) -> Error {
     let error = Error::new(ErrorKind::Tls, format!("the TLS handshake with {name} failed"));
-    error.with_source(cause.to_string()).with_phase(Phase::Tls)
+    error.with_source(cause).with_phase(Phase::Tls)
 }
 
-pub(super) fn not_verified(name: &str, cause: impl Display) -> Error {
+pub(super) fn not_verified(name: &str, cause: impl Into<Cause>) -> Error {
     let error = Error::new(ErrorKind::Certificate, format!("cannot verify the certificate of {name}"));
-    error.with_source(cause.to_string()).with_phase(Phase::Tls)
+    error.with_source(cause).with_phase(Phase::Tls)
 }
 
-pub(super) fn broke(cause: impl Display) -> io::Error {
-    Error::new(ErrorKind::Tls, "TLS failed").with_source(cause.to_string()).into()
+pub(super) fn broke(cause: impl Into<Cause>) -> io::Error {
+    Error::new(ErrorKind::Tls, "TLS failed").with_source(cause).into()
 }
 
 #[cfg(test)]

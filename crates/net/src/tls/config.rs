@@ -168,7 +168,8 @@ impl TlsConfigBuilder {
     /// Trusts the certificates in a PEM file, in place of the system's roots.
     ///
     /// A `TRUSTED CERTIFICATE` block that is rejected for servers, or trusted only for other purposes,
-    /// is distrusted. An issuing CA without its root is enough only on the rustls backend.
+    /// is distrusted. An issuing CA without its root is enough only on the rustls backend. A server's own
+    /// certificate vouches for no other, unless it is marked as an authority.
     pub fn ca_file(mut self, path: impl Into<PathBuf>) -> Self {
         self.sources.push(RootSource::File(path.into()));
         self

@@ -8,7 +8,7 @@ use urlopener_core::Result;
 use super::below::{Below, Direction, Established, broke, handshake_failed, is_passing, not_verified};
 use super::certificate::{self, ClientCertificate};
 use super::roots::Roots;
-use super::settings::{Settings, TlsVersion, Variant, unusable};
+use super::settings::{Advice, Settings, TlsVersion, Variant, unusable};
 use super::{key, pem, x509};
 use crate::wire::{Layer, Wire};
 
@@ -85,26 +85,42 @@ pub(super) fn connect(
     let text = error.to_string();
     // The certificate comes first, since sending the alert about it may have failed as well.
     Err(match refusal(&text, &format!("{error:?}")) {
-        Some(Refusal::NoRoot(reason)) if roots.lack_an_issuer() => not_verified(
-            name,
-            format!(
-                "{reason}; the system's library needs the root above an issuing CA: add it, or use TlsBackend::Rustls"
-            ),
-        ),
-        Some(Refusal::NoRoot(reason) | Refusal::Other(reason)) => not_verified(name, reason),
+        Some(refusal @ (Refusal::NoRoot(reason) | Refusal::Other(reason))) => {
+            match own_limit(refusal, name, roots) {
+                Some(limit) => not_verified(name, Advice::UseRustls(format!("{reason}: {limit}"))),
+                None => not_verified(name, reason),
+            }
+        }
         None => trouble.in_handshake(name).unwrap_or_else(|| {
-            let hint = if cfg!(target_vendor = "apple") {
-                " (if the server needs TLS 1.3, use TlsBackend::Rustls)"
-            } else {
-                ""
-            };
-            handshake_failed(name, format!("{text}{hint}"))
+            if cfg!(target_vendor = "apple") {
+                let reason = format!("{text}: the server may need TLS 1.3, which the system's library lacks");
+                return handshake_failed(name, Advice::UseRustls(reason));
+            }
+            handshake_failed(name, text)
         }),
     })
 }
 
+/// The limit of the system's library that may explain a refusal, where curl and rustls have none.
+fn own_limit(refusal: Refusal<'_>, name: &str, roots: &Roots) -> Option<&'static str> {
+    match refusal {
+        Refusal::NoRoot(_) if roots.lack_an_issuer() => {
+            Some("the system's library needs the root above an issuing CA")
+        }
+        Refusal::Other("hostname mismatch" | "Hostname mismatch")
+            if name.split('.').next().is_some_and(|label| label.contains('_')) =>
+        {
+            Some("OpenSSL lets no wildcard stand for a name with an underscore")
+        }
+        Refusal::Other("IP address mismatch") if roots.have_the_common_name(name) => {
+            Some("OpenSSL takes no address from a common name")
+        }
+        _ => None,
+    }
+}
+
 /// Why a library refused the server's certificate.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Refusal<'a> {
     /// The chain leads to no trusted root.
     NoRoot(&'a str),
@@ -155,9 +171,9 @@ impl Native {
     fn explain(&self, result: io::Result<usize>, direction: Direction) -> io::Result<usize> {
         let below = self.0.get_ref();
         // With nothing wrong beneath it, a failure is TLS's own.
-        below
-            .explain(result, direction)
-            .map_err(|error| if below.is_troubled() || is_passing(&error) { error } else { broke(error) })
+        below.explain(result, direction).map_err(|error| {
+            if below.is_troubled() || is_passing(&error) { error } else { broke(error.to_string()) }
+        })
     }
 }
 

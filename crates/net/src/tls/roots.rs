@@ -48,11 +48,13 @@ impl Roots {
         let Some(shown) = Certificate::parse(der) else { return false };
         let names = |list, name| parsed(list).any(|listed| listed.subject == name);
         // A renewed authority may have the name of a rejected one, and a trusted root may be shown as
-        // cross-signed by one.
+        // cross-signed by one. Only its key tells that root from a certificate that borrows its name.
+        let is_root =
+            |root: Certificate<'_>| root.subject == shown.subject && root.key.bits == shown.key.bits;
         parsed(&self.rejected).any(|rejected| rejected.encoded == der)
             || (names(&self.rejected, shown.issuer)
                 && !names(&self.trusted, shown.issuer)
-                && !names(&self.trusted, shown.subject))
+                && !parsed(&self.trusted).any(is_root))
     }
 
     /// Whether a trusted certificate's own issuer is missing, as for an issuing CA without its root.
@@ -60,6 +62,12 @@ impl Roots {
     pub(super) fn lack_an_issuer(&self) -> bool {
         let subjects: Vec<_> = parsed(&self.trusted).map(|root| root.subject).collect();
         parsed(&self.trusted).any(|root| !subjects.contains(&root.issuer))
+    }
+
+    /// Whether a trusted certificate is for this host by its common name alone.
+    #[cfg(feature = "native-tls")]
+    pub(super) fn have_the_common_name(&self, host: &str) -> bool {
+        parsed(&self.trusted).any(|root| root.has_only_the_common_name(host))
     }
 }
 

@@ -1,5 +1,7 @@
 //! What the backends are built from.
 
+use std::fmt;
+
 use urlopener_core::support::PinnedKeys;
 use urlopener_core::url::Host;
 use urlopener_core::{Error, ErrorKind, Result};
@@ -24,6 +26,53 @@ pub enum TlsBackend {
     #[cfg_attr(not(feature = "native-tls"), default)]
     Rustls,
 }
+
+impl TlsBackend {
+    /// The other backend, if `error` comes from a limit of the one that was used and the other is
+    /// built in. With the same roots it may succeed, as for an issuing CA that was given without its root.
+    ///
+    /// Rustls is suggested only for a handshake that failed, so the request was not sent.
+    ///
+    /// ```
+    /// use urlopener::{OpenerDirector, Request, Response, Result, TlsBackend, TlsConfig};
+    ///
+    /// fn get(opener: &dyn OpenerDirector, url: &str) -> Result<Response> {
+    ///     let open = |backend| {
+    ///         let tls = TlsConfig::builder().ca_file("issuing-ca.pem").backend(backend).build()?;
+    ///         opener.open(Request::new(url)?.with_extension(tls))
+    ///     };
+    ///     open(TlsBackend::default()).or_else(|error| TlsBackend::suggested_by(&error).map_or(Err(error), open))
+    /// }
+    /// ```
+    pub fn suggested_by(error: &Error) -> Option<TlsBackend> {
+        let mut causes = std::iter::successors(std::error::Error::source(error), |cause| cause.source());
+        match causes.find_map(|cause| cause.downcast_ref())? {
+            #[cfg(feature = "rustls")]
+            Advice::UseRustls(_) => Some(TlsBackend::Rustls),
+            Advice::UseNative(_) if cfg!(feature = "native-tls") => Some(TlsBackend::Native),
+            _ => None,
+        }
+    }
+}
+
+/// The cause of a failure that the other backend may not have. It holds the reason.
+#[derive(Debug)]
+#[cfg_attr(not(all(feature = "native-tls", feature = "rustls")), allow(dead_code))]
+pub(super) enum Advice {
+    UseRustls(String),
+    UseNative(String),
+}
+
+impl fmt::Display for Advice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Advice::UseRustls(reason) => write!(f, "{reason}; use TlsBackend::Rustls"),
+            Advice::UseNative(reason) => write!(f, "{reason}; use TlsBackend::Native"),
+        }
+    }
+}
+
+impl std::error::Error for Advice {}
 
 /// A version of TLS.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -112,6 +161,6 @@ pub(super) fn native_is_missing() -> Error {
     )
 }
 
-pub(super) fn unusable(why: impl std::fmt::Display) -> Error {
+pub(super) fn unusable(why: impl fmt::Display) -> Error {
     Error::new(ErrorKind::InvalidConfig, format!("cannot use the TLS settings: {why}"))
 }

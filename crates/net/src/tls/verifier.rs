@@ -44,20 +44,16 @@ impl Verifier {
 
 impl Trust {
     fn new(settings: &Settings, provider: &Arc<CryptoProvider>) -> urlopener_core::Result<Trust> {
-        // rustls ignores a root's dates, which the system's libraries check.
+        // rustls takes any root for an authority without limits, even a server's own certificate.
+        // The system's libraries check its dates, constraints and purposes.
         let now = UnixTime::now().as_secs() as i64;
-        let has_expired = |der: &[u8]| {
-            Certificate::parse(der).and_then(|root| root.validity()).is_some_and(|dates| *dates.end() < now)
+        let may_vouch = |root: Certificate<'_>| {
+            root.is_authority() && root.may_serve() && root.validity().is_none_or(|dates| now <= *dates.end())
         };
+        let authorities =
+            settings.roots.trusted.iter().filter(|der| Certificate::parse(der).is_some_and(may_vouch));
         let mut own = RootCertStore::empty();
-        own.add_parsable_certificates(
-            settings
-                .roots
-                .trusted
-                .iter()
-                .filter(|der| !has_expired(der))
-                .map(|der| CertificateDer::from(&**der)),
-        );
+        own.add_parsable_certificates(authorities.map(|der| CertificateDer::from(&**der)));
 
         let system = settings
             .system_roots

@@ -15,7 +15,7 @@ use super::below::{
     Below, Direction, Established, broke, handshake_failed, is_passing, is_stopped, not_verified,
 };
 use super::certificate::{self, ClientCertificate};
-use super::settings::{Settings, TlsVersion, Variant, unusable};
+use super::settings::{Advice, Settings, TlsVersion, Variant, unusable};
 use super::verifier::Verifier;
 use super::x509::Certificate;
 use crate::wire::{Layer, Wire};
@@ -78,15 +78,19 @@ pub(super) fn own_sessions(shared: &ClientConfig) -> Arc<ClientConfig> {
 }
 
 pub(super) fn connect(config: &Arc<ClientConfig>, name: &str, mut below: Below) -> Result<Established> {
-    let server = ServerName::try_from(name.to_owned()).map_err(|error| handshake_failed(name, error))?;
-    let mut tls =
-        ClientConnection::new(config.clone(), server).map_err(|error| handshake_failed(name, error))?;
+    let server =
+        ServerName::try_from(name.to_owned()).map_err(|error| handshake_failed(name, error.to_string()))?;
+    let mut tls = ClientConnection::new(config.clone(), server)
+        .map_err(|error| handshake_failed(name, error.to_string()))?;
     while tls.is_handshaking() {
         tls.complete_io(&mut below).map_err(|error| {
             match error.get_ref().and_then(|inner| inner.downcast_ref()) {
-                Some(rustls::Error::InvalidCertificate(why)) => not_verified(name, why),
-                Some(why) => handshake_failed(name, why),
-                None => below.trouble().in_handshake(name).unwrap_or_else(|| handshake_failed(name, &error)),
+                Some(rustls::Error::InvalidCertificate(why)) => not_verified(name, why.to_string()),
+                Some(why) => handshake_failed(name, why.to_string()),
+                None => below
+                    .trouble()
+                    .in_handshake(name)
+                    .unwrap_or_else(|| handshake_failed(name, error.to_string())),
             }
         })?;
     }
@@ -133,7 +137,7 @@ impl Rustls {
                 .read_tls(&mut self.below)
                 .or_else(|error| self.below.explain(Err(error), Direction::Read))?;
             let was_idle = !self.tls.wants_write();
-            let state = self.tls.process_new_packets().map_err(broke)?;
+            let state = self.tls.process_new_packets().map_err(|error| broke(error.to_string()))?;
             // In TLS 1.2, nothing else that is read makes rustls want to write.
             self.refusing_renegotiation |= was_idle
                 && state.tls_bytes_to_write() > 0
@@ -151,10 +155,9 @@ impl Read for Rustls {
                 Ok(0) if buf.is_empty() => {}
                 Err(error) if is_passing(error) || is_stopped(error) => {}
                 _ => {
-                    return Err(broke(
-                        "the server asked to renegotiate, probably for a client certificate, which rustls \
-                         refuses; use TlsBackend::Native",
-                    ));
+                    let reason = "the server asked to renegotiate, probably for a client certificate, \
+                                  which rustls refuses";
+                    return Err(broke(Advice::UseNative(reason.into())));
                 }
             }
         }

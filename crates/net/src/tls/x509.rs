@@ -55,6 +55,29 @@ impl<'a> Certificate<'a> {
             extensions: fields.find(|field| field.tag == TAGGED + 3),
         })
     }
+
+    /// RFC 2818 §3.1: the common name counts only if there are no alternative names.
+    pub(super) fn has_only_the_common_name(&self, host: &str) -> bool {
+        const ALTERNATIVE_NAMES: &[u8] = b"\x55\x1D\x11";
+        const COMMON_NAME: &[u8] = b"\x55\x04\x03";
+        let attributes = Reader(self.subject).flat_map(Value::fields);
+        self.extension(ALTERNATIVE_NAMES).is_none()
+            && value_of(COMMON_NAME, attributes).is_some_and(|pattern| names(pattern, host))
+    }
+
+    fn extension(&self, id: &[u8]) -> Option<&'a [u8]> {
+        value_of(id, Reader::sequence(self.extensions?.content)?)
+    }
+}
+
+/// RFC 6125 §6.4.3: a wildcard stands for the whole first label of a name that has at least two more.
+fn names(pattern: &[u8], host: &str) -> bool {
+    let parent = host.split_once('.').map(|(_, parent)| parent).filter(|parent| parent.contains('.'));
+    match pattern.strip_prefix(b"*.") {
+        Some(_) if host.parse::<std::net::IpAddr>().is_ok() => false,
+        Some(rest) => parent.is_some_and(|parent| rest.eq_ignore_ascii_case(parent.as_bytes())),
+        None => pattern.eq_ignore_ascii_case(host.as_bytes()),
+    }
 }
 
 /// Whether a list of purposes has one that covers TLS servers.
@@ -62,9 +85,9 @@ pub(super) fn covers_servers(mut purposes: Reader<'_>) -> bool {
     purposes.any(|purpose| purpose.tag == OID && matches!(purpose.content, SERVER_AUTH | ANY_PURPOSE))
 }
 
-/// What rustls does not check in a certificate that is trusted for its own sake.
+/// What rustls does not check in a certificate that was given as a root.
 #[cfg(feature = "rustls")]
-impl<'a> Certificate<'a> {
+impl Certificate<'_> {
     /// The first and last second in which it is valid, counted from 1970.
     pub(super) fn validity(&self) -> Option<std::ops::RangeInclusive<i64>> {
         let mut times = self.validity.fields().map(seconds);
@@ -77,23 +100,28 @@ impl<'a> Certificate<'a> {
             .is_none_or(|list| Reader::sequence(list).is_some_and(covers_servers))
     }
 
-    /// RFC 2818 §3.1: the common name counts only if there are no alternative names.
-    pub(super) fn has_only_the_common_name(&self, name: &str) -> bool {
-        const ALTERNATIVE_NAMES: &[u8] = b"\x55\x1D\x11";
-        const COMMON_NAME: &[u8] = b"\x55\x04\x03";
-        let attributes = Reader(self.subject).flat_map(Value::fields);
-        self.extension(ALTERNATIVE_NAMES).is_none()
-            && value_of(COMMON_NAME, attributes)
-                .is_some_and(|text| text.eq_ignore_ascii_case(name.as_bytes()))
-    }
-
-    fn extension(&self, id: &[u8]) -> Option<&'a [u8]> {
-        value_of(id, Reader::sequence(self.extensions?.content)?)
+    /// Whether it may sign certificates (RFC 5280 §4.2.1.3 and §4.2.1.9). As in OpenSSL, an old root
+    /// with no basic constraints may, if its key usage says so or it is a self-issued v1 certificate.
+    pub(super) fn is_authority(&self) -> bool {
+        const KEY_USAGE: &[u8] = b"\x55\x1D\x0F";
+        const BASIC_CONSTRAINTS: &[u8] = b"\x55\x1D\x13";
+        const BOOLEAN: u8 = 0x01;
+        const KEY_CERT_SIGN: u8 = 0x04;
+        let signs = self.extension(KEY_USAGE).map(|usage| {
+            let bits = Reader(usage).read(BIT_STRING).and_then(|bits| bits.content.get(1));
+            bits.is_some_and(|bits| bits & KEY_CERT_SIGN != 0)
+        });
+        match self.extension(BASIC_CONSTRAINTS) {
+            Some(constraints) => {
+                let flag = Reader::sequence(constraints).and_then(|mut fields| fields.read(BOOLEAN));
+                flag.is_some_and(|flag| flag.content != [0]) && signs != Some(false)
+            }
+            None => signs.unwrap_or(self.extensions.is_none() && self.issuer == self.subject),
+        }
     }
 }
 
 /// The last field of the entry that starts with the OID `id`.
-#[cfg(feature = "rustls")]
 fn value_of<'a>(id: &[u8], entries: impl Iterator<Item = Value<'a>>) -> Option<&'a [u8]> {
     entries.map(Value::fields).find_map(|mut fields| {
         fields.read(OID).filter(|oid| oid.content == id)?;

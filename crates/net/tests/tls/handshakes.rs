@@ -272,7 +272,9 @@ fn rustls_refuses_to_renegotiate_at_once() {
     let req = Request::new(format!("https://{}/", server.addr()))
         .unwrap()
         .with_timeout(urlopener_testkit::PATIENCE);
-    fails(opener(trusting(&authority, TlsBackend::Rustls), &server).open(req), ErrorKind::Tls, "renegotiate");
+    let result = opener(trusting(&authority, TlsBackend::Rustls), &server).open(req);
+    let error = fails(result, ErrorKind::Tls, "renegotiate");
+    assert_eq!(TlsBackend::suggested_by(&error), cfg!(feature = "native-tls").then_some(TlsBackend::Native));
 }
 
 #[test]

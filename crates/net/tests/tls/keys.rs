@@ -92,6 +92,17 @@ mod with_the_feature {
     #[test]
     fn the_work_that_a_key_can_ask_for_is_bounded() {
         fails(load("ec.pem", "ec-slow.key", PASSWORD), ErrorKind::InvalidConfig, "1,000,000 rounds");
+
+        // Raises scrypt's cost from 16 to 2^21, which is 2 GiB. The longer number takes the end of the salt.
+        let pem = text(&["rsa-scrypt.key"]);
+        let base64: String = pem.lines().filter(|line| !line.starts_with('-')).collect();
+        let mut key = base64::Engine::decode(&base64::prelude::BASE64_STANDARD, base64).unwrap();
+        let cost = key.windows(6).position(|bytes| bytes == [2, 1, 16, 2, 1, 8]).unwrap();
+        let salt = [8, 16].into_iter().find(|&size| key[cost - size - 2..][..2] == [4, size as u8]).unwrap();
+        key[cost - salt - 1] -= 2;
+        key[cost - 2..cost + 3].copy_from_slice(&[2, 3, 0x20, 0, 0]);
+        let costly = ClientCertificate::from_bytes(text(&["rsa.pem"]), key, PASSWORD);
+        fails(costly, ErrorKind::InvalidConfig, "1 GiB");
     }
 }
 

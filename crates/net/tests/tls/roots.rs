@@ -40,6 +40,51 @@ fn a_rejected_issuer_is_refused_though_its_root_is_trusted() {
 }
 
 #[test]
+fn a_rejected_issuer_gains_nothing_by_giving_a_server_the_name_of_a_root() {
+    on_both(|_, backend| {
+        let server = serving(presenting(&["namesake.pem", "lower.pem"], "site.key"));
+        let tls = given(&["self.pem", "lower-rejected.pem"], backend);
+        fails(fetch_with(tls, &server), ErrorKind::Certificate, "verify");
+    });
+}
+
+#[test]
+fn a_given_certificate_vouches_for_others_only_if_it_is_an_authority_for_servers() {
+    for &backend in BACKENDS.iter().filter(|&&backend| is_portable(backend)) {
+        for (shown, key, trusted) in
+            [("by-site.pem", "self.key", "site.pem"), ("by-self-client.pem", "site.key", "self-client.pem")]
+        {
+            let server = serving(presenting(&[shown, trusted], key));
+            fails(fetch_with(given(&[trusted], backend), &server), ErrorKind::Certificate, "verify");
+        }
+    }
+}
+
+#[test]
+fn names_that_openssl_refuses_work_on_rustls_and_the_error_says_so() {
+    for &backend in BACKENDS.iter().filter(|&&backend| is_portable(backend)) {
+        for (shown, key, trusted, host) in [
+            ("wildcard.pem", "site.key", "self.pem", "my_app.origin.test"),
+            ("self-wildcard.pem", "self.key", "self-wildcard.pem", "my_app.origin.test"),
+            ("self-address.pem", "self.key", "self-address.pem", "127.0.0.1"),
+        ] {
+            let server = serving(presenting(&[shown], key));
+            let open = |host| fetch(&opener(given(&[trusted], backend), &server), server.url_at(host, "/"));
+            if backend == TlsBackend::Rustls {
+                assert_eq!(open(host).unwrap(), "ok");
+            } else {
+                let error = fails(open(host), ErrorKind::Certificate, "use TlsBackend::Rustls");
+                assert_eq!(TlsBackend::suggested_by(&error), Some(TlsBackend::Rustls));
+            }
+            for other in ["origin.test", "a.b.origin.test", "myorigin.test"] {
+                let error = fails(open(other), ErrorKind::Certificate, "verify");
+                assert_eq!(TlsBackend::suggested_by(&error), None);
+            }
+        }
+    }
+}
+
+#[test]
 fn an_issuing_authority_alone_is_enough_on_rustls_and_openssl_says_so() {
     on_both(|other, backend| {
         let chain = ["site.pem", "issuing.pem", "root.pem"];
@@ -51,7 +96,8 @@ fn an_issuing_authority_alone_is_enough_on_rustls_and_openssl_says_so() {
             if backend == TlsBackend::Rustls {
                 assert_eq!(result.unwrap(), "ok");
             } else if is_portable(backend) {
-                fails(result, ErrorKind::Certificate, "use TlsBackend::Rustls");
+                let error = fails(result, ErrorKind::Certificate, "use TlsBackend::Rustls");
+                assert_eq!(TlsBackend::suggested_by(&error), Some(TlsBackend::Rustls));
             }
         }
         let error = fails(fetch_with(trusting(other, backend), &site()), ErrorKind::Certificate, "verify");

@@ -24,6 +24,22 @@ openssl req -x509 $ec $days -subj /CN=self -addext subjectAltName=IP:127.0.0.1 -
 openssl req -x509 -key self.key $days -subj /CN=origin.test -out self-common-name.pem
 openssl req -x509 -key self.key $days -subj /CN=origin.test -addext extendedKeyUsage=clientAuth -out self-client.pem
 
+# sign FILE SUBJECT KEY ISSUER ISSUER-KEY EXTENSIONS, for a key that exists.
+sign() {
+    printf "$6" > extensions
+    openssl req -new -key "$3.key" -subj "/CN=$2" |
+        openssl x509 -req -CA "$4.pem" -CAkey "$5.key" $days -extfile extensions -out "$1.pem"
+}
+here=subjectAltName=IP:127.0.0.1
+sign by-site by-site self site site $here
+sign by-self-client by-self-client site self-client self $here
+sign wildcard wildcard site self self 'subjectAltName=DNS:*.origin.test'
+sign lower lower v1 self self "$ca"
+sign namesake self site lower v1 $here
+openssl x509 -in lower.pem -addreject serverAuth -out lower-rejected.pem
+openssl req -x509 -key self.key $days -subj /CN=127.0.0.1 -out self-address.pem
+openssl req -x509 -key self.key $days -subj '/CN=*.origin.test' -out self-wildcard.pem
+
 openssl x509 -in root.pem -addtrust serverAuth -setalias root -out root-trusted.pem
 openssl x509 -in root.pem -addreject serverAuth -out root-rejected.pem
 openssl x509 -in root.pem -addtrust emailProtection -out root-email.pem
