@@ -28,7 +28,7 @@ const ALWAYS_ON: [(&str, Option<char>); 22] = [
     ("proxy-ca-native", None),
 ];
 
-/// A flag that only tunes speed or looks, so that the result is the same without it.
+/// A flag that only tunes speed or looks, or that curl ignores too, so that the result is the same without it.
 struct Ignored {
     long: &'static str,
     short: Option<char>,
@@ -45,8 +45,10 @@ const fn valued(long: &'static str, instead: &'static str) -> Ignored {
 }
 
 const IN_TURN: &str = "URLs are opened one after another";
+const ONLY_TLS: &str = "TLS is used, as in curl";
+const OWN_RANDOMNESS: &str = "the system supplies random numbers";
 
-static IGNORED: [Ignored; 10] = [
+static IGNORED: [Ignored; 16] = [
     Ignored { short: Some('Z'), ..switch("parallel", IN_TURN) },
     switch("parallel-immediate", IN_TURN),
     valued("parallel-max", IN_TURN),
@@ -54,6 +56,12 @@ static IGNORED: [Ignored; 10] = [
     switch("tcp-fastopen", "connections start in the usual way"),
     switch("false-start", "handshakes end in the usual way"),
     valued("happy-eyeballs-timeout-ms", "addresses are tried 250 ms apart"),
+    switch("no-sessionid", "only FTPS resumes TLS sessions, which its servers demand"),
+    Ignored { short: Some('2'), ..switch("sslv2", ONLY_TLS) },
+    Ignored { short: Some('3'), ..switch("sslv3", ONLY_TLS) },
+    valued("random-file", OWN_RANDOMNESS),
+    valued("egd-file", OWN_RANDOMNESS),
+    switch("compressed-ssh", "there is no SSH"),
     switch("tr-encoding", "no compressed transfer coding is asked for"),
     switch("styled-output", "heads are printed as plain text"),
     switch("trace-time", "the trace has no times"),

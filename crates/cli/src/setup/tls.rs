@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use urlopener::http::StatusCode;
+use urlopener::http::header::SERVER;
 use urlopener::{
-    ClientCertificate, Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result,
+    ClientCertificate, Error, ErrorKind, Handler, OpenerDirector, Outcome, Phase, Request, Response, Result,
     TlsBackend, TlsConfig, TlsConfigBuilder, TlsVersion,
 };
 
@@ -134,8 +135,6 @@ fn split_password(cert: &OsStr) -> (PathBuf, Option<&str>) {
     (text[..colon.unwrap_or(text.len())].replace("\\:", ":").into(), colon.map(|at| &text[at + 1..]))
 }
 
-/// How the library's error names its way out for an issuing CA that was given without its root.
-const NEEDS_RUSTLS: &str = "TlsBackend::Rustls";
 /// What Apache's 403 says when it wants a client certificate after a TLS 1.3 handshake.
 const NEEDS_TLS_1_2: &str = "Cannot perform Post-Handshake Authentication";
 /// Far above the size of that page.
@@ -149,33 +148,45 @@ impl Handler for Tls {
 
     /// rustls verifies against the same roots, and nothing has been sent yet.
     fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
-        if error.kind() != ErrorKind::Certificate || !error.to_string().contains(NEEDS_RUSTLS) {
+        if TlsBackend::suggested_by(&error) != Some(TlsBackend::Rustls) {
             return Err(error);
         }
         let on_rustls = || build(&self.origins, self.proxies.as_ref(), TlsBackend::Rustls).ok();
         let Some(config) = self.on_rustls.get_or_init(on_rustls) else { return Err(error) };
-        req.note("trying rustls, which can trust an issuing CA without its root");
+        req.note("trying rustls, since the system's TLS library may be the cause");
         parent.open(req.retry().with_extension(config.clone()))
     }
 
-    /// The server has refused the request unread, and in TLS 1.2 it can ask by renegotiating.
+    /// In TLS 1.2 a server can ask for the certificate late, by renegotiating.
     fn http_error(&self, req: &Request, mut resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
-        let wants_certificate = resp.status() == StatusCode::FORBIDDEN
+        let may_be_cured = resp.status() == StatusCode::FORBIDDEN
             && resp.tls().is_some_and(|tls| tls.has_client_certificate())
-            && self.min_version < TlsVersion::Tls1_3
+            && (self.min_version..self.max_version).contains(&TlsVersion::Tls1_2)
             && req.body().is_replayable()
-            && resp.content_length().is_some_and(|size| size <= MAX_ERROR_PAGE)
-            && String::from_utf8_lossy(resp.buffer()?).contains(NEEDS_TLS_1_2);
+            && may_want_certificate(req, &mut resp)?;
         let on_tls_1_2 = || {
-            let origins = self.origins.clone().max_version(self.max_version.min(TlsVersion::Tls1_2));
+            let origins = self.origins.clone().max_version(TlsVersion::Tls1_2);
             build(&origins, self.proxies.as_ref(), TlsBackend::Native).ok()
         };
-        match wants_certificate.then(|| self.on_tls_1_2.get_or_init(on_tls_1_2)) {
-            Some(Some(config)) => {
-                req.note("trying TLS 1.2, in which the server can ask for the client certificate");
-                parent.open(req.retry().with_extension(config.clone())).map(Outcome::Handled)
+        let Some(Some(config)) = may_be_cured.then(|| self.on_tls_1_2.get_or_init(on_tls_1_2)) else {
+            return Ok(Outcome::Pass(resp));
+        };
+        req.note("trying TLS 1.2, in which the server can ask for the client certificate");
+        match parent.open(req.retry().with_extension(config.clone())) {
+            // The server has no TLS 1.2, so its 403 stands.
+            Err(error) if error.phase() == Some(Phase::Tls) && error.kind() == ErrorKind::Tls => {
+                Ok(Outcome::Pass(resp))
             }
-            _ => Ok(Outcome::Pass(resp)),
+            result => result.map(Outcome::Handled),
         }
     }
+}
+
+/// Apache's standard page shows that it refused the request unread. A site's own page, or the reply
+/// to HEAD, shows nothing, so then only a request that changes nothing is repeated.
+fn may_want_certificate(req: &Request, resp: &mut Response) -> Result<bool> {
+    let is_apache = resp.headers().get(SERVER).is_some_and(|name| name.as_bytes().starts_with(b"Apache"));
+    Ok((is_apache && req.method().is_safe())
+        || (resp.content_length().is_some_and(|size| size <= MAX_ERROR_PAGE)
+            && String::from_utf8_lossy(resp.buffer()?).contains(NEEDS_TLS_1_2)))
 }

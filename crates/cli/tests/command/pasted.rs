@@ -28,7 +28,11 @@ fn flags_that_restate_the_defaults_are_accepted() {
 #[test]
 fn a_flag_whose_meaning_is_not_kept_is_named() {
     let (shell, server) = (Shell::new(), echo());
-    for (flags, named) in [(["-Z", "-s"], "--parallel is ignored"), (["-H", "Host:"], "'Host:' is ignored")] {
+    for (flags, named) in [
+        (["-Z", "-s"], "--parallel is ignored"),
+        (["-3", "--no-sessionid"], "--sslv3 is ignored"),
+        (["-H", "Host:"], "'Host:' is ignored"),
+    ] {
         let ran = shell.run(&[flags[0], flags[1], &server.url("/")]).exits(0);
         assert!(ran.stderr().contains(named) && ran.stdout() == "/", "{}", ran.stderr());
     }

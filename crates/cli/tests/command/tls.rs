@@ -93,6 +93,35 @@ fn an_issuing_authority_alone_is_trusted_and_nobody_else() {
     shell.run(&words("--cacert issuing.pem", &stranger.url("/"))).fails(60, "certificate");
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_wildcard_covers_a_name_with_an_underscore() {
+    let shell = shell();
+    let [chain, key] = ["wildcard.pem", "site.key"].map(|name| shell.read(name).unwrap());
+    let server = serving(ServerTls::new(&Identity::from_pem(&chain, &key)));
+    let flags = format!("--cacert self.pem --resolve *:{}:127.0.0.1", server.port());
+    shell.run(&words(&flags, &server.url_at("my_app.origin.test", "/"))).prints("ok");
+    shell.run(&words(&flags, &server.url_at("my_app.other.test", "/"))).fails(60, "certificate");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_403_from_apache_is_tried_again_only_if_that_is_harmless_and_stands_without_tls_1_2() {
+    let shell = shell();
+    for (tls, name, method, requests) in [
+        (site(&shell), "Apache/2.4", "GET", 2),
+        (site(&shell), "Apache/2.4", "POST", 1),
+        (site(&shell), "nginx", "GET", 1),
+        (site(&shell).tls13_only(), "Apache", "GET", 1),
+    ] {
+        let refusal = move |_: &_| Reply::status(403).header("Server", name).body("no");
+        let server = Server::builder().tls(tls.config()).serve(refusal);
+        let flags = format!("--cacert root.pem --cert rsa.pem --key rsa.key -X {method}");
+        shell.run(&words(&flags, &server.url("/"))).fails(22, "403");
+        assert_eq!(server.request_count(), requests, "{name} {method}");
+    }
+}
+
 #[test]
 fn a_proxy_has_tls_flags_of_its_own() {
     let (shell, authority) = (shell(), Authority::new());
@@ -145,10 +174,17 @@ fn a_certificate_that_apache_asks_for_after_the_handshake_is_sent() {
         SSLCACertificateFile {root}
         <Location /inside>
             SSLVerifyClient require
+        </Location>
+        <Location /styled>
+            ErrorDocument 403 Sorry
+            SSLVerifyClient require
         </Location>"
     ));
     apache.root().write("inside", "ok");
-    let url = format!("https://{}/inside", apache.addr());
+    apache.root().write("styled", "ok");
+    let [url, styled] = ["inside", "styled"].map(|path| format!("https://{}/{path}", apache.addr()));
+    shell.run(&words("--cacert self.pem --cert v1.pem --key v1.key", &styled)).prints("ok");
+    shell.run(&words("--cacert self.pem --cert v1.pem --key v1.key -d a=1", &url)).prints("ok");
     shell.run(&words("--cacert self.pem --cert v1.pem --key v1.key", &url)).prints("ok");
     shell
         .run(&words("--cacert self.pem --cert v1.pem --key v1.key --tlsv1.3", &url))
