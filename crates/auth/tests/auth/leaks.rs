@@ -27,7 +27,7 @@ const CHALLENGES: [&str; 6] = [
 ];
 
 /// The name in a header's credentials: `source-owner`, where the owner is an index into `ORIGINS`.
-fn name_in(value: &HeaderValue) -> Option<String> {
+pub(crate) fn name_in(value: &HeaderValue) -> Option<String> {
     let value = value.to_str().unwrap();
     match value.split_once(' ').unwrap() {
         ("Basic", pair) => String::from_utf8(BASE64_STANDARD.decode(pair).unwrap())

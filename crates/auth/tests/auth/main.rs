@@ -15,6 +15,7 @@ mod netrc;
 mod ntlm;
 mod ntlm_server;
 mod proxies;
+mod users;
 
 use urlopener::*;
 use urlopener_testkit::Server;

@@ -271,6 +271,17 @@ fn a_challenge_whose_body_never_comes_is_given_up() {
 }
 
 #[test]
+fn a_tunnels_challenge_whose_body_never_comes_ends_at_the_connect_timeout() {
+    let offer = format!("NTLM {}", BASE64_STANDARD.encode(challenge([1; 8])));
+    let stalled = Reply::status(407).header("Proxy-Authenticate", offer).unframed();
+    let bare = Reply::status(407).header("Proxy-Authenticate", "NTLM");
+    let proxy = Server::replying([bare, stalled.header("Content-Length", "9").stall()]);
+    let opener = ntlm().to_builder().connect_timeout(std::time::Duration::from_secs(1)).build();
+    let error = opener.open(via(&as_ann(&proxy.url("")), "https://origin.test/")).unwrap_err();
+    assert!(error.kind() == ErrorKind::Timeout && error.to_string().contains("connect_timeout"), "{error}");
+}
+
+#[test]
 fn a_server_that_challenges_without_end_gets_one_answer() {
     let offer = format!("NTLM {}", BASE64_STANDARD.encode(challenge([1; 8])));
     let server = Server::new(move |_| unauthorized(&offer));
