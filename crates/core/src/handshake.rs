@@ -18,9 +18,9 @@ type Start = dyn Fn(LoginContext) -> Box<dyn Handshake> + Send + Sync;
 /// A login that the transport carries out on the connection itself, as NTLM and Negotiate need.
 ///
 /// Give one to [`Request::set_connection_login`](crate::Request::set_connection_login) for an
-/// origin, or to [`Proxy::with_login`](crate::Proxy::with_login) for a proxy. Whoever holds the
-/// connection then sends the [legs](Leg) of a [`Handshake`] on it, a CONNECT tunnel included.
-/// Handlers see only the last response.
+/// origin, or to [`Proxy::with_connection_login`](crate::Proxy::with_connection_login) for a proxy.
+/// Whoever holds the connection then sends the [legs](Leg) of a [`Handshake`] on it, a CONNECT
+/// tunnel included. Handlers see only the last response.
 ///
 /// A connection is reused only for a login with the same scheme and credentials, and never for a
 /// request with none. A cache keeps each user's responses apart. A login to an origin always uses

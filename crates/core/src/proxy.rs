@@ -92,7 +92,8 @@ impl Proxy {
     /// The same proxy, logged in to with these credentials.
     ///
     /// A SOCKS proxy gets them in its handshake. An HTTP proxy gets them from the proxy
-    /// authentication handlers, by default as Basic with the first request. A tunnel is only reused for the same credentials.
+    /// authentication handlers, by default as Basic with the first request.
+    /// A tunnel is only reused for the same credentials.
     #[must_use]
     pub fn with_credentials(self, credentials: Credentials) -> Proxy {
         Proxy { credentials: Some(credentials), ..self }
@@ -108,7 +109,7 @@ impl Proxy {
     /// The same proxy, with a login that the transport carries out on each connection to it. The
     /// login takes the place of any [`authorization`](Proxy::authorization).
     #[must_use]
-    pub fn with_login(self, login: ConnectionLogin) -> Proxy {
+    pub fn with_connection_login(self, login: ConnectionLogin) -> Proxy {
         Proxy { login: Some(Box::new(login)), ..self }
     }
 
@@ -137,8 +138,8 @@ impl Proxy {
         self.authorization.as_ref()
     }
 
-    /// The login from [`with_login`](Proxy::with_login).
-    pub fn login(&self) -> Option<&ConnectionLogin> {
+    /// The login from [`with_connection_login`](Proxy::with_connection_login).
+    pub fn connection_login(&self) -> Option<&ConnectionLogin> {
         self.login.as_deref()
     }
 }

@@ -30,7 +30,7 @@ pub(crate) fn is_needed(req: &Request) -> bool {
 /// A tunnel was logged in when it was opened.
 #[inline]
 fn proxy_login(req: &Request) -> Option<&ConnectionLogin> {
-    req.proxy()?.login().filter(|_| matches!(req.route(), Route::Forwarded(_)))
+    req.proxy()?.connection_login().filter(|_| matches!(req.route(), Route::Forwarded(_)))
 }
 
 /// As `exchange::open`, but with the legs of the request's logins.

@@ -93,7 +93,7 @@ impl ConnectionKey {
                 (Some(ours), Some(theirs)) => {
                     (ours.kind(), ours.host(), ours.port()) == (theirs.kind(), theirs.host(), theirs.port())
                         && parts.forwarded == plan.is_forwarded()
-                        && ours.login() == theirs.login()
+                        && ours.connection_login() == theirs.connection_login()
                         // A forwarding proxy is shown credentials with each request.
                         && (parts.forwarded || ours.credentials() == theirs.credentials())
                         && parts.tunnel_authorization.as_ref() == tunnel_identity(plan)

@@ -27,7 +27,7 @@ pub(crate) fn open(
     port: u16,
 ) -> Result<()> {
     let target = format!("{host}:{port}");
-    let head = match proxy.login() {
+    let head = match proxy.connection_login() {
         Some(login) => log_in(conn, plan, proxy, &target, login)?,
         None => ask(conn, plan, proxy, &target, plan.proxy_authorization())?,
     };

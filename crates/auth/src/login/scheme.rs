@@ -72,7 +72,9 @@ impl Terms {
                     }
                     (Side::Proxy, Some(proxy)) if is_several => {
                         req.set_proxy(
-                            proxy.clone().with_login(session.for_each_message(who, message, value)),
+                            proxy
+                                .clone()
+                                .with_connection_login(session.for_each_message(who, message, value)),
                         );
                     }
                     (Side::Proxy, _) => {}

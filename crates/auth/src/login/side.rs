@@ -82,9 +82,9 @@ impl Side {
             Side::Origin => req.has_header(AUTHORIZATION) || req.connection_login().is_some(),
             Side::Proxy => {
                 req.has_header(PROXY_AUTHORIZATION)
-                    || req
-                        .proxy()
-                        .is_some_and(|proxy| proxy.authorization().is_some() || proxy.login().is_some())
+                    || req.proxy().is_some_and(|proxy| {
+                        proxy.authorization().is_some() || proxy.connection_login().is_some()
+                    })
             }
         }
     }
@@ -183,7 +183,7 @@ impl Peer {
 
     pub(super) fn set_login(&self, req: &mut Request, login: ConnectionLogin) {
         match self.proxy.clone() {
-            Some(proxy) => req.set_proxy(proxy.with_login(login)),
+            Some(proxy) => req.set_proxy(proxy.with_connection_login(login)),
             None => req.set_connection_login(login),
         }
     }

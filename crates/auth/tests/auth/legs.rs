@@ -66,7 +66,7 @@ fn endless_challenges_end_at_an_origin_a_forwarding_proxy_and_a_tunnel() {
     let proxy = Server::new(|_| Reply::status(407).header("Proxy-Authenticate", "Echo again"));
     let through = |url| {
         let req = via(&proxy.url(""), url);
-        let proxy = req.proxy().unwrap().clone().with_login(echo());
+        let proxy = req.proxy().unwrap().clone().with_connection_login(echo());
         req.with_proxy(proxy)
     };
     for req in [logging_in(&origin), through("http://origin.test/"), through("https://origin.test/")] {
