@@ -62,7 +62,6 @@ pub(crate) struct Engine {
     waker: Waker,
     /// Those who wait for the connection as a whole: for the greeting, or for writes to go out.
     watchers: Vec<Waker>,
-    pub(crate) frames: Frames,
     /// The last read would have blocked, so TLS holds nothing that `poll` cannot see.
     pub(crate) is_drained: bool,
     writing: Writing,
@@ -81,7 +80,9 @@ pub(crate) struct Engine {
 impl Engine {
     /// Queues our greeting, which leaves with the first request. That request's seat is taken.
     pub(crate) fn new(conn: Connection, settings: Settings) -> Result<Engine> {
-        let (pipe, has_work) = (Pipe::new(conn), Arc::<Flag>::default());
+        // HPACK seldom shrinks a real head to a sixteenth.
+        let frames = Frames::new(settings.header_list_size as usize / 16);
+        let (pipe, has_work) = (Pipe::new(conn, frames), Arc::<Flag>::default());
         let waker = Waker::from(has_work.clone());
         let handshake = client::Builder::new()
             .initial_window_size(settings.stream_window)
@@ -106,8 +107,6 @@ impl Engine {
             has_work,
             waker,
             watchers: Vec::new(),
-            // HPACK seldom shrinks a real head to a sixteenth.
-            frames: Frames::new(settings.header_list_size as usize / 16),
             is_drained: false,
             writing: Writing::Free,
             queued: 0,
@@ -124,7 +123,7 @@ impl Engine {
         self.is_retired |= self.unanswered_ping.is_some_and(|sent| sent.elapsed() > PING_WAIT);
         if self.is_retired || self.refusal().is_some() {
             Room::Retired
-        } else if self.frames.greeting != Greeting::Received {
+        } else if self.frames(|frames| frames.greeting != Greeting::Received) {
             Room::Unknown
         } else if self.seats >= self.sender.current_max_send_streams() || self.backlog() > MAX_BACKLOG / 4 {
             Room::Full
@@ -158,6 +157,10 @@ impl Engine {
         if pings.send_ping(Ping::opaque()).is_ok() {
             self.unanswered_ping = Some(Instant::now());
         }
+    }
+
+    pub(crate) fn frames<T>(&self, ask: impl FnOnce(&Frames) -> T) -> T {
+        ask(&self.pipe.buffers().frames)
     }
 
     pub(crate) fn is_closed(&self) -> bool {
@@ -212,6 +215,17 @@ impl Engine {
         }
     }
 
+    /// As a thorough `receive`, for when probably nothing has come. Asking the socket costs far less
+    /// than a read through TLS that would block.
+    pub(crate) fn receive_if_any(&mut self) {
+        // Windows' TLS may hold whole records that it does not report.
+        if cfg!(windows) || self.pipe.buffers().conn.may_be_readable() {
+            self.receive(true);
+        } else {
+            self.is_drained = true;
+        }
+    }
+
     /// Reads, and gives each stream its frames. Unless `thorough`, it stops after one small read,
     /// which spares a lone request the system call that would only say that nothing is left.
     pub(crate) fn receive(&mut self, thorough: bool) {
@@ -229,8 +243,6 @@ impl Engine {
                 Err(error) => break Some(Some(error)),
             };
             self.is_drained = false;
-            let bytes = buffers.conn.buffered();
-            self.frames.scan(&bytes[bytes.len() - count..]);
             total += count;
             if total >= READ_TURN || (!thorough && total < LARGE_READ) {
                 break None;

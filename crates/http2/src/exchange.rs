@@ -156,7 +156,7 @@ impl<'a> Exchange<'a> {
         let (mut is_fed, mut end) = (false, self.stream.upload_end);
         while !is_fed && self.wants_body() {
             // An upload that never has to wait must still hear a refusal.
-            self.stream.seat.session().with_news(|_| ())?;
+            self.stream.seat.session().catch_up()?;
             self.step(|locked| {
                 std::task::ready!(feed(locked, &mut bytes, is_last));
                 (is_fed, end) = (bytes.is_empty(), locked.engine.mark());

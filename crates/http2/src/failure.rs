@@ -5,7 +5,7 @@ use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind};
 
 use crate::engine::Engine;
-use crate::frames::Greeting;
+use crate::frames::{Frames, Greeting};
 
 /// Why an attempt gave no response.
 pub(crate) struct Failure {
@@ -54,7 +54,7 @@ pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> E
         mask::printable(&text.as_bytes()[..text.len().min(200)]).to_string()
     };
     let is_excess = error.reason() == Some(Reason::ENHANCE_YOUR_CALM);
-    let (kind, message, detail) = if engine.frames.greeting == Greeting::Wrong {
+    let (kind, message, detail) = if engine.frames(|frames| frames.greeting == Greeting::Wrong) {
         return Error::new(ErrorKind::MalformedReply, "the server does not speak HTTP/2");
     } else if error.is_io() {
         match (engine.refusal().filter(h2::Error::is_go_away), &engine.failure) {
@@ -71,12 +71,12 @@ pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> E
             "the server reset the stream"
         };
         (ErrorKind::ConnectionLost, what, shown(error))
-    } else if engine.frames.had_large_head(stream) {
+    } else if engine.frames(|frames| frames.had_large_head(stream)) {
         return Error::new(
             ErrorKind::TooLarge,
             "the response's header fields are far too large (max_head_size)",
         );
-    } else if error.is_go_away() && engine.frames.any_had_large_head() {
+    } else if error.is_go_away() && engine.frames(Frames::any_had_large_head) {
         (ErrorKind::ConnectionLost, "the connection was closed over another response's head", shown(error))
     } else if is_excess {
         (ErrorKind::TooLarge, "the server sent too many header fields or tiny frames", shown(error))

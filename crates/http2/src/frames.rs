@@ -6,6 +6,7 @@ const HEADER_SIZE: usize = 9;
 const HEADERS: u8 = 1;
 const SETTINGS: u8 = 4;
 const CONTINUATION: u8 = 9;
+const LARGE_FRAME: usize = 4 << 10;
 /// Each stream asks as soon as it is woken, so only recent ones need remembering.
 const REMEMBERED: usize = 1024;
 
@@ -45,8 +46,12 @@ impl Frames {
         }
     }
 
-    /// Takes the next bytes from the server, split anywhere.
-    pub(crate) fn scan(&mut self, mut bytes: &[u8]) {
+    /// Looks at the next bytes from the server, split anywhere, and says how many h2 should get now.
+    ///
+    /// It stops after the header of a large frame. h2 then makes room for the whole frame before any of
+    /// it is there, and so does not copy it a second time.
+    pub(crate) fn scan(&mut self, all: &[u8]) -> usize {
+        let mut bytes = all;
         loop {
             let skipped = self.payload_left.min(bytes.len());
             self.payload_left -= skipped;
@@ -58,10 +63,13 @@ impl Frames {
             self.header[self.filled..][..piece.len()].copy_from_slice(piece);
             self.filled += piece.len();
             if self.filled < HEADER_SIZE {
-                return;
+                return all.len();
             }
             self.filled = 0;
             self.note_header();
+            if self.payload_left >= LARGE_FRAME {
+                return all.len() - rest.len();
+            }
             bytes = rest;
         }
     }
@@ -116,7 +124,7 @@ mod tests {
         for step in 1..bytes.len() {
             let mut frames = Frames::new(100);
             for (count, piece) in bytes.chunks(step).enumerate() {
-                frames.scan(piece);
+                assert_eq!(frames.scan(piece), piece.len());
                 assert_eq!(frames.greeting == Greeting::Received, (count + 1) * step >= 15);
             }
             assert_eq!(frames.with_large_head, [3]);

@@ -11,6 +11,8 @@ use std::task::{Context, Poll};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use urlopener_net::Connection;
 
+use crate::frames::Frames;
+
 /// h2 owns one clone and gives no access to it, so the engine has another. Both are used only under
 /// the session's lock, and this one is never contended.
 #[derive(Clone)]
@@ -19,16 +21,26 @@ pub(crate) struct Pipe(Arc<Mutex<Buffers>>);
 pub(crate) struct Buffers {
     /// It is non-blocking.
     pub(crate) conn: Connection,
+    pub(crate) frames: Frames,
     outgoing: Vec<u8>,
     /// How much of `outgoing` has been written.
     position: usize,
+    /// TLS may still hold some of what was written.
+    needs_flush: bool,
     /// All the bytes that h2 has ever handed over.
     pub(crate) queued: u64,
 }
 
 impl Pipe {
-    pub(crate) fn new(conn: Connection) -> Pipe {
-        Pipe(Arc::new(Mutex::new(Buffers { conn, outgoing: Vec::new(), position: 0, queued: 0 })))
+    pub(crate) fn new(conn: Connection, frames: Frames) -> Pipe {
+        Pipe(Arc::new(Mutex::new(Buffers {
+            conn,
+            frames,
+            outgoing: Vec::new(),
+            position: 0,
+            needs_flush: false,
+            queued: 0,
+        })))
     }
 
     pub(crate) fn buffers(&self) -> MutexGuard<'_, Buffers> {
@@ -44,6 +56,7 @@ impl Buffers {
     /// Writes until nothing is left or the socket would block. After `WouldBlock`, TLS must be
     /// offered the same bytes again, and it is.
     pub(crate) fn write_out(&mut self) -> io::Result<()> {
+        self.needs_flush |= self.unwritten() > 0;
         while self.unwritten() > 0 {
             match self.conn.write(&self.outgoing[self.position..]) {
                 Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
@@ -58,7 +71,11 @@ impl Buffers {
             }
         }
         self.discard_outgoing();
-        self.conn.flush()
+        if self.needs_flush {
+            self.conn.flush()?;
+            self.needs_flush = false;
+        }
+        Ok(())
     }
 
     pub(crate) fn discard_outgoing(&mut self) {
@@ -70,8 +87,8 @@ impl Buffers {
 impl AsyncRead for Pipe {
     /// No waker is kept: the engine polls h2 whenever it has read more.
     fn poll_read(self: Pin<&mut Self>, _: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        let conn = &mut self.buffers().conn;
-        let count = conn.buffered().len().min(buf.remaining());
+        let Buffers { conn, frames, .. } = &mut *self.buffers();
+        let count = frames.scan(&conn.buffered()[..conn.buffered().len().min(buf.remaining())]);
         if count == 0 {
             return Poll::Pending;
         }

@@ -45,6 +45,12 @@ struct State {
 }
 
 impl State {
+    fn catch_up(&mut self) {
+        if self.waiters.is_empty() && !self.engine.is_closed() {
+            self.engine.receive_if_any();
+        }
+    }
+
     /// Nobody reads while another polls, since the poller could not see what TLS then held back.
     fn read_turn(&mut self) {
         if !self.waiters.has_poller() && !self.engine.is_closed() {
@@ -89,14 +95,9 @@ impl Session {
         Ok(act(&mut self.lock()?.state().engine))
     }
 
-    /// As `with`, but first takes in what has arrived, unless a waiter is seeing to that.
-    pub(crate) fn with_news<T>(&self, act: impl FnOnce(&mut Engine) -> T) -> Result<T> {
-        let mut held = self.lock()?;
-        let State { engine, waiters } = held.state();
-        if waiters.is_empty() && !engine.is_closed() {
-            engine.receive(true);
-        }
-        Ok(act(engine))
+    /// Takes in what has arrived, unless a waiter is seeing to that.
+    pub(crate) fn catch_up(&self) -> Result<()> {
+        self.lock().map(|mut held| held.state().catch_up())
     }
 
     /// Lets the requests in progress finish, and takes no more.
@@ -111,12 +112,14 @@ impl Session {
 
     /// Takes a seat if there is one. Nobody hears a GOAWAY on an idle connection, so it reads first.
     pub(crate) fn take_seat(&self) -> Room {
-        let room = self.with_news(|engine| {
-            let room = engine.room();
-            engine.seats += usize::from(room == Room::Free);
-            room
-        });
-        room.unwrap_or(Room::Retired)
+        let Ok(mut held) = self.lock() else { return Room::Retired };
+        let state = held.state();
+        state.catch_up();
+        let room = state.engine.room();
+        state.engine.seats += usize::from(room == Room::Free);
+        // The request is about to be sent.
+        held.puts_off_sending = room == Room::Free;
+        room
     }
 
     /// Waits until `check` is ready. It runs under the lock, as every use of h2's handles must.
@@ -185,7 +188,7 @@ impl Session {
                 "the connection belongs to the parent process",
             ));
         }
-        Ok(Held { session: self, guard: Some(self.lock_state()) })
+        Ok(Held { session: self, guard: Some(self.lock_state()), puts_off_sending: false })
     }
 
     fn lock_state(&self) -> MutexGuard<'_, State> {
@@ -220,6 +223,8 @@ fn gave_up(engine: &mut Engine, error: &Error, started: Instant) {
 struct Held<'a> {
     session: &'a Session,
     guard: Option<MutexGuard<'a, State>>,
+    /// Nothing urgent is due, so h2 is left for the next holder to run.
+    puts_off_sending: bool,
 }
 
 impl Held<'_> {
@@ -235,7 +240,7 @@ impl Held<'_> {
 
     fn release(&mut self) {
         let Some(mut state) = self.guard.take() else { return };
-        if !thread::panicking() {
+        if !self.puts_off_sending && !thread::panicking() {
             state.engine.send();
         }
         let is_write_blocked = state.engine.is_write_blocked();
@@ -273,21 +278,21 @@ impl Seat {
     }
 
     /// Gives the seat up, and drops h2's handles under the lock, which resets an unfinished stream.
-    pub(crate) fn leave<T>(&mut self, handles: T) {
+    pub(crate) fn leave<T>(&mut self, handles: T, is_finished: bool) {
         if !std::mem::take(&mut self.is_taken) {
             return;
         }
         // In a forked child they are leaked, as h2 has a lock of its own.
-        let handles = std::mem::ManuallyDrop::new(handles);
-        let _ = self.session.with(|engine| {
-            drop(std::mem::ManuallyDrop::into_inner(handles));
-            engine.seats -= 1;
-        });
+        let Ok(mut held) = self.session.lock() else { return std::mem::forget(handles) };
+        drop(handles);
+        let State { engine, waiters } = held.state();
+        engine.seats -= 1;
+        held.puts_off_sending = is_finished && waiters.is_empty();
     }
 }
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        self.leave(());
+        self.leave((), false);
     }
 }

@@ -121,7 +121,9 @@ impl Stream {
     /// Frees the stream's place on the connection. What is in `incoming` can still be read.
     pub(crate) fn close(&mut self) {
         let id = self.handles.id;
-        self.seat.leave(std::mem::replace(&mut self.handles, Handles { id, ..Handles::default() }));
+        let handles = std::mem::replace(&mut self.handles, Handles { id, ..Handles::default() });
+        let is_finished = handles.request_body.is_none() && matches!(self.incoming.end, Some(Ok(_)));
+        self.seat.leave(handles, is_finished);
     }
 }
 
