@@ -23,6 +23,8 @@ const READ_TURN: usize = 64 << 10;
 const LARGE_READ: usize = 4 << 10;
 /// Uploads wait while this much is unwritten.
 const UPLOAD_BACKLOG: usize = 64 << 10;
+/// The largest body that is sent before the server's greeting has come.
+const EARLY_BODY: usize = 4000;
 /// A server that goes on sending PINGs while this much is unwritten is not reading our answers.
 const MAX_BACKLOG: usize = 4 << 20;
 /// h2's allowance for the bookkeeping of small DATA frames that are not yet read.
@@ -123,7 +125,7 @@ impl Engine {
         self.is_retired |= self.unanswered_ping.is_some_and(|sent| sent.elapsed() > PING_WAIT);
         if self.is_retired || self.refusal().is_some() {
             Room::Retired
-        } else if self.frames(|frames| frames.greeting != Greeting::Received) {
+        } else if !self.is_greeted() {
             Room::Unknown
         } else if self.seats >= self.sender.current_max_send_streams() || self.backlog() > MAX_BACKLOG / 4 {
             Room::Full
@@ -186,8 +188,15 @@ impl Engine {
         self.watchers.drain(..).for_each(Waker::wake);
     }
 
-    pub(crate) fn has_room_to_upload(&self) -> bool {
+    fn is_greeted(&self) -> bool {
+        self.frames(|frames| frames.greeting == Greeting::Received)
+    }
+
+    /// Whether content may be given to h2 now. Until the server's greeting says what its window is,
+    /// only a small body may: the server can reset a stream that overran it (RFC 9113 §6.9.3).
+    pub(crate) fn may_upload(&self, whole_size: Option<usize>) -> bool {
         self.backlog() < UPLOAD_BACKLOG
+            && (whole_size.is_some_and(|size| size <= EARLY_BODY) || self.is_greeted())
     }
 
     /// A position in the outgoing bytes that is past everything sent so far.

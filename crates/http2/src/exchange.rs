@@ -84,7 +84,7 @@ impl<'a> Exchange<'a> {
             Ok((response, mut body)) => {
                 if let Some(bytes) = rest.as_mut().filter(|_| plan.continue_timeout.is_none())
                     && bytes.len() <= PIECE / 8
-                    && engine.has_room_to_upload()
+                    && engine.may_upload(Some(bytes.len()))
                 {
                     body.reserve_capacity(bytes.len());
                     is_sent =
@@ -265,7 +265,7 @@ fn listen(locked: &mut Locked<'_, '_>, limit: u64) -> Poll<Event> {
 /// Gives h2 as much of `bytes` as it can send at once. Any more would pile up in memory.
 fn feed(locked: &mut Locked<'_, '_>, bytes: &mut Bytes, is_last: bool) -> Poll<()> {
     let Some(body) = &mut locked.handles.request_body else { return Poll::Pending };
-    if !locked.engine.has_room_to_upload() {
+    if !locked.engine.may_upload(None) {
         locked.engine.watch(locked.cx);
         return Poll::Pending;
     }

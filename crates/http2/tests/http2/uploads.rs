@@ -181,3 +181,22 @@ fn an_upload_that_the_peer_is_still_reading_is_not_idle() {
     let req = to(&server, "/").with_body(vec![7; 4 << 20]).with_idle_timeout(Duration::from_secs(2));
     assert_eq!(fetch(&builder(TlsBackend::Rustls).build(), req).unwrap(), "4194304");
 }
+
+#[test]
+fn a_first_upload_waits_to_learn_the_servers_window() {
+    let server = urlopener_testkit::Server::raw(|conn| {
+        conn.pause(Duration::from_millis(100))?;
+        let mut peer = Peer::accept(conn, &[(INITIAL_WINDOW_SIZE, 1000)])?;
+        let (stream, _) = peer.next_head()?;
+        let first_piece = peer.read_piece(stream)?.unwrap_or_default();
+        peer.read_body(stream)?;
+        peer.reply(stream, 200, &[], first_piece.len().to_string())?;
+        linger(&mut peer)
+    });
+    for body in [Body::from(vec![7; 10_000]), Body::from_reader(io::repeat(7).take(10_000))] {
+        assert_eq!(
+            fetch(&builder(TlsBackend::Rustls).build(), to(&server, "/").with_body(body)).unwrap(),
+            "1000"
+        );
+    }
+}
