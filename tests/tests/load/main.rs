@@ -39,7 +39,9 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 
 fn full_opener(server: &Server, http2: Http2) -> Opener {
     let passwords = HttpPasswordMgrWithDefaultRealm::new();
-    passwords.add_password(None, server.url("/"), "ann", "secret").unwrap();
+    // They differ, since Basic never sends a password that Digest has been hiding from that origin.
+    passwords.add_password(None, server.url("/Basic/"), "ann", "secret").unwrap();
+    passwords.add_password(None, server.url("/Digest/"), "ann", "hidden").unwrap();
     default_builder()
         .handler((ProxyHandler::none(), HttpCookieProcessor::new(CookieJar::new())))
         .handler((HttpBasicAuthHandler::new(passwords.clone()), HttpDigestAuthHandler::new(passwords)))

@@ -114,6 +114,6 @@ fn has_digest(req: &Received) -> bool {
     let [nc, cnonce, response] = ["nc", "cnonce", "response"]
         .map(|name| String::from_utf8_lossy(answer.param(name).unwrap_or_default()));
     let hash = |text: &str| String::from_iter(Md5::digest(text).iter().map(|byte| format!("{byte:02x}")));
-    let (login, request) = (hash("ann:digest:secret"), hash(&format!("GET:{}", req.target)));
+    let (login, request) = (hash("ann:digest:hidden"), hash(&format!("GET:{}", req.target)));
     response == hash(&format!("{login}:n:{nc}:{cnonce}:auth:{request}"))
 }
