@@ -88,6 +88,12 @@ impl Socket {
         Ok(())
     }
 
+    /// Under Wine, a reset that came during a `poll` reads as a clean end, and shows only here.
+    fn has_error(&self) -> bool {
+        let mut socket = [PollFd::new(&*self.inner, PollFlags::IN)];
+        poll(&mut socket, Some(Duration::ZERO)).is_ok() && socket[0].revents().contains(PollFlags::ERR)
+    }
+
     /// Makes `call`, and once more if it would block and the socket gets ready in time.
     #[inline]
     fn when_ready(
@@ -112,7 +118,10 @@ impl Read for Socket {
         if self.is_blocking {
             return (&*self.inner).read(buf);
         }
-        self.when_ready((PollFlags::IN, self.read_timeout), |mut socket| socket.read(buf))
+        match self.when_ready((PollFlags::IN, self.read_timeout), |mut socket| socket.read(buf))? {
+            0 if cfg!(windows) && self.has_error() => Err(io::ErrorKind::ConnectionReset.into()),
+            count => Ok(count),
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Throwaway certificates.
 
 use std::fs;
+use std::iter::repeat_with;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -20,7 +21,7 @@ const NAMES: &[&str] = &["localhost", "127.0.0.1", "::1", "origin.test"];
 const FIRST_YEAR: i32 = 2020;
 const LAST_YEAR: i32 = 2099;
 
-/// A new certificate authority with P-256 keys. Its files last until it and all it issued are dropped.
+/// A new certificate authority with P-384 keys. Its files last until it and all it issued are dropped.
 ///
 /// ```
 /// use urlopener_testkit::{Authority, Reply, Server};
@@ -53,7 +54,12 @@ impl Authority {
         let mut params = params(&format!("testkit authority {}", serial()), &[], year);
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
-        let issuer = CertifiedIssuer::self_signed(params, new_key()).expect("sign the authority");
+        let issuer = repeat_with(|| {
+            CertifiedIssuer::self_signed(params.clone(), new_key()).expect("sign the authority")
+        })
+        .take(20)
+        .find(|issuer| has_full_signature(issuer.der()))
+        .expect("get a full signature");
         let dir = Arc::new(TempDir::new().expect("create a directory for certificates"));
         let pem = issuer.pem();
         Self { path: save(&dir, "authority", &pem), issuer, pem, dir }
@@ -129,7 +135,10 @@ impl Authority {
             _ => new_key(),
         };
         params.extended_key_usages = vec![purpose];
-        let cert = params.signed_by(&key, &self.issuer).expect("sign the certificate");
+        let cert = repeat_with(|| params.signed_by(&key, &self.issuer).expect("sign the certificate"))
+            .take(20)
+            .find(|cert| has_full_signature(cert.der()))
+            .expect("get a full signature");
         Identity::saved_in(&self.dir, &cert.pem(), &key.serialize_pem())
     }
 }
@@ -210,8 +219,19 @@ pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
+/// Whether both numbers of the P-384 signature that ends a certificate fill their 48 bytes. In one
+/// signature of 128 they do not, and Wine then refuses the certificate with 0x80096004.
+fn has_full_signature(certificate: &[u8]) -> bool {
+    fn without_number(der: &[u8]) -> Option<&[u8]> {
+        let (rest, number) = der.split_last_chunk::<48>()?;
+        let header: &[u8] = if number[0] < 0x80 { &[2, 48] } else { &[2, 49, 0] };
+        rest.strip_suffix(header).filter(|_| number[0] != 0)
+    }
+    without_number(certificate).and_then(without_number).is_some()
+}
+
 fn new_key() -> KeyPair {
-    KeyPair::generate().expect("generate a key")
+    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).expect("generate a key")
 }
 
 fn serial() -> usize {

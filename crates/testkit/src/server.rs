@@ -113,7 +113,9 @@ impl Server {
 
     /// Shuts down every open connection, without a TLS `close_notify`, and goes on listening.
     pub fn close_connections(&self) {
-        for socket in lock(&self.state.open).values().filter_map(|socket| socket.upgrade()) {
+        let open = lock(&self.state.open);
+        self.state.closed_below.store(self.state.accepted.load(SeqCst), SeqCst);
+        for socket in open.values().filter_map(|socket| socket.upgrade()) {
             let _ = socket.shutdown(Shutdown::Both);
         }
     }

@@ -18,6 +18,8 @@ pub(crate) struct State {
     pub(crate) requests: Mutex<Vec<Received>>,
     pub(crate) request_count: AtomicUsize,
     pub(crate) accepted: AtomicUsize,
+    /// Connections with a lower ordinal have been shut down.
+    pub(crate) closed_below: AtomicUsize,
     /// By ordinal. Weak, because a reset is only sent when the last handle to a socket is dropped.
     pub(crate) open: Mutex<HashMap<usize, Weak<Socket>>>,
     pub(crate) panic: Mutex<Option<Box<dyn Any + Send>>>,

@@ -87,6 +87,10 @@ fn only_a_private_cache_stores_a_reply_to_a_client_certificate() {
     for (mode, second) in [(CacheMode::Shared, None), (CacheMode::Private, HIT)] {
         let certificate = ClientCertificate::from_pem(client.cert_pem(), client.key_pem()).unwrap();
         let tls = TlsConfig::builder().ca_pem(authority.pem()).client_certificate(certificate);
+        let tls = match urlopener_testkit::skipped_under_wine("its native TLS cannot load a client key") {
+            true => tls.backend(TlsBackend::Rustls),
+            false => tls,
+        };
         let opener = over_tls(&HttpCacheHandler::default().with_mode(mode), tls);
         fetch(&opener, server.url("/"));
         assert_eq!(fetch(&opener, server.url("/")).0, second);

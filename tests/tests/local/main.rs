@@ -17,7 +17,9 @@ fn a_relative_file_url_is_read_from_the_working_directory() {
     for url in ["file:tests/local/main.rs", "file:./tests/../tests/local/main.rs#top"] {
         assert_eq!(opener().open(url).unwrap().text().unwrap(), include_str!("main.rs"));
     }
-    assert_eq!(opener().open("file:/tests/local/main.rs").unwrap_err().kind(), ErrorKind::NotFound);
+    // On Windows, an absolute path names a drive.
+    let absent = if cfg!(windows) { ErrorKind::InvalidUrl } else { ErrorKind::NotFound };
+    assert_eq!(opener().open("file:/tests/local/main.rs").unwrap_err().kind(), absent);
 }
 
 #[test]

@@ -4,6 +4,9 @@ use std::collections::BTreeSet;
 use std::process::Command;
 
 use serde_json::Value;
+use urlopener_testkit::skipped_under_wine;
+
+const NO_CARGO: &str = "there is no cargo for Windows to run";
 
 /// The crates that open connections. The cache does so only for Redis, behind a feature.
 const DIALERS: [&str; 4] = ["http2", "ftp", "gopher", "cache"];
@@ -36,6 +39,9 @@ fn dependencies(package: &Value) -> impl Iterator<Item = &str> {
 
 #[test]
 fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
+    if skipped_under_wine(NO_CARGO) {
+        return;
+    }
     for package in packages() {
         let ours = |name: &&str| name.starts_with("urlopener");
         let found: BTreeSet<_> = dependencies(&package).filter(ours).collect();
@@ -54,6 +60,9 @@ fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
 
 #[test]
 fn only_net_knows_of_sockets_and_tls_libraries() {
+    if skipped_under_wine(NO_CARGO) {
+        return;
+    }
     for package in packages().iter().filter(|package| package["name"] != "urlopener-net") {
         let found =
             dependencies(package).find(|name| ["socket2", "native-tls", "rustls", "openssl"].contains(name));
@@ -63,6 +72,9 @@ fn only_net_knows_of_sockets_and_tls_libraries() {
 
 #[test]
 fn http_and_tls_alone_take_fewer_than_90_crates() {
+    if skipped_under_wine(NO_CARGO) {
+        return;
+    }
     let tree =
         cargo("tree --offline -p urlopener --no-default-features -F http -e normal,build --prefix none");
     let crates: BTreeSet<Vec<_>> = tree.lines().map(|line| line.split(' ').take(2).collect()).collect();
@@ -72,6 +84,9 @@ fn http_and_tls_alone_take_fewer_than_90_crates() {
 
 #[test]
 fn http_2_is_opt_in_and_brings_neither_an_async_runtime_nor_openssl() {
+    if skipped_under_wine(NO_CARGO) {
+        return;
+    }
     let tree = |flags| cargo(&format!("tree --offline -p urlopener{flags} -e normal,features --prefix none"));
     assert!(!tree("").contains("tokio"));
     let with = tree(" --no-default-features -F http2,http-rustls");
@@ -83,6 +98,9 @@ fn http_2_is_opt_in_and_brings_neither_an_async_runtime_nor_openssl() {
 
 #[test]
 fn redis_brings_no_tls_library() {
+    if skipped_under_wine(NO_CARGO) {
+        return;
+    }
     let tree =
         cargo("tree --offline -p urlopener --no-default-features -F redis -e normal,build --prefix none");
     assert!(

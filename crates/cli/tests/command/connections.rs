@@ -88,6 +88,9 @@ fn servers_are_verified_by_the_given_roots_or_not_at_all() {
 
 #[test]
 fn a_client_certificate_has_its_key_beside_it_or_within() {
+    if urlopener_testkit::skipped_under_wine("its native TLS cannot load a client key") {
+        return;
+    }
     let (shell, authority) = (Shell::new(), Authority::new());
     let tls = ServerTls::new(&authority.leaf()).require_client_cert(&authority).config();
     let server = Server::builder().tls(tls).serve(|_| Reply::ok("known"));

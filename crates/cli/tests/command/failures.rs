@@ -48,8 +48,10 @@ fn failures_before_a_reply_have_curls_numbers() {
     let url = refusing.url("/").replace("//", "//ann:hunter2@");
     assert!(!shell.run(&[&url]).fails(7, "ann:***@").stderr().contains("hunter2"));
     shell.run(&[Url::from_file_path(shell.path("absent")).unwrap().as_str()]).fails(78, "absent");
+    // Windows allows no line break in a name, so there the file is unreadable and not just absent.
+    let status = if cfg!(windows) { 26 } else { 78 };
     for flags in [["-T", "ab\nsent"], ["-d", "@ab\nsent"], ["-F", "a=@ab\nsent"], ["-H", "@ab\nsent"]] {
-        shell.run(&[flags[0], flags[1], &url]).fails(78, "ab\\nsent");
+        shell.run(&[flags[0], flags[1], &url]).fails(status, "ab\\nsent");
     }
     shell.run(&["-T", ".", &url]).fails(26, "directory");
     shell.run(&["-d", "@-", "-H", "@-", &url]).fails(26, "already been read");

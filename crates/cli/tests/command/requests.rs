@@ -2,7 +2,7 @@
 
 use urlopener_testkit::{Reply, Server};
 
-use crate::shell::{Ran, Shell, echo};
+use crate::shell::{Shell, echo};
 
 #[test]
 fn data_is_joined_in_the_order_of_its_flags() {
@@ -160,7 +160,7 @@ fn arguments_need_not_be_utf8() {
     let server = echo();
     let url = [server.url("/a b").as_bytes(), b"\xE9"].concat();
     let args = [&b"-d"[..], b"\xFF", b"-H", b"X: \xFE", &url].map(OsStr::from_bytes);
-    Ran::of(&mut Shell::new().command(&args)).prints("/a%20b%E9");
+    crate::shell::Ran::of(&mut Shell::new().command(&args)).prints("/a%20b%E9");
     let sent = &server.requests()[0];
     assert_eq!(sent.body, b"\xFF");
     assert!(sent.head.windows(6).any(|line| line == b"X: \xFE\r\n"));

@@ -31,6 +31,9 @@ fn words<'a>(flags: &'a str, url: &'a str) -> Vec<&'a str> {
 
 #[test]
 fn a_keys_password_comes_from_pass_or_after_a_colon_and_is_never_shown() {
+    if urlopener_testkit::skipped_under_wine("its native TLS cannot load a client key") {
+        return;
+    }
     let shell = shell();
     let server = serving(site(&shell).require_client_cert_from(&shell.read("root.pem").unwrap()));
     let run = |flags| shell.run(&words(&format!("--cacert root.pem {flags}"), &server.url("/")));
@@ -124,6 +127,9 @@ fn a_403_from_apache_is_tried_again_only_if_that_is_harmless_and_stands_without_
 
 #[test]
 fn a_proxy_has_tls_flags_of_its_own() {
+    if urlopener_testkit::skipped_under_wine("its native TLS cannot load a client key") {
+        return;
+    }
     let (shell, authority) = (shell(), Authority::new());
     shell.write("proxy.pem", authority.pem());
     let origin = serving(site(&shell));

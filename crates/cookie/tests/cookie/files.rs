@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use urlopener_cookie::{CookieJar, SessionCookies};
+use urlopener_cookie::CookieJar;
 use urlopener_core::ErrorKind;
 
 use crate::{cookie, jar_of, pairs};
@@ -86,7 +86,7 @@ mod unix {
         symlink("target", &link).unwrap();
         sample().save(&link).unwrap();
         assert!(link.is_symlink());
-        assert_eq!(fs::read(target).unwrap(), sample().to_bytes(SessionCookies::default()));
+        assert_eq!(fs::read(target).unwrap(), sample().to_bytes(urlopener_cookie::SessionCookies::default()));
 
         symlink("circle", &circle).unwrap();
         assert_eq!(sample().save(&circle).unwrap_err().kind(), ErrorKind::Io);

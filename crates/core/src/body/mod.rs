@@ -127,9 +127,11 @@ impl Body {
     pub fn from_path(path: impl AsRef<Path>) -> Result<Body> {
         let path = path.as_ref();
         let failed = |kind| Error::new(kind, format!("cannot read {}", path.display()));
-        let file = File::open(path).map_err(|error| {
-            let missing = error.kind() == std::io::ErrorKind::NotFound;
-            failed(if missing { ErrorKind::NotFound } else { ErrorKind::Io }).with_source(error)
+        let file = File::open(path).map_err(|error| match error.kind() {
+            std::io::ErrorKind::NotFound => failed(ErrorKind::NotFound).with_source(error),
+            // Windows says only that access is denied.
+            _ if path.is_dir() => failed(ErrorKind::Io).with_source("it is a directory"),
+            _ => failed(ErrorKind::Io).with_source(error),
         })?;
         Body::from_file(file).map_err(|error| failed(error.kind()).with_source(error))
     }

@@ -43,7 +43,7 @@ fn a_plain_connection_never_serves_https() {
         Server::raw(|conn| conn.reply(Reply::ok("ok").delay(Duration::from_millis(50)).stall())),
         Authority::new(),
     );
-    let opener = direct().extension(trusting(&authority, TlsBackend::default()).build().unwrap()).build();
+    let opener = direct().extension(trusting(&authority, TlsBackend::Rustls).build().unwrap()).build();
     fetch(&opener, to(&server)).unwrap();
     fails(opener.open(format!("https://{}/", server.addr())), ErrorKind::Tls, "handshake");
 }

@@ -119,6 +119,9 @@ fn a_missing_client_certificate_is_a_tls_error_in_either_version() {
             fails(anonymous.open(to(&server).with_body(vec![0; 8 << 20])), ErrorKind::Tls, "TLS");
             assert_eq!(server.connections(), 2);
 
+            if !takes_client_keys(backend) {
+                continue;
+            }
             let known = opener(
                 trusting(authority, backend).client_certificate(certificate(&authority.client())),
                 &server,
@@ -131,6 +134,9 @@ fn a_missing_client_certificate_is_a_tls_error_in_either_version() {
 #[test]
 fn a_hosts_own_certificate_goes_to_it_alone_and_wins_over_the_general_one() {
     on_both(|authority, backend| {
+        if !takes_client_keys(backend) {
+            return;
+        }
         let server = serving(ServerTls::new(&authority.leaf()).require_client_cert(authority));
         let own = trusting(authority, backend)
             .client_certificate_for("Origin.test.", certificate(&authority.client()));

@@ -23,7 +23,7 @@ fn logs_in(name: &str, certificate: Result<ClientCertificate>) {
         let result = fetch_with(tls, &server);
         if cfg!(windows) && backend == TlsBackend::Native && name.starts_with("ec") {
             fails(result, ErrorKind::InvalidConfig, "only RSA keys; use TlsBackend::Rustls");
-        } else {
+        } else if takes_client_keys(backend) {
             assert_eq!(result.unwrap_or_else(|error| panic!("{name} on {backend:?}: {error}")), "ok");
         }
     });
@@ -157,6 +157,9 @@ fn rustls_takes_a_v1_client_certificate() {
 #[test]
 fn a_403_with_a_certificate_on_offer_names_the_way_round_a_late_request_for_it() {
     on_both(|authority, backend| {
+        if !takes_client_keys(backend) {
+            return;
+        }
         let server = Server::builder().tls(authority.server_config()).serve(|_| Reply::status(403));
         let tls = trusting(authority, backend);
         assert!(

@@ -26,7 +26,7 @@ fn one_file_with_key_and_chain_works_however_it_was_saved() {
     let server = Server::builder().tls(config).serve(|_| Reply::ok("ok"));
     for saved in variants(&[client.key_pem(), client.cert_pem(), authority.pem()].concat()) {
         std::fs::write(&file, saved).unwrap();
-        for &backend in BACKENDS {
+        for &backend in BACKENDS.iter().filter(|&&backend| takes_client_keys(backend)) {
             let tls = TlsConfig::builder().backend(backend).ca_file(file.path());
             let tls = tls.client_certificate(ClientCertificate::from_pem_files(&file, &file).unwrap());
             assert_eq!(fetch(&direct().extension(tls.build().unwrap()).build(), to(&server)).unwrap(), "ok");

@@ -27,6 +27,11 @@ pub(crate) fn has_tls_1_3(backend: TlsBackend) -> bool {
             || urlopener_testkit::skipped_under_wine("its SChannel has no TLS 1.3"))
 }
 
+pub(crate) fn takes_client_keys(backend: TlsBackend) -> bool {
+    backend == TlsBackend::Rustls
+        || !urlopener_testkit::skipped_under_wine("its native TLS cannot load a client key")
+}
+
 pub(crate) fn data(name: &str) -> PathBuf {
     [env!("CARGO_MANIFEST_DIR"), "tests", "tls", "data", name].iter().collect()
 }

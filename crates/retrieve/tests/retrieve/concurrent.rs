@@ -34,6 +34,9 @@ impl std::io::Read for Sips {
 
 #[test]
 fn each_of_two_versions_is_whole_in_its_turn() {
+    if urlopener_testkit::skipped_under_wine("it cannot delete a file that is open") {
+        return;
+    }
     interleaved(Reply::ok("another version"), |folder, url| {
         folder.fetch(url, ResumeMode::Never).unwrap();
         folder.assert_done("another version");
@@ -42,6 +45,9 @@ fn each_of_two_versions_is_whole_in_its_turn() {
 
 #[test]
 fn a_download_can_be_resumed_while_it_still_runs() {
+    if urlopener_testkit::skipped_under_wine("it cannot delete a file that is open") {
+        return;
+    }
     interleaved(part("4-9/10", "456789"), |folder, url| {
         assert_eq!(folder.fetch(url, ResumeMode::Interrupted).unwrap().resumed_from(), 4);
         folder.assert_done("0123456789");
@@ -50,6 +56,9 @@ fn a_download_can_be_resumed_while_it_still_runs() {
 
 #[test]
 fn racing_threads_all_succeed_and_never_show_a_mixture() {
+    if urlopener_testkit::skipped_under_wine("it cannot rename over a file that is open") {
+        return;
+    }
     let (server, folder) = (Server::new(|req| Reply::ok(req.target.repeat(100_000))), Folder::new());
     std::thread::scope(|scope| {
         for path in ["/a", "/b", "/c", "/d"] {

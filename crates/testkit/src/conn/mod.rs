@@ -77,9 +77,35 @@ impl Conn {
     }
 
     pub(crate) fn raw_line(&mut self) -> io::Result<Vec<u8>> {
+        #[cfg(windows)]
+        self.wait_for_input()?;
         let mut line = Vec::new();
         self.take(16 << 20).read_until(b'\n', &mut line)?;
         if line.ends_with(b"\n") { Ok(line) } else { Err(ErrorKind::UnexpectedEof.into()) }
+    }
+
+    /// On Windows, shutting a socket down does not wake a thread that is reading it. So a connection
+    /// that waits for its next request looks now and then whether the server has closed it.
+    #[cfg(windows)]
+    fn wait_for_input(&self) -> io::Result<()> {
+        use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+        if !self.wire.buffer().is_empty()
+            || self.tls().is_some_and(|tls| !tls.wants_read() || tls.wants_write())
+        {
+            return Ok(());
+        }
+        let (socket, began) = (self.socket()?, std::time::Instant::now());
+        let moment = Timespec { tv_sec: 0, tv_nsec: 20_000_000 };
+        while poll(&mut [PollFd::new(socket, PollFlags::IN)], Some(&moment))? == 0 {
+            if self.ordinal < self.state.closed_below.load(std::sync::atomic::Ordering::SeqCst) {
+                return Err(ErrorKind::ConnectionAborted.into());
+            }
+            if socket.read_timeout()?.is_some_and(|limit| began.elapsed() > limit) {
+                return Err(ErrorKind::TimedOut.into());
+            }
+        }
+        Ok(())
     }
 
     /// Reads exactly `len` bytes.
