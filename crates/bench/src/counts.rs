@@ -10,12 +10,19 @@ const LONG: u64 = 1200;
 
 pub fn print(clients: &Clients, site: &Site) {
     let rows = [
-        ("urlopener", "ours", ""),
-        ("urlopener, with a whole-open deadline", "ours", "deadline=10"),
-        ("urlopener, with ten idle handlers", "ours", "idle=10"),
-        ("ureq", "ureq", ""),
+        ("urlopener", "ours", "api=1"),
+        ("urlopener, with a whole-open deadline", "ours", "api=1 deadline=10"),
+        ("urlopener, with ten idle handlers", "ours", "api=1 idle=10"),
+        ("ureq", "ureq", "api=1"),
     ];
-    table(clients, "For each keep-alive GET", &site.nginx.url("/small"), &rows);
+    table(clients, "For each API call", &site.nginx.url("/api"), &rows);
+    println!();
+    table(
+        clients,
+        "For each bare GET",
+        &site.nginx.url("/small"),
+        &[("urlopener", "ours", ""), ("ureq", "ureq", "")],
+    );
 }
 
 /// Each row has a name, a client, and more arguments for it.

@@ -8,11 +8,11 @@ use crate::tables::{Workload, header};
 /// libcurl cannot share a connection between threads, so with 32 threads it makes 32.
 pub fn times(clients: &Clients, site: &Site, word: &str) {
     let url = |path| site.nginx.https_url(path);
-    header(&["Workload, over HTTP/2", "urlopener", "reqwest", "curl", "Ours ÷ best peer", "Target"]);
-    for (name, path, size, requests, more, target) in [
-        ("GET, 100 B", "/small", SMALL, 4000, "warm=200", 0.75),
-        ("32 threads on one client", "/small", SMALL, 9600, "warm=50 threads=32", 0.65),
-        ("128 MiB", "/large", LARGE, 2, "warm=1", 0.95),
+    header(&["Workload, over HTTP/2", "urlopener", "reqwest", "curl", "Ours ÷ best peer"]);
+    for (name, path, size, requests, more) in [
+        ("GET, 100 B", "/small", SMALL, 4000, "warm=200"),
+        ("32 threads on one client", "/small", SMALL, 9600, "warm=50 threads=32"),
+        ("128 MiB", "/large", LARGE, 2, "warm=1"),
     ] {
         if !name.contains(word) {
             continue;
@@ -21,7 +21,7 @@ pub fn times(clients: &Clients, site: &Site, word: &str) {
         let series = clients.compare(&workload.on(&["ours-http2", "reqwest-http2", "curl-http2"]));
         let best = series[1..].iter().min_by(|a, b| a.cpu_ns().total_cmp(&b.cpu_ns())).expect("a peer");
         let times: Vec<_> = series.iter().map(|series| workload.time(series)).collect();
-        println!("| {name} | {} | {} | {target:.2} |", times.join(" | "), series[0].ratio_to(best));
+        println!("| {name} | {} | {} |", times.join(" | "), series[0].ratio_to(best));
     }
 }
 

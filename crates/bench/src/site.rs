@@ -15,12 +15,22 @@ pub const LARGE: u64 = 128 << 20;
 pub const HUGE: u64 = 1 << 30;
 pub const UPLOAD: u64 = 1 << 20;
 
-/// nginx sends eight headers with a file, and two more make ten. The reply to an upload comes from
+/// nginx sends eight headers with a file, and two more make ten. The API's replies have
+/// eleven or twelve, since a field with no value is left out. The reply to an upload comes from
 /// a second hop, so that nginx reads the whole body first.
 const DIRECTIVES: &str = r#"
     keepalive_requests 100000000;
     sendfile on;
     location = /small { add_header X-Request-Class bench; add_header Cache-Control max-age=86400; }
+    location = /api {
+        if ($http_authorization !~ "^Bearer ") { return 401; }
+        sendfile off;
+        default_type application/json;
+        add_header X-Cache $arg_cache;
+        add_header X-Next-Cursor $arg_next;
+        add_header X-Request-Id $http_x_trace_id;
+        add_header X-RateLimit-Remaining $arg_page;
+    }
     location = /text.gz { add_header Content-Encoding gzip; }
     location = /chunked { ssi on; ssi_types *; sendfile off; output_buffers 1 1k; }
     location = /upload {
@@ -49,6 +59,7 @@ impl Site {
         for server in [&nginx, &resuming] {
             server.root().write("small", [b'x'; SMALL as usize]);
         }
+        root.write("api", [b'x'; SMALL as usize]);
         root.write("text.gz", gzip_text());
         root.write("large", noise(LARGE as usize));
         root.write("chunked", vec![b'x'; LARGE as usize]);

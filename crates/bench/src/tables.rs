@@ -31,7 +31,7 @@ impl Workload {
 }
 
 fn keep_alive(site: &Site) -> Workload {
-    Workload::new("Keep-alive GET, 100 B", site.nginx.url("/small"), SMALL, 4000, "warm=200")
+    Workload::new("Bare GET", site.nginx.url("/small"), SMALL, 4000, "warm=200")
 }
 
 fn new_tls(site: &Site) -> Workload {
@@ -48,22 +48,22 @@ fn cold_tls(site: &Site) -> Workload {
     Workload::new("Process start to first body, TLS", site.nginx.https_url("/small"), SMALL, 1, "")
 }
 
-/// Each with the most that our time may be of the best peer's.
-fn workloads(site: &Site) -> Vec<(Workload, f64)> {
+fn workloads(site: &Site) -> Vec<Workload> {
     let (http, https) = (|path| site.nginx.url(path), |path| site.nginx.https_url(path));
     let upload = format!("warm=5 upload={UPLOAD}");
     vec![
-        (keep_alive(site), 0.80),
-        (Workload::new("The same over TLS", https("/small"), SMALL, 4000, "warm=200"), 0.85),
-        (Workload::new("32 threads on one client", http("/small"), SMALL, 9600, "warm=50 threads=32"), 0.75),
-        (Workload::new("50 MB of gzip text", http("/text.gz"), TEXT, 1, "warm=1 gzip=1"), 0.70),
-        (Workload::new("POST of 1 MiB", http("/upload"), SMALL, 300, &upload), 0.90),
-        (Workload::new("128 MiB over TLS", https("/large"), LARGE, 2, "warm=1"), 0.95),
-        (Workload::new("1 GiB plain", http("/huge"), HUGE, 1, "warm=1"), 1.05),
-        (Workload::new("128 MiB in 1 KiB chunks", http("/chunked"), LARGE, 1, "warm=1 chunked=1"), 1.05),
-        (new_tls(site), 1.10),
-        (Workload::new("Process start to first body", http("/small"), SMALL, 1, ""), 1.10),
-        (cold_tls(site), 1.10),
+        Workload::new("API call", http("/api"), SMALL, 4000, "warm=200 api=1"),
+        keep_alive(site),
+        Workload::new("Bare GET over TLS", https("/small"), SMALL, 4000, "warm=200"),
+        Workload::new("32 threads on one client", http("/small"), SMALL, 9600, "warm=50 threads=32"),
+        Workload::new("50 MB of gzip text", http("/text.gz"), TEXT, 1, "warm=1 gzip=1"),
+        Workload::new("POST of 1 MiB", http("/upload"), SMALL, 300, &upload),
+        Workload::new("128 MiB over TLS", https("/large"), LARGE, 2, "warm=1"),
+        Workload::new("1 GiB plain", http("/huge"), HUGE, 1, "warm=1"),
+        Workload::new("128 MiB in 1 KiB chunks", http("/chunked"), LARGE, 1, "warm=1 chunked=1"),
+        new_tls(site),
+        Workload::new("Process start to first body", http("/small"), SMALL, 1, ""),
+        cold_tls(site),
     ]
 }
 
@@ -72,21 +72,15 @@ pub fn header(columns: &[&str]) {
 }
 
 pub fn peers(clients: &Clients, site: &Site, word: &str) {
-    header(&["Workload", "Floor", "urlopener", "ureq", "reqwest", "curl", "Ours ÷ best peer", "Target"]);
+    header(&["Workload", "Floor", "urlopener", "ureq", "reqwest", "curl", "Ours ÷ best peer"]);
     let mut footnote = String::new();
-    for (workload, target) in workloads(site).into_iter().filter(|(workload, _)| workload.name.contains(word))
-    {
+    for workload in workloads(site).into_iter().filter(|workload| workload.name.contains(word)) {
         let gzip = workload.name.contains("gzip").then_some("ureq-zlib-rs");
         let names: Vec<_> = ["floor", "ours"].into_iter().chain(PEERS).chain(gzip).collect();
         let series = clients.compare(&workload.on(&names));
         let best = series[2..5].iter().min_by(|a, b| a.cpu_ns().total_cmp(&b.cpu_ns())).expect("a peer");
         let times: Vec<_> = series[..5].iter().map(|series| workload.time(series)).collect();
-        println!(
-            "| {} | {} | {} | {target:.2} |",
-            workload.name,
-            times.join(" | "),
-            series[1].ratio_to(best)
-        );
+        println!("| {} | {} | {} |", workload.name, times.join(" | "), series[1].ratio_to(best));
         if let Some(tuned) = series.get(5) {
             footnote =
                 format!("\ngzip, ours ÷ ureq with zlib-rs switched on: {}\n", series[1].ratio_to(tuned));
@@ -97,9 +91,10 @@ pub fn peers(clients: &Clients, site: &Site, word: &str) {
 
 pub fn memory(clients: &Clients, site: &Site) {
     header(&["Peak resident MiB (of which not code or constants)", "urlopener", "ureq", "reqwest", "curl"]);
-    for (workload, _) in
-        workloads(site).into_iter().take(3).chain(workloads(site).into_iter().skip(6).take(1))
-    {
+    let is_shown = |workload: &Workload| {
+        ["Bare", "32 threads", "1 GiB"].iter().any(|start| workload.name.starts_with(start))
+    };
+    for workload in workloads(site).into_iter().filter(is_shown) {
         let series = clients.compare(&workload.on(&["ours", "ureq", "reqwest", "curl"]));
         let cell = |series: &Series| {
             format!(
@@ -119,14 +114,21 @@ pub fn memory(clients: &Clients, site: &Site) {
 }
 
 pub fn rustls(clients: &Clients, site: &Site) {
-    header(&["Workload", "native-tls", "rustls", "curl", "rustls ÷ native-tls"]);
+    header(&[
+        "Workload",
+        "urlopener, rustls",
+        "ureq, rustls",
+        "urlopener, native-tls",
+        "curl",
+        "Ours ÷ ureq, on rustls",
+    ]);
     let url = site.resuming.https_url("/small");
     let resumed =
-        Workload::new("The same, where the server allows resumption", url, SMALL, 60, "warm=5 close=1");
+        Workload::new("The same, where the server allows resumption", url, SMALL, 150, "warm=5 close=1");
     for workload in [new_tls(site), resumed, cold_tls(site)] {
-        let series = clients.compare(&workload.on(&["ours", "ours-rustls", "curl"]));
+        let series = clients.compare(&workload.on(&["ours-rustls", "ureq-rustls", "ours", "curl"]));
         let times: Vec<_> = series.iter().map(|series| workload.time(series)).collect();
-        println!("| {} | {} | {} |", workload.name, times.join(" | "), series[1].ratio_to(&series[0]));
+        println!("| {} | {} | {} |", workload.name, times.join(" | "), series[0].ratio_to(&series[1]));
     }
 }
 
@@ -145,7 +147,7 @@ pub fn cache(clients: &Clients, site: &Site) {
         disk(1000),
         disk(100_000),
     ]);
-    header(&["100 B from", "CPU time", "÷ keep-alive GET on loopback"]);
+    header(&["100 B from", "CPU time", "÷ bare GET on loopback"]);
     for (name, hits) in
         ["Memory, 1,000 entries", "Disk, 1,000 entries", "Disk, 100,000 entries"].iter().zip(&series[1..])
     {

@@ -7,6 +7,7 @@
 use std::collections::HashMap;
 use std::io::Read;
 use std::sync::Barrier;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use rustix::time::{ClockId, clock_gettime};
@@ -24,10 +25,42 @@ pub struct Job {
     /// The size of the decoded body.
     pub size: u64,
     pub threads: usize,
+    /// The API calls to make in turn, if the requests are such, and how many have been made.
+    api_calls: Option<(Vec<ApiCall>, AtomicUsize)>,
     arguments: HashMap<String, String>,
 }
 
+/// A call as programs make it: a URL and three headers of its own. They are written before the clock
+/// starts, and every client is lent them as text.
+pub struct ApiCall {
+    pub url: String,
+    trace_id: String,
+}
+
+impl ApiCall {
+    /// Each query makes the server add other fields than it did to the last reply.
+    fn series(url: &str) -> Vec<ApiCall> {
+        let views = ["cache=hit", "next=b7", "cache=miss&next=c9"].into_iter().cycle();
+        let call = |(page, view): (u64, &str)| ApiCall {
+            url: format!("{url}?page={page}&{view}"),
+            trace_id: format!("{:x}", page.wrapping_mul(0x9E37_79B9_7F4A_7C15)),
+        };
+        (1..=4500).zip(views).map(call).collect()
+    }
+
+    pub fn headers(&self) -> [(&str, &str); 3] {
+        let token = "Bearer 9f86d081884c7d659a2feaa0c55ad015a3bf4f1b";
+        [("Authorization", token), ("Accept", "application/json"), ("X-Trace-Id", &self.trace_id)]
+    }
+}
+
 impl Job {
+    /// The next call, if this job makes API calls.
+    pub fn api_call(&self) -> Option<&ApiCall> {
+        let (calls, made) = self.api_calls.as_ref()?;
+        calls.get(made.fetch_add(1, Ordering::Relaxed) % calls.len())
+    }
+
     /// An argument that only some clients know.
     pub fn get(&self, name: &str) -> Option<&str> {
         self.arguments.get(name).map(String::as_str)
@@ -83,6 +116,7 @@ pub fn run<C: Client>() {
         close: arguments.contains_key("close"),
         size: number("size").expect("size="),
         threads: number("threads").unwrap_or(1) as usize,
+        api_calls: arguments.contains_key("api").then(|| (ApiCall::series(&arguments["url"]), AtomicUsize::new(0))),
         arguments,
     };
 

@@ -50,7 +50,14 @@ impl Client for Curl {
         Curl::new(job)
     }
 
-    fn fetch(&mut self, _: &Job, _: &mut [u8]) -> u64 {
+    fn fetch(&mut self, job: &Job, _: &mut [u8]) -> u64 {
+        if let Some(call) = job.api_call() {
+            let mut headers = List::new();
+            for (name, value) in call.headers() {
+                headers.append(&[name, ": ", value].concat()).expect("a header");
+            }
+            self.0.url(&call.url).and_then(|()| self.0.http_headers(headers)).expect("a request");
+        }
         self.0.perform().expect("a response");
         std::mem::take(&mut self.0.get_mut().0)
     }

@@ -55,6 +55,13 @@ impl Client for Floor {
 
     fn fetch(&mut self, job: &Job, buffer: &mut [u8]) -> u64 {
         let mut stream = self.stream.take().unwrap_or_else(|| self.connect());
+        if let Some(call) = job.api_call() {
+            let (_, target) = call.url.split_once(&self.address).expect("a target");
+            self.head = ["GET ", target, " HTTP/1.1\r\nHost: ", &self.address, "\r\n"].concat();
+            self.head
+                .extend(call.headers().into_iter().flat_map(|(name, value)| [name, ": ", value, "\r\n"]));
+            self.head.push_str("\r\n");
+        }
         stream.write_all(self.head.as_bytes()).expect("a write");
         stream.write_all(job.upload.unwrap_or_default()).expect("a write");
         let mut read = stream.read(buffer).expect("a head");

@@ -58,7 +58,17 @@ impl Client for Ours {
             _ if job.close => {
                 self.opener.open(Request::get(&job.url).map(|req| req.with_header("Connection", "close")))
             }
-            _ => self.opener.open(&job.url),
+            _ => match job.api_call() {
+                Some(call) => {
+                    let req = Request::get(&call.url).expect("a URL");
+                    self.opener.open(
+                        call.headers()
+                            .into_iter()
+                            .fold(req, |req, (name, value)| req.with_header(name, value)),
+                    )
+                }
+                None => self.opener.open(&job.url),
+            },
         };
         let response = response.expect("a response");
         #[cfg(feature = "ours-http2")]

@@ -17,7 +17,13 @@ impl Client for Reqwest {
         let request = match job.upload {
             Some(bytes) => self.0.post(&job.url).body(bytes),
             None if job.close => self.0.get(&job.url).header("connection", "close"),
-            None => self.0.get(&job.url),
+            None => match job.api_call() {
+                Some(call) => call
+                    .headers()
+                    .into_iter()
+                    .fold(self.0.get(&call.url), |req, (name, value)| req.header(name, value)),
+                None => self.0.get(&job.url),
+            },
         };
         let response = request.send().and_then(|response| response.error_for_status()).expect("a response");
         #[cfg(feature = "reqwest-http2")]

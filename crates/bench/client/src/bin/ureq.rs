@@ -1,4 +1,4 @@
-//! ureq, with native-tls and a pool large enough for every thread.
+//! ureq, with native-tls or rustls, and a pool large enough for every thread.
 
 use bench_client::{Client, Job, count, run};
 use ureq::Agent;
@@ -8,10 +8,9 @@ struct Ureq(Agent);
 
 impl Client for Ureq {
     fn new(_: &Job) -> Self {
-        let tls = TlsConfig::builder()
-            .provider(TlsProvider::NativeTls)
-            .root_certs(RootCerts::PlatformVerifier)
-            .build();
+        let provider =
+            if cfg!(feature = "ureq-rustls") { TlsProvider::Rustls } else { TlsProvider::NativeTls };
+        let tls = TlsConfig::builder().provider(provider).root_certs(RootCerts::PlatformVerifier).build();
         let config = Agent::config_builder()
             .tls_config(tls)
             .max_idle_connections(64)
@@ -27,7 +26,14 @@ impl Client for Ureq {
         let response = match job.upload {
             Some(bytes) => self.0.post(&job.url).send(bytes),
             None if job.close => self.0.get(&job.url).header("connection", "close").call(),
-            None => self.0.get(&job.url).call(),
+            None => match job.api_call() {
+                Some(call) => call
+                    .headers()
+                    .into_iter()
+                    .fold(self.0.get(&call.url), |req, (name, value)| req.header(name, value))
+                    .call(),
+                None => self.0.get(&job.url).call(),
+            },
         };
         count(response.expect("a response").into_body().into_reader(), buffer)
     }
