@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use urlopener_core::http::header::{
-    ACCEPT, ACCEPT_ENCODING, CONNECTION, CONTENT_LENGTH, EXPECT, HOST, PROXY_AUTHORIZATION,
+    ACCEPT, ACCEPT_ENCODING, AUTHORIZATION, CONNECTION, CONTENT_LENGTH, EXPECT, HOST, PROXY_AUTHORIZATION,
     TRANSFER_ENCODING, UPGRADE, USER_AGENT,
 };
 use urlopener_core::http::{HeaderName, HeaderValue, Method};
@@ -144,6 +144,7 @@ impl<'a> RequestHead<'a> {
         match *name {
             ACCEPT => out.extend_from_slice(b"Accept"),
             ACCEPT_ENCODING => out.extend_from_slice(b"Accept-Encoding"),
+            AUTHORIZATION => out.extend_from_slice(b"Authorization"),
             USER_AGENT => out.extend_from_slice(b"User-Agent"),
             _ => {
                 let start = out.len();

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use http::header::{AsHeaderName, CONTENT_TYPE};
+use http::header::{AsHeaderName, CONTENT_TYPE, Entry};
 use http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::convert::sealed::Name;
@@ -57,10 +57,10 @@ impl Clone for Fields {
 }
 
 fn is_title_case(name: &str) -> bool {
-    name.as_bytes()
-        .split(|&byte| byte == b'-')
-        .filter_map(<[u8]>::split_first)
-        .all(|(first, rest)| !first.is_ascii_lowercase() && !rest.iter().any(u8::is_ascii_uppercase))
+    let first_is_wrong = name.starts_with(|first: char| first.is_ascii_lowercase());
+    // The wrong case starts at `a` after a hyphen, and elsewhere at `A`.
+    let is_wrong = |pair: &[u8]| pair[1].wrapping_sub(if pair[0] == b'-' { b'a' } else { b'A' }) < 26;
+    !first_is_wrong && !name.as_bytes().windows(2).any(is_wrong)
 }
 
 fn too_many<E>(_: E) -> Error {
@@ -92,18 +92,18 @@ impl Fields {
         reach: Reach,
     ) -> Result<()> {
         let (key, value) = checked_header(&name, value)?;
-        self.insert(&key, name.spelling(), value, reach)
+        self.insert(key, name.spelling(), value, reach)
     }
 
     fn insert(
         &mut self,
-        name: &HeaderName,
+        name: HeaderName,
         spelling: Option<&str>,
         value: HeaderValue,
         reach: Reach,
     ) -> Result<()> {
-        self.map.try_insert(name, value).map_err(too_many)?;
-        self.note(name, spelling, reach)
+        self.note(&name, spelling, reach)?;
+        self.map.try_insert(name, value).map(drop).map_err(too_many)
     }
 
     /// Sets each header. A name that comes twice among them gets both values.
@@ -146,7 +146,7 @@ impl Fields {
         let spelling = spelling.filter(|spelling| !is_title_case(spelling)).map(Box::from);
         if spelling.is_some() || reach != Reach::EveryHop {
             self.notes.try_insert(name, Note { spelling, reach }).map_err(too_many)?;
-        } else {
+        } else if !self.notes.is_empty() {
             self.notes.remove(name);
         }
         Ok(())
@@ -200,6 +200,11 @@ impl Request {
     #[inline]
     pub fn headers(&self) -> &HeaderMap {
         &self.current.fields().map
+    }
+
+    #[inline]
+    pub(crate) fn shared_headers(&self) -> Option<Arc<Fields>> {
+        self.current.fields.clone()
     }
 
     /// All headers, to change directly.
@@ -279,7 +284,7 @@ impl Request {
         let current = self.current.fields.as_ref().map(Arc::as_ptr);
         let was_shared = original.fields.take_if(|fields| Some(Arc::as_ptr(fields)) == current).is_some();
         let fields = self.current.fields_mut();
-        let added = fields.insert(&key, name.spelling(), value.clone(), Reach::EveryHop);
+        let added = fields.insert(key.clone(), name.spelling(), value.clone(), Reach::EveryHop);
         fields.handler_defaults.push((key, value));
         if was_shared {
             original.fields.clone_from(&self.current.fields);
@@ -346,9 +351,15 @@ impl Request {
         // The values of one name come together.
         let mut taking = None;
         for (name, value) in &defaults.map {
-            if taking == Some(name) || own.accepts_default(name) {
-                own.map.try_append(name, value.clone()).map_err(too_many)?;
-                taking = Some(name);
+            if own.reach(name) == Reach::Withheld {
+                continue;
+            }
+            match own.map.try_entry(name).map_err(too_many)? {
+                Entry::Vacant(free) => {
+                    taking = free.try_insert(value.clone()).map(|_| Some(name)).map_err(too_many)?
+                }
+                Entry::Occupied(mut set) if taking == Some(name) => set.append(value.clone()),
+                Entry::Occupied(_) => {}
             }
         }
         Ok(())

@@ -1,11 +1,12 @@
 //! Parsing a URL's text, and keeping the parts of it that a `Url` cannot hold.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::fmt::Display;
 use std::net::Ipv6Addr;
 
 use percent_encoding::percent_decode_str;
-use url::{Host, ParseError};
+use url::{Host, ParseError, Position};
 
 use crate::support::mask;
 use crate::{Error, ErrorKind, Result, Url};
@@ -68,7 +69,7 @@ pub(super) fn parse_for_request(text: &str) -> Result<(Url, AsWritten)> {
 }
 
 pub(super) fn parse(text: &str) -> Result<Url> {
-    let mut url = Url::parse(text).map_err(|error| match error {
+    let mut url = parse_beside_last(text).map_err(|error| match error {
         ParseError::RelativeUrlWithoutBase if text.starts_with(['/', '.', '~', '\\']) => invalid(
             text,
             &"it has no scheme; to open a path, use a file: URL or Request::from_path, and for a \
@@ -92,6 +93,30 @@ pub(super) fn parse(text: &str) -> Result<Url> {
     {
         url = in_working_directory(path).map_err(|error| invalid(text, &error))?;
     }
+    Ok(url)
+}
+
+/// As `Url::parse`. Half of its work is on the host, and a thread's next URL is mostly for the same
+/// origin as its last. So the last is kept, and then only the path and query are parsed.
+fn parse_beside_last(text: &str) -> Result<Url, ParseError> {
+    thread_local!(static LAST: Cell<Option<Url>> = const { Cell::new(None) });
+
+    // This fails in a thread that is ending, which may still make a request from a destructor.
+    let last = LAST.try_with(Cell::take).unwrap_or_default();
+    let path = last.as_ref().and_then(|last| text.strip_prefix(&last[..Position::BeforePath]));
+    // After a second slash, even one behind a tab, a host would follow.
+    let is_path =
+        |path: &&str| matches!(path.as_bytes(), [b'/'] | [b'/', b'!'..=b'.' | b'0'..=b'[' | b']'..=b'~', ..]);
+    let (url, last) = match last.as_ref().zip(path.filter(is_path)) {
+        Some((origin, path)) => (origin.join(path)?, last),
+        None => {
+            let url = Url::parse(text)?;
+            let is_reusable = matches!(url.scheme(), "http" | "https") && !url.authority().contains('@');
+            let last = if is_reusable { Some(url.clone()) } else { last };
+            (url, last)
+        }
+    };
+    let _ = LAST.try_with(|kept| kept.set(last));
     Ok(url)
 }
 

@@ -12,13 +12,14 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use http::header::{AsHeaderName, CONTENT_LENGTH};
-use http::{Extensions, HeaderMap, HeaderName, HeaderValue, StatusCode, Version};
+use http::{Extensions, HeaderMap, HeaderValue, StatusCode, Version};
 
 pub use details::{CacheStatus, TlsInfo, Transfer};
 pub(crate) use text::decode_utf16;
 pub use timings::Timings;
 pub use upgraded::Upgraded;
 
+use crate::request::Fields;
 use crate::settings::{BodyLimits, Settings};
 use crate::support::{header_list, mask, parse_decimal};
 use crate::{
@@ -39,8 +40,6 @@ use crate::{
 /// ```
 pub struct Response(Box<Inner>);
 
-static LAST_EVENT_ID: HeaderName = HeaderName::from_static("last-event-id");
-
 struct Inner {
     url: Arc<Url>,
     status: StatusCode,
@@ -58,8 +57,8 @@ struct Inner {
     timings: Timings,
     upgraded: Option<Upgraded>,
     token: Option<CancelToken>,
-    /// The request's `Last-Event-ID`.
-    last_event_id: Option<HeaderValue>,
+    /// For the `Last-Event-ID` among them, which few responses need.
+    request_headers: Option<Arc<Fields>>,
     extensions: Extensions,
     limits: BodyLimits,
     /// Bytes handed to the reader so far.
@@ -115,7 +114,7 @@ impl Response {
             timings: Timings::new(),
             upgraded: None,
             token: None,
-            last_event_id: None,
+            request_headers: None,
             extensions: Extensions::new(),
             limits: Settings::DEFAULT.body,
             delivered: 0,
@@ -323,7 +322,7 @@ impl Response {
     pub(crate) fn answer(&mut self, req: &Request) {
         self.0.progress = Progress::InChain;
         self.0.token = req.wait().or_cancelled_by(self.0.token.as_ref()).into_token();
-        self.0.last_event_id = req.header(&LAST_EVENT_ID).cloned();
+        self.0.request_headers = req.shared_headers();
         // A response that came through another opener keeps that opener's bound, if it is tighter.
         let earlier = self.0.limits.max_body_size;
         self.0.limits = req.body_limits();
@@ -351,7 +350,7 @@ impl Response {
 
     /// The id of the last event that the request said it has.
     pub(crate) fn last_event_id(&self) -> Option<Arc<str>> {
-        let id = self.0.last_event_id.as_ref().filter(|id| !id.is_empty())?;
+        let id = self.0.request_headers.as_ref()?.map.get("last-event-id").filter(|id| !id.is_empty())?;
         Some(String::from_utf8_lossy(id.as_bytes()).into())
     }
 

@@ -28,6 +28,13 @@ fn another_url_does_not_inherit_the_spelling() {
 
 proptest! {
     #[test]
+    fn a_url_is_parsed_alike_whatever_came_before_it(rest in "(/|\\\\|\\.|%2e|:8|@|\\?|#| |a|é|C\\|){0,7}") {
+        let text = format!("http://site.test{rest}");
+        at("/before/this?a=1#b");
+        prop_assert_eq!(Request::new(&text).ok().map(|req| req.url().clone()), Url::parse(&text).ok());
+    }
+
+    #[test]
     fn the_selector_differs_from_the_url_only_in_its_apostrophes(query in "[a'%27 é?#\"]{0,12}") {
         let req = at(&format!("/?{query}"));
         prop_assert_eq!(req.selector().replace('\'', "%27"), format!("/?{}", req.url().query().unwrap()));
