@@ -7,7 +7,7 @@ use std::time::Duration;
 use http::header::{ACCEPT, USER_AGENT};
 use http::{Extensions, HeaderValue};
 
-use super::link::{AddedAs, Entry};
+use super::chain::{AddedAs, Entry};
 use super::{IntoHandlers, Opener, Shared};
 use crate::request::{Defaults, Fields, Reach, base};
 use crate::settings::Settings;
@@ -57,19 +57,19 @@ impl OpenerBuilder {
     }
 
     fn add(mut self, handlers: impl IntoHandlers, added_as: AddedAs) -> Self {
-        let mut links = Vec::new();
-        handlers.collect_into(&mut links);
-        for link in links {
-            let (chain, role) = (&mut self.0.chain, link.handler().role());
+        let mut all = Vec::new();
+        handlers.collect_into(&mut all);
+        for handler in all {
+            let (chain, role) = (&mut self.0.chain, handler.role());
             let holder = chain.iter().position(|entry| entry.handler.role() == role && !role.is_narrowed());
             match (holder.map(|at| (at, chain[at].added_as)), added_as) {
-                (Some((at, AddedAs::Default)), AddedAs::Default) => chain[at] = Entry::new(link, added_as),
+                (Some((at, AddedAs::Default)), AddedAs::Default) => chain[at] = Entry { handler, added_as },
                 (Some((at, AddedAs::Default | AddedAs::InheritedReplacement)), AddedAs::Ordinary) => {
                     chain.remove(at);
-                    chain.push(Entry::new(link, AddedAs::Replacement));
+                    chain.push(Entry { handler, added_as: AddedAs::Replacement });
                 }
                 (Some((at, _)), AddedAs::Default) => chain[at].added_as = AddedAs::Replacement,
-                _ => chain.push(Entry::new(link, added_as)),
+                _ => chain.push(Entry { handler, added_as }),
             }
         }
         self

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::link::{Entry, Link};
+use super::chain::Entry;
 use super::record::{Recorder, Silent, Watch};
 use super::{Opener, Shared};
 use crate::error_handlers::unknown_scheme;
 use crate::response::Progress;
 use crate::wait::cancelled;
 use crate::{
-    Error, ErrorKind, OpenerDirector, Outcome, Phase, Request, Response, Result, Stage, Wait, order,
+    Error, ErrorKind, Handler, OpenerDirector, Outcome, Phase, Request, Response, Result, Stage, Wait, order,
 };
 
 /// The `parent` that hooks are given.
@@ -43,10 +43,12 @@ impl<'a> Call<'a> {
         });
         let result = result.map_err(|error| error.or_url(req.url()));
         if self.level == 0 {
-            self.chain().iter().for_each(|entry| entry.link.run_finished(&req, result.as_ref()));
+            for handler in self.chain().filter(|handler| handler.applies_to(&req)) {
+                handler.finished(&req, result.as_ref());
+            }
         }
         if let Some(recorder) = &recorder {
-            let skipped = self.chain().iter().map(Entry::handler).filter(|handler| !handler.applies_to(&req));
+            let skipped = self.chain().filter(|handler| !handler.applies_to(&req));
             recorder.end(&result, skipped.map(|handler| handler.name()).collect());
         }
         result
@@ -81,14 +83,16 @@ impl<'a> Call<'a> {
         if req.is_admitted() { Ok(()) } else { self.admit(req) }
     }
 
-    fn chain(&self) -> &'a [Entry] {
-        &self.shared.chain
+    fn chain(&self) -> impl Iterator<Item = &'a dyn Handler> + use<'a> {
+        self.shared.chain.iter().map(Entry::handler)
     }
 
     fn stages(&mut self, req: &mut Request, watch: &impl Watch) -> Result<Response> {
-        for entry in self.chain() {
-            watch.before(Stage::Request, entry.handler(), req, |req| entry.link.run_request(req, self))?;
-            self.readmit(req)?;
+        for handler in self.chain() {
+            if handler.applies_to(req) {
+                watch.before(Stage::Request, handler, req, |req| handler.request(req, self))?;
+                self.readmit(req)?;
+            }
         }
         req.check()?;
         req.imply_boundary();
@@ -104,10 +108,8 @@ impl<'a> Call<'a> {
             return Ok(resp);
         }
         resp.answer(req);
-        for entry in self.chain() {
-            resp = watch.after(Stage::Response, entry.handler(), resp, |resp| {
-                entry.link.run_response(req, resp, self)
-            })?;
+        for handler in self.chain().filter(|handler| handler.applies_to(req)) {
+            resp = watch.after(Stage::Response, handler, resp, |resp| handler.response(req, resp, self))?;
             match resp.progress() {
                 Progress::InChain => {}
                 Progress::New => resp.answer(req),
@@ -118,23 +120,20 @@ impl<'a> Call<'a> {
     }
 
     fn open_stage(&mut self, req: &mut Request, watch: &impl Watch) -> Result<Response> {
-        if self.guards().any(|guard| guard.handler.order() > order::GUARD)
+        if self.guards().any(|guard| guard.order() > order::GUARD)
             && let Some(refusal) = self.ask_guards(req, watch)?
         {
             return Ok(refusal);
         }
-        if let Some(resp) =
-            self.offer(Stage::DefaultOpen, req, watch, |link, req, call| link.run_default_open(req, call))?
-        {
+        if let Some(resp) = self.offer(Stage::DefaultOpen, req, watch, Handler::default_open)? {
             return Ok(resp);
         }
         req.check()?;
         req.imply_boundary();
-        if let Some(resp) = self.offer(Stage::Open, req, watch, |link, req, call| link.run_open(req, call))? {
+        if let Some(resp) = self.offer(Stage::Open, req, watch, Handler::open)? {
             return Ok(resp);
         }
-        self.offer(Stage::UnknownOpen, req, watch, |link, req, call| link.run_unknown_open(req, call))?
-            .ok_or_else(|| unknown_scheme(req))
+        self.offer(Stage::UnknownOpen, req, watch, Handler::unknown_open)?.ok_or_else(|| unknown_scheme(req))
     }
 
     #[inline]
@@ -143,11 +142,14 @@ impl<'a> Call<'a> {
         stage: Stage,
         req: &mut Request,
         watch: &impl Watch,
-        hook: impl Fn(&dyn Link, &mut Request, &dyn OpenerDirector) -> Result<Option<Response>>,
+        hook: impl Fn(&'a dyn Handler, &mut Request, &dyn OpenerDirector) -> Result<Option<Response>>,
     ) -> Result<Option<Response>> {
         let mut judged = (!self.shared.guards.is_empty()).then(|| req.shared_url().clone());
-        for entry in self.chain() {
-            let answer = watch.before(stage, entry.handler(), req, |req| hook(&*entry.link, req, self))?;
+        for handler in self.chain() {
+            if !handler.applies_to(req) {
+                continue;
+            }
+            let answer = watch.before(stage, handler, req, |req| hook(handler, req, self))?;
             let was_replaced = !req.is_admitted();
             if was_replaced {
                 self.admit(req)?;
@@ -159,7 +161,7 @@ impl<'a> Call<'a> {
             if let Some(judged) = &mut judged
                 && (was_replaced || !Arc::ptr_eq(judged, req.shared_url()))
             {
-                if !entry.handler.is_guard()
+                if !handler.is_guard()
                     && let Some(refusal) = self.ask_guards(req, watch)?
                 {
                     return Ok(Some(refusal));
@@ -170,16 +172,18 @@ impl<'a> Call<'a> {
         Ok(None)
     }
 
-    fn guards(&self) -> impl Iterator<Item = &'a Entry> {
+    fn guards(&self) -> impl Iterator<Item = &'a dyn Handler> {
         let shared = self.shared;
-        shared.guards.iter().map(|&at| &shared.chain[at])
+        shared.guards.iter().map(|&at| shared.chain[at].handler())
     }
 
     #[cold]
     fn ask_guards(&self, req: &mut Request, watch: &impl Watch) -> Result<Option<Response>> {
-        for entry in self.guards() {
-            let ask = |req: &mut Request| entry.link.run_default_open(req, self);
-            if let Some(refusal) = watch.before(Stage::DefaultOpen, entry.handler(), req, ask)? {
+        for guard in self.guards() {
+            let ask = |req: &mut Request| {
+                if guard.applies_to(req) { guard.default_open(req, self) } else { Ok(None) }
+            };
+            if let Some(refusal) = watch.before(Stage::DefaultOpen, guard, req, ask)? {
                 return Ok(Some(refusal));
             }
         }
@@ -189,7 +193,7 @@ impl<'a> Call<'a> {
     fn recover(&self, req: &Request, mut error: Error, watch: &impl Watch) -> Result<Response> {
         let cancelled_in =
             (error.kind() == ErrorKind::Cancelled).then(|| error.phase().unwrap_or(Phase::Handler));
-        for handler in self.chain().iter().map(Entry::handler) {
+        for handler in self.chain() {
             if error.is_finished() {
                 break;
             }
@@ -206,7 +210,7 @@ impl<'a> Call<'a> {
 
     fn error_stage(&self, req: &Request, mut resp: Response, watch: &impl Watch) -> Result<Response> {
         for stage in [Stage::HttpError, Stage::HttpErrorDefault] {
-            for handler in self.chain().iter().map(Entry::handler).filter(|handler| handler.applies_to(req)) {
+            for handler in self.chain().filter(|handler| handler.applies_to(req)) {
                 if resp.progress() == Progress::New && req.is_admitted() {
                     resp.answer(req);
                 }

@@ -2,7 +2,7 @@
 
 mod builder;
 mod call;
-mod link;
+mod chain;
 mod record;
 
 use std::fmt;
@@ -10,8 +10,8 @@ use std::sync::Arc;
 
 pub use builder::OpenerBuilder;
 use call::Call;
-use link::Entry;
-pub use link::IntoHandlers;
+use chain::Entry;
+pub use chain::IntoHandlers;
 
 use crate::request::{Defaults, base};
 use crate::{
