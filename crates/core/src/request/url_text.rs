@@ -98,6 +98,7 @@ pub(super) fn parse(text: &str) -> Result<Url> {
 
 /// As `Url::parse`. Half of its work is on the host, and a thread's next URL is mostly for the same
 /// origin as its last. So the last is kept, and then only the path and query are parsed.
+#[cfg_attr(windows, allow(clippy::missing_const_for_thread_local, reason = "it is const already"))]
 fn parse_beside_last(text: &str) -> Result<Url, ParseError> {
     thread_local!(static LAST: Cell<Option<Url>> = const { Cell::new(None) });
 
