@@ -116,7 +116,9 @@ pub fn run<C: Client>() {
         close: arguments.contains_key("close"),
         size: number("size").expect("size="),
         threads: number("threads").unwrap_or(1) as usize,
-        api_calls: arguments.contains_key("api").then(|| (ApiCall::series(&arguments["url"]), AtomicUsize::new(0))),
+        api_calls: arguments
+            .contains_key("api")
+            .then(|| (ApiCall::series(&arguments["url"]), AtomicUsize::new(0))),
         arguments,
     };
 
