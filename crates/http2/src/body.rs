@@ -72,7 +72,12 @@ impl Streamed {
     }
 
     fn finish(&mut self) -> Result<()> {
+        let (id, session) = (self.stream.handles.id, self.stream.seat.session());
         match self.stream.incoming.end.take().unwrap_or(Ok(None)) {
+            // h2 leaves out, in silence, the trailers that pass its limit.
+            Ok(Some(_)) if session.with(|engine| engine.frames(|frames| frames.had_huge_head(id)))? => {
+                Err(failure::far_too_large())
+            }
             Ok(trailers) => {
                 let mut trailers = trailers.unwrap_or_default();
                 head::accept(&mut trailers, &self.limits, "trailers")?;
@@ -82,9 +87,7 @@ impl Streamed {
                 Ok(())
             }
             Err(error) => {
-                let id = self.stream.handles.id;
-                let cause =
-                    self.stream.seat.session().with(|engine| failure::describe(&error, engine, id))?;
+                let cause = session.with(|engine| failure::describe(&error, engine, id))?;
                 if matches!(cause.kind(), ErrorKind::TooLarge | ErrorKind::Tls) {
                     return Err(cause);
                 }

@@ -82,8 +82,7 @@ pub(crate) struct Engine {
 impl Engine {
     /// Queues our greeting, which leaves with the first request. That request's seat is taken.
     pub(crate) fn new(conn: Connection, settings: Settings) -> Result<Engine> {
-        // HPACK seldom shrinks a real head to a sixteenth.
-        let frames = Frames::new(settings.header_list_size as usize / 16);
+        let frames = Frames::new(settings.header_list_size as usize);
         let (pipe, has_work) = (Pipe::new(conn, frames), Arc::<Flag>::default());
         let waker = Waker::from(has_work.clone());
         let handshake = client::Builder::new()
@@ -128,7 +127,8 @@ impl Engine {
         } else if !self.is_greeted() {
             Room::Unknown
         } else if self.seats >= self.sender.current_max_send_streams() || self.backlog() > MAX_BACKLOG / 4 {
-            Room::Full
+            // If nobody is using it, nobody would ever close it.
+            if self.seats == 0 { Room::Retired } else { Room::Full }
         } else {
             Room::Free
         }
@@ -148,7 +148,15 @@ impl Engine {
         ends_stream: bool,
     ) -> Result<(ResponseFuture, SendStream<Bytes>), h2::Error> {
         self.has_work.set(true);
-        self.sender.send_request(head, ends_stream)
+        // A sender holds on to the stream that reaches the server's limit, and dropping the response
+        // would then not reset it.
+        self.sender.clone().send_request(head, ends_stream)
+    }
+
+    /// Lets h2 open new streams, which have no window until then. Their heads are not yet written.
+    pub(crate) fn open_streams(&mut self) {
+        self.poll_h2();
+        self.has_work.set(true);
     }
 
     /// Asks for a sign of life.
@@ -284,13 +292,17 @@ impl Engine {
 
     /// Lets h2 take what has been read and say what it has to, and writes that.
     fn run(&mut self) {
+        self.poll_h2();
+        self.write_out();
+    }
+
+    fn poll_h2(&mut self) {
         self.has_work.set(false);
         let Some(h2) = &mut self.h2 else { return };
         // Its streams have been told why it ended.
         if Pin::new(h2).poll(&mut Context::from_waker(&self.waker)).is_ready() {
             self.close(None);
         }
-        self.write_out();
     }
 
     fn write_out(&mut self) {

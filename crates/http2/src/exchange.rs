@@ -21,6 +21,8 @@ use crate::{body, head};
 const PIECE: usize = 128 << 10;
 /// How long an upload may stall once no more of the reply can be held.
 const STALL: Duration = Duration::from_secs(1);
+/// How long it may stall once the reply is whole.
+const STALL_AFTER_REPLY: Duration = Duration::from_secs(3);
 
 type Result<T> = std::result::Result<T, Failure>;
 
@@ -33,7 +35,7 @@ pub(crate) struct Exchange<'a> {
     first_byte: Option<Duration>,
     /// The final head.
     head: Option<Parts>,
-    /// The server has reset the stream, so it wants no more of the body.
+    /// The server wants no more of the body, as a reset of the stream shows.
     is_reset: bool,
 }
 
@@ -86,6 +88,7 @@ impl<'a> Exchange<'a> {
                     && bytes.len() <= PIECE / 8
                     && engine.may_upload(Some(bytes.len()))
                 {
+                    engine.open_streams();
                     body.reserve_capacity(bytes.len());
                     is_sent =
                         body.capacity() >= bytes.len() && body.send_data(std::mem::take(bytes), true).is_ok();
@@ -189,13 +192,33 @@ impl<'a> Exchange<'a> {
             }
             if send(&mut locked).is_ready() { Poll::Ready(Event::Progress) } else { heard }
         };
-        let event = match self.stream.incoming.size > limit {
-            true => {
-                self.stream.wait_at_most(STALL, Phase::Send, check)?.ok_or_else(self.plan.held_too_much)?
-            }
-            false => self.stream.wait(Phase::Send, check)?,
+        let event = if matches!(self.stream.incoming.end, Some(Ok(_))) {
+            self.wait_after_reply(check)?
+        } else if self.stream.incoming.size > limit {
+            self.stream.wait_at_most(STALL, Phase::Send, check)?.ok_or_else(self.plan.held_too_much)?
+        } else {
+            self.stream.wait(Phase::Send, check)?
         };
         self.on(event)
+    }
+
+    /// RFC 9113 §8.1: a whole reply does not depend on the rest of the request. Some servers then
+    /// neither take that nor reset the stream.
+    #[cold]
+    fn wait_after_reply(&mut self, check: impl FnMut(Locked<'_, '_>) -> Poll<Event>) -> Result<Event> {
+        let taken =
+            |stream: &Stream| stream.seat.session().acknowledged().map(|at| at.min(stream.upload_end));
+        let before = taken(&self.stream)?;
+        if let Some(event) = self.stream.wait_at_most(STALL_AFTER_REPLY, Phase::Send, check)? {
+            return Ok(event);
+        }
+        if taken(&self.stream)? > before {
+            return Ok(Event::Progress);
+        }
+        let message = "the server finished its response, and took no more of the request's body";
+        log::warn!("{message}");
+        self.plan.req.note(format_args!("HTTP/2: {message}"));
+        Ok(Event::Reset)
     }
 
     fn on(&mut self, event: Event) -> Result<()> {

@@ -72,10 +72,7 @@ pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> E
         };
         (ErrorKind::ConnectionLost, what, shown(error))
     } else if engine.frames(|frames| frames.had_large_head(stream)) {
-        return Error::new(
-            ErrorKind::TooLarge,
-            "the response's header fields are far too large (max_head_size)",
-        );
+        return far_too_large();
     } else if error.is_go_away() && engine.frames(Frames::any_had_large_head) {
         (ErrorKind::ConnectionLost, "the connection was closed over another response's head", shown(error))
     } else if is_excess {
@@ -84,4 +81,8 @@ pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> E
         (ErrorKind::MalformedReply, "the response breaks the rules of HTTP/2", shown(error))
     };
     Error::new(kind, message).with_source(detail)
+}
+
+pub(crate) fn far_too_large() -> Error {
+    Error::new(ErrorKind::TooLarge, "the response's header fields are far too large (max_head_size)")
 }

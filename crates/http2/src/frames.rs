@@ -27,21 +27,22 @@ pub(crate) struct Frames {
     payload_left: usize,
     /// Encoded bytes in the header block that is arriving.
     block_size: usize,
-    large_block: usize,
-    /// Streams that were sent a large header block. h2 reports one that is too large as it does any
-    /// other fault, and this tells the two apart.
-    with_large_head: VecDeque<u32>,
+    /// h2's limit on a decoded header block.
+    header_list_size: usize,
+    /// Streams that were sent a large header block, with its size. h2 reports one that is too large as
+    /// it does any other fault, and this tells the two apart.
+    with_large_head: VecDeque<(u32, usize)>,
 }
 
 impl Frames {
-    pub(crate) fn new(large_block: usize) -> Frames {
+    pub(crate) fn new(header_list_size: usize) -> Frames {
         Frames {
             greeting: Greeting::Awaited,
             header: [0; HEADER_SIZE],
             filled: 0,
             payload_left: 0,
             block_size: 0,
-            large_block,
+            header_list_size,
             with_large_head: VecDeque::new(),
         }
     }
@@ -86,16 +87,25 @@ impl Frames {
             _ => return,
         };
         let id = u32::from_be_bytes(id) & (u32::MAX >> 1);
-        if self.block_size >= self.large_block && self.with_large_head.back() != Some(&id) {
-            if self.with_large_head.len() == REMEMBERED {
-                self.with_large_head.pop_front();
-            }
-            self.with_large_head.push_back(id);
+        // HPACK seldom shrinks a real head to a sixteenth.
+        if self.block_size < self.header_list_size / 16 {
+            return;
         }
+        if self.with_large_head.back().is_some_and(|(last, _)| *last == id) {
+            self.with_large_head.pop_back();
+        } else if self.with_large_head.len() == REMEMBERED {
+            self.with_large_head.pop_front();
+        }
+        self.with_large_head.push_back((id, self.block_size));
     }
 
     pub(crate) fn had_large_head(&self, stream: u32) -> bool {
-        self.with_large_head.contains(&stream)
+        self.with_large_head.iter().any(|(id, _)| *id == stream)
+    }
+
+    /// Whether a block was certainly over the request's limits, which are a quarter of h2's at most.
+    pub(crate) fn had_huge_head(&self, stream: u32) -> bool {
+        self.with_large_head.iter().any(|(id, size)| *id == stream && *size > self.header_list_size / 3)
     }
 
     pub(crate) fn any_had_large_head(&self) -> bool {
@@ -122,12 +132,12 @@ mod tests {
         ]
         .concat();
         for step in 1..bytes.len() {
-            let mut frames = Frames::new(100);
+            let mut frames = Frames::new(1600);
             for (count, piece) in bytes.chunks(step).enumerate() {
                 assert_eq!(frames.scan(piece), piece.len());
                 assert_eq!(frames.greeting == Greeting::Received, (count + 1) * step >= 15);
             }
-            assert_eq!(frames.with_large_head, [3]);
+            assert_eq!(frames.with_large_head, [(3, 120)]);
         }
     }
 }

@@ -78,9 +78,7 @@ fn end_to_end(given: &HeaderMap) -> Result<HeaderMap> {
             continue;
         }
         // White space around a value makes the whole request malformed.
-        let mut trimmed = HeaderValue::from_bytes(text).unwrap_or_else(|_| value.clone());
-        trimmed.set_sensitive(value.is_sensitive());
-        fields.try_append(name, trimmed).map_err(too_many)?;
+        fields.try_append(name, trimmed(value)).map_err(too_many)?;
     }
     if lists(TE, "trailers") {
         fields.try_insert(TE, HeaderValue::from_static("trailers")).map_err(too_many)?;
@@ -88,11 +86,19 @@ fn end_to_end(given: &HeaderMap) -> Result<HeaderMap> {
     Ok(fields)
 }
 
+fn trimmed(value: &HeaderValue) -> HeaderValue {
+    let mut trimmed =
+        HeaderValue::from_bytes(value.as_bytes().trim_ascii()).unwrap_or_else(|_| value.clone());
+    trimmed.set_sensitive(value.is_sensitive());
+    trimmed
+}
+
 fn too_many(_: http::header::MaxSizeReached) -> Error {
     Error::new(ErrorKind::InvalidHeader, "the request has too many headers")
 }
 
-/// Holds a response's head or trailers to the limits, measured as HTTP/1.1 would spell them.
+/// Trims a response's head or trailers, and holds them to the limits, measured as HTTP/1.1 would
+/// spell them.
 pub(crate) fn accept(fields: &mut HeaderMap, limits: &ReplyLimits, what: &str) -> Result<()> {
     let (max_fields, max_size) = (limits.max_fields(), limits.max_head_size());
     if fields.len() as u64 > max_fields.into() {
@@ -102,6 +108,9 @@ pub(crate) fn accept(fields: &mut HeaderMap, limits: &ReplyLimits, what: &str) -
     let mut size = 0;
     for (name, value) in fields.iter_mut() {
         size += name.as_str().len() + value.len() + ": \r\n".len();
+        if value.as_bytes().trim_ascii().len() < value.len() {
+            *value = trimmed(value);
+        }
         if name == SET_COOKIE {
             value.set_sensitive(true);
         }

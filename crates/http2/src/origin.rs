@@ -91,7 +91,7 @@ impl Origin {
                 drop(state);
                 return match pool.take(dialer) {
                     Some(idle) => Ok(Found::Http1(Some(idle))),
-                    None => self.dial(req, settings, dialer),
+                    None => self.dial(req, settings, dialer, connecting),
                 };
             } else if state.is_dialing {
                 let wait = connecting.get_or_insert_with(|| connect_wait(req));
@@ -104,7 +104,7 @@ impl Origin {
                 state.is_dialing = true;
                 drop(state);
                 let _turn = DialingTurn(self);
-                return self.dial(req, settings, dialer);
+                return self.dial(req, settings, dialer, connecting);
             }
         }
     }
@@ -115,9 +115,16 @@ impl Origin {
         state.sessions.clear();
     }
 
-    fn dial(&self, req: &Request, settings: Settings, dialer: &Dialer<'_>) -> Result<Found> {
-        let is_cleartext = req.scheme() == "http";
-        let mut conn = if is_cleartext { dialer.connect()? } else { dialer.connect_https_or_http2()? };
+    /// `waited` is the limit under which the caller has already waited for another's connection.
+    fn dial(
+        &self,
+        req: &Request,
+        settings: Settings,
+        dialer: &Dialer<'_>,
+        waited: Option<Wait>,
+    ) -> Result<Found> {
+        let (is_cleartext, wait) = (req.scheme() == "http", waited.unwrap_or_else(|| req.wait()));
+        let mut conn = if is_cleartext { dialer.connect()? } else { dialer.connect_https_or_http2(wait)? };
         let poller = match is_cleartext || conn.is_http2() {
             true => conn.set_nonblocking().map_err(|cause| {
                 Error::new(ErrorKind::Connect, "cannot prepare the socket for HTTP/2").with_source(cause)

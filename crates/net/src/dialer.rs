@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::time::Instant;
 
 use urlopener_core::url::Host;
-use urlopener_core::{Error, ErrorKind, Phase, Proxy, ProxyKind, Request, Result, Route, Timings};
+use urlopener_core::{Error, ErrorKind, Phase, Proxy, ProxyKind, Request, Result, Route, Timings, Wait};
 
 use crate::connection::Connection;
 use crate::connector::{Connector, Destination, open_unix};
@@ -96,16 +96,19 @@ impl<'a> Dialer<'a> {
     /// Connects with TLS to the origin, and lets it choose HTTP/1.1 or HTTP/2:
     /// [`Connection::is_http2`] tells which. Over a custom [`Stream`](crate::Stream), only HTTP/1.1
     /// is offered.
-    pub fn connect_https_or_http2(&self) -> Result<Connection> {
+    ///
+    /// `wait` is the [request's own](Request::wait). Shorten it by any time that was spent waiting for
+    /// another caller to connect.
+    pub fn connect_https_or_http2(&self, wait: Wait) -> Result<Connection> {
         let (host, port) = self.plan.origin()?;
         let session = self.tls_config().session(&host, Peer::Http2Origin)?;
-        self.timed(|timer| {
-            let mut conn = self.open(&host, port, None, timer)?;
-            match conn.wire().socket {
-                Some(_) => conn.secure(&session),
-                None => conn.secure(&self.tls_config().session(&host, Peer::HttpsOrigin)?),
-            }
-        })
+        let mut conn = self.open(&host, port, None, &Timer::connecting(self.plan.req, wait))?;
+        conn = match conn.wire().socket {
+            Some(_) => conn.secure(&session)?,
+            None => conn.secure(&self.tls_config().session(&host, Peer::HttpsOrigin)?)?,
+        };
+        conn.begin_exchange(self.plan.req);
+        Ok(conn)
     }
 
     /// Connects to another port of the machine that `first` reached, as FTP does for data. The name
@@ -130,7 +133,7 @@ impl<'a> Dialer<'a> {
 
     /// Runs `connect` within the connect timeout, and then hands its connection to the request.
     fn timed(&self, connect: impl FnOnce(&Timer) -> Result<Connection>) -> Result<Connection> {
-        let mut conn = connect(&Timer::connecting(self.plan.req))?;
+        let mut conn = connect(&Timer::connecting(self.plan.req, self.plan.req.wait()))?;
         conn.begin_exchange(self.plan.req);
         Ok(conn)
     }

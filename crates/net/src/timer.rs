@@ -21,11 +21,11 @@ impl Timer {
         Timer { wait: req.wait(), idle: req.idle_timeout() }
     }
 
-    /// For lookup, connecting, tunnel and TLS together, starting now.
-    pub(crate) fn connecting(req: &Request) -> Timer {
+    /// For lookup, connecting, tunnel and TLS together, starting now and within `wait`.
+    pub(crate) fn connecting(req: &Request, wait: Wait) -> Timer {
         match req.connect_timeout() {
-            Some(timeout) => Timer { wait: req.wait().within(timeout, "connect_timeout"), idle: None },
-            None => Timer::transferring(req),
+            Some(timeout) => Timer { wait: wait.within(timeout, "connect_timeout"), idle: None },
+            None => Timer { wait, idle: req.idle_timeout() },
         }
     }
 

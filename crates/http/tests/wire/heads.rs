@@ -72,6 +72,18 @@ fn a_space_after_a_name_or_a_doubled_carriage_return_loses_no_field() {
 }
 
 #[test]
+fn a_blank_line_with_a_doubled_carriage_return_never_makes_the_body_part_of_the_head() {
+    let body = "first\r\n\r\nsecond";
+    for head in ["HTTP/1.0 200 OK\r\r\n\r\r\n", "HTTP/1.0 200 OK\r\nX-A: 1\r\r\n\r\r\n"] {
+        assert_eq!(answered(format!("{head}{body}")).unwrap().text().unwrap(), body);
+    }
+    // After a line that ends as usual, curl takes it for the end of the head and browsers do not.
+    for blank in ["\r\r\n", "\r\r\r\n"] {
+        fails(answered(format!("{OK}X-A: 1\r\n{blank}{body}")), ErrorKind::MalformedReply, "carriage return");
+    }
+}
+
+#[test]
 fn indented_lines_before_the_first_field_are_never_used() {
     assert_eq!(fields(" X-A: 1\r\n\tLocation: /\r\nX-B: 2\r\n"), ["x-b=2"]);
     for indent in [" ", "\t", "\x0C", " \r\n ", " X-A: 1\r\n ", "stray\r\n "] {

@@ -214,3 +214,27 @@ fn heads_are_logged_without_secrets() {
     }
     assert!(!text.contains("s3cret"), "{text}");
 }
+
+#[test]
+fn trailers_of_any_greater_size_are_too_large_and_never_lose_a_field_in_silence() {
+    let (server, opener) = (serve(&[], send_fields), builder(TlsBackend::Rustls).build());
+    for rest in ["1/1200000", "100/13000"] {
+        fails(
+            fetch(&opener, to(&server, &format!("/trailers/{rest}"))),
+            ErrorKind::TooLarge,
+            "max_head_size",
+        );
+    }
+}
+
+#[test]
+fn white_space_around_a_responses_value_is_dropped_as_in_http_1() {
+    let server = serve(&[], |peer| {
+        let (stream, _) = peer.next_request()?;
+        peer.reply(stream, 200, &[("etag", " \"a b\"\t"), ("set-cookie", "a=1 ")], "")?;
+        linger(peer)
+    });
+    let resp = builder(TlsBackend::Rustls).build().open(to(&server, "/")).unwrap();
+    assert_eq!([&resp.headers()["etag"], &resp.headers()["set-cookie"]], ["\"a b\"", "a=1"]);
+    assert!(resp.headers()["set-cookie"].is_sensitive());
+}

@@ -188,3 +188,11 @@ fn unread_tiny_frames_are_bounded() {
     fails(opener.open(to(&server, "/")), ErrorKind::TooLarge, "tiny frames");
     fails(unread.bytes(), ErrorKind::TooLarge, "tiny frames");
 }
+
+#[test]
+fn connections_on_which_the_server_allows_no_stream_do_not_pile_up() {
+    let server = serve(&[(MAX_CONCURRENT_STREAMS, 0)], echo);
+    let opener = builder(TlsBackend::Rustls).build();
+    (0..5).for_each(|_| assert_eq!(fetch(&opener, to(&server, "/")).unwrap(), "/"));
+    assert!(eventually(|| server.open_connections() <= 1));
+}

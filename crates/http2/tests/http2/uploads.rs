@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::time::Duration;
 
 use urlopener::*;
-use urlopener_testkit::http2::{INITIAL_WINDOW_SIZE, NO_ERROR, Peer};
+use urlopener_testkit::http2::{INITIAL_WINDOW_SIZE, NO_ERROR, Peer, SETTINGS, frame, header_frames};
 use urlopener_testkit::noise;
 
 use crate::support::*;
@@ -199,4 +199,40 @@ fn a_first_upload_waits_to_learn_the_servers_window() {
             "1000"
         );
     }
+}
+
+#[test]
+fn a_whole_success_is_returned_if_the_server_then_takes_no_more_of_the_body() {
+    let keeps_its_window_shut = serve(&[], |peer| {
+        let (stream, _) = peer.next_head()?;
+        peer.reply(stream, 200, &[], "enough")?;
+        loop {
+            peer.receive()?;
+        }
+    });
+    let stops_reading = serve(WIDE, |peer| {
+        let (stream, _) = peer.next_head()?;
+        peer.reply(stream, 200, &[], "enough").and_then(|()| peer.conn.pause(LONG))
+    });
+    let opener = builder(TlsBackend::Rustls).build();
+    together(2, |thread| {
+        let req = to([&keeps_its_window_shut, &stops_reading][thread], "/");
+        let trace = Trace::new();
+        let req = req.with_body(Body::from_reader(io::repeat(7))).with_trace(&trace);
+        assert_eq!(fetch(&opener, req.with_idle_timeout(Duration::from_secs(15))).unwrap(), "enough");
+        assert!(trace.to_string().contains("took no more of the request's body"), "{trace}");
+    });
+}
+
+#[test]
+fn a_first_body_of_4_kb_does_not_wait_for_the_servers_settings() {
+    let server = urlopener_testkit::Server::raw(|conn| {
+        let mut received = Vec::new();
+        while !received.ends_with(&[b'~'; 4000]) {
+            received.extend(conn.read_bytes(1)?);
+        }
+        conn.send([frame(SETTINGS, 0, 0, &[]), header_frames(1, &[(":status", "200")], true)].concat())?;
+        conn.drain().map(drop)
+    });
+    fetch(&builder(TlsBackend::Rustls).build(), to(&server, "/").with_body(vec![b'~'; 4000])).unwrap();
 }

@@ -4,8 +4,8 @@ use std::io::Read;
 use std::time::{Duration, Instant};
 
 use urlopener::*;
-use urlopener_testkit::http2::{CANCEL, INITIAL_WINDOW_SIZE, PING, Peer, frame};
-use urlopener_testkit::{Server, eventually};
+use urlopener_testkit::http2::{CANCEL, INITIAL_WINDOW_SIZE, MAX_CONCURRENT_STREAMS, PING, Peer, frame};
+use urlopener_testkit::{PATIENCE, Server, eventually};
 
 use crate::support::*;
 
@@ -199,4 +199,47 @@ fn waiting_for_another_callers_connection_ends_at_our_own_timeout() {
         token.cancel();
     });
     assert_eq!(server.connections(), 1);
+}
+
+#[test]
+fn a_dropped_response_is_reset_at_once_even_if_it_had_the_last_stream() {
+    let (sender, resets) = std::sync::mpsc::channel();
+    let server = serve(&[(MAX_CONCURRENT_STREAMS, 1)], move |peer| {
+        warm_up(peer)?;
+        let (stream, _) = peer.next_head()?;
+        peer.head(stream, 200, &[])?;
+        while peer.is_open(stream) {
+            peer.receive()?;
+        }
+        sender.send(peer.resets.clone()).map_err(std::io::Error::other)
+    });
+    let opener = builder(TlsBackend::Rustls).build();
+    fetch(&opener, to(&server, "/")).unwrap();
+    drop(opener.open(to(&server, "/")).unwrap());
+    assert_eq!(resets.recv_timeout(PATIENCE), Ok(vec![(3, CANCEL)]));
+}
+
+#[test]
+fn the_wait_for_another_callers_connection_counts_towards_our_own_connecting() {
+    const LIMIT: Duration = Duration::from_secs(20);
+    let (server, token) = (Server::raw(|conn| conn.pause(LONG)), CancelToken::new());
+    let (sender, times_left) = std::sync::mpsc::channel();
+    let connector = Connector::new(move |destination| {
+        sender.send(destination.time_left()?.unwrap()).unwrap();
+        destination.connect_tcp()
+    });
+    let opener = builder(TlsBackend::Rustls).extension(connector).connect_timeout(LIMIT).build();
+    let url = format!("https://{}/", server.addr());
+    let open = |token: &CancelToken| opener.open(Request::new(&url).unwrap().with_extension(token.clone()));
+    let (second_token, pause) = (CancelToken::new(), Duration::from_secs(3));
+    std::thread::scope(|scope| {
+        scope.spawn(|| fails(open(&token), ErrorKind::Cancelled, ""));
+        times_left.recv().unwrap();
+        scope.spawn(|| fails(open(&second_token), ErrorKind::Cancelled, ""));
+        std::thread::sleep(pause);
+        token.cancel();
+        let time_left = times_left.recv().unwrap();
+        second_token.cancel();
+        assert!(time_left < LIMIT - pause / 6, "{time_left:?}");
+    });
 }

@@ -198,10 +198,18 @@ fn find_blank_line(
     loop {
         let bytes = conn.buffered();
         for end in memchr::memchr_iter(b'\n', &bytes[scanned..]).map(|at| scanned + at + 1) {
-            if matches!(&bytes[line..end], b"\r\n" | b"\n") {
-                return check_size(end, limits, what).map(|()| end);
+            match &bytes[line..end] {
+                b"\r\n" | b"\n" => {}
+                // A script that prints CRLF in Windows' text mode ends every line in CR CR LF.
+                b"\r\r\n" if bytes[..line].ends_with(b"\r\r\n") => {}
+                // curl ends the head at such a line and browsers do not, so the body's start is in doubt.
+                [b'\r', ..] => return Err(repair::malformed("hold a stray carriage return")),
+                _ => {
+                    line = end;
+                    continue;
+                }
             }
-            line = end;
+            return check_size(end, limits, what).map(|()| end);
         }
         scanned = bytes.len();
         check_size(scanned, limits, what)?;
