@@ -10,7 +10,7 @@ use bytes::Bytes;
 use h2::client::{self, ResponseFuture, SendRequest};
 use h2::{Ping, PingPong, SendStream};
 use urlopener_core::{Error, ErrorKind, Result, http};
-use urlopener_net::Connection;
+use urlopener_net::{Connection, Readiness};
 
 use crate::frames::{Frames, Greeting};
 use crate::options::Settings;
@@ -236,20 +236,20 @@ impl Engine {
     /// than a read through TLS that would block.
     pub(crate) fn receive_if_any(&mut self) {
         // Windows' TLS may hold whole records that it does not report.
-        if cfg!(windows) || self.pipe.buffers().conn.may_be_readable() {
-            self.receive(true);
-        } else {
-            self.is_drained = true;
-        }
+        self.receive_with(if cfg!(windows) { Connection::read_more } else { read_if_any }, true);
     }
 
     /// Reads, and gives each stream its frames. Unless `thorough`, it stops after one small read,
     /// which spares a lone request the system call that would only say that nothing is left.
     pub(crate) fn receive(&mut self, thorough: bool) {
+        self.receive_with(Connection::read_more, thorough);
+    }
+
+    fn receive_with(&mut self, read: fn(&mut Connection) -> io::Result<usize>, thorough: bool) {
         let mut buffers = self.pipe.buffers();
         let mut total = 0;
         let end = loop {
-            let count = match buffers.conn.read_more() {
+            let count = match read(&mut buffers.conn) {
                 Ok(0) => break Some(None),
                 Ok(count) => count,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
@@ -324,5 +324,13 @@ impl Engine {
         if std::mem::replace(&mut self.written, written) < written {
             self.wake_watchers();
         }
+    }
+}
+
+fn read_if_any(conn: &mut Connection) -> io::Result<usize> {
+    let before = conn.buffered().len();
+    match conn.poll(Duration::ZERO)? {
+        Readiness::Quiet => Err(io::ErrorKind::WouldBlock.into()),
+        _ => Ok(conn.buffered().len() - before),
     }
 }

@@ -92,3 +92,18 @@ impl<'a> Tries<'a> {
         Ok(next)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use urlopener_core::{Error, ErrorKind};
+
+    use super::*;
+
+    #[test]
+    fn a_request_may_lose_the_race_with_a_goaway_100_times() {
+        let req = Request::new("https://example.org/").unwrap().with_body("+");
+        let mut tries = Tries::new(&req);
+        let too_late = || Failure { cause: Cause::TooLate, error: Error::new(ErrorKind::ConnectionLost, "") };
+        assert_eq!((0..1000).take_while(|_| tries.after_failure(too_late()).is_ok()).count(), 100);
+    }
+}

@@ -221,11 +221,6 @@ impl Connection {
         }
     }
 
-    /// `false` if neither the socket nor TLS has anything for a read. It costs less than a read.
-    pub fn may_be_readable(&mut self) -> bool {
-        self.0.layer.may_be_readable()
-    }
-
     /// Whether the connection is open and has nothing to be read, as an idle one must be.
     pub fn is_quiet(&mut self) -> bool {
         self.buffered().is_empty() && matches!(self.poll(Duration::ZERO), Ok(Readiness::Quiet))

@@ -213,6 +213,22 @@ fn a_reset_that_a_write_meets_does_not_let_a_cut_body_pass_for_whole() {
 }
 
 #[test]
+fn a_tls_close_with_no_alert_during_an_upload_does_not_let_a_cut_body_pass_for_whole() {
+    let authority = urlopener_testkit::Authority::new();
+    let server = Server::builder().discard_bodies().tls(authority.server_config()).raw(|conn| {
+        conn.read_head()?;
+        conn.send("HTTP/1.1 200 OK\r\n\r\nfirst half")?;
+        conn.socket()?.shutdown(std::net::Shutdown::Write)?;
+        conn.pause(urlopener_testkit::PATIENCE)
+    });
+    for backend in BACKENDS {
+        let opener = direct().extension(trusting(&authority, backend).build().unwrap()).build();
+        let req = to(&server).with_body(Body::from_reader(io::repeat(7)));
+        fails(fetch(&opener, req), ErrorKind::IncompleteBody, "after 10 bytes");
+    }
+}
+
+#[test]
 fn a_refusal_that_waits_for_the_upload_to_end_sees_our_side_close() {
     let script = |conn: &mut Conn| {
         conn.read_head()?;

@@ -237,3 +237,15 @@ fn a_reply_cut_at_any_byte_is_an_error() {
     }
     assert_eq!(cut(length).unwrap(), "hello");
 }
+
+#[test]
+fn trailers_do_not_make_a_short_body_whole() {
+    let server = serve(&[], |peer| {
+        let (stream, _) = peer.next_request()?;
+        peer.head(stream, 200, &[("content-length", "9")])?;
+        peer.data(stream, "part", false)?;
+        peer.conn.send(header_frames(stream, &[("x", "1")], true)).and_then(|()| linger(peer))
+    });
+    let opener = builder(TlsBackend::Rustls).build();
+    fails(fetch(&opener, to(&server, "/")), ErrorKind::IncompleteBody, "after 4 bytes");
+}

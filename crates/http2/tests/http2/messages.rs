@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use urlopener::*;
 use urlopener_testkit::LogCapture;
-use urlopener_testkit::http2::{Peer, header_frames};
+use urlopener_testkit::http2::{HEADERS, Peer, header_frames};
 
 use crate::support::*;
 
@@ -237,4 +237,30 @@ fn white_space_around_a_responses_value_is_dropped_as_in_http_1() {
     let resp = builder(TlsBackend::Rustls).build().open(to(&server, "/")).unwrap();
     assert_eq!([&resp.headers()["etag"], &resp.headers()["set-cookie"]], ["\"a b\"", "a=1"]);
     assert!(resp.headers()["set-cookie"].is_sensitive());
+}
+
+#[test]
+fn a_secret_is_never_shortened_by_having_been_sent_before() {
+    let server = urlopener_testkit::Server::raw(|conn| {
+        let peer = Peer::accept(conn, &[])?;
+        loop {
+            let header = peer.conn.read_bytes(9)?;
+            let size = u32::from_be_bytes([0, header[0], header[1], header[2]]);
+            peer.conn.read_bytes(size as usize)?;
+            if header[3] == HEADERS {
+                let fields = [(":status", "200"), ("size", &*size.to_string())];
+                peer.conn.send(header_frames(header[8].into(), &fields, true))?;
+            }
+        }
+    });
+    let (opener, value) = (builder(TlsBackend::Rustls).build(), "x".repeat(500));
+    let is_sent_twice = |req: Request| {
+        opener.open(req.clone()).unwrap();
+        opener.open(req).unwrap().headers()["size"].to_str().unwrap().parse::<u32>().unwrap() > 300
+    };
+    assert!(!is_sent_twice(to(&server, "/").with_header("X-Odd", &value)));
+    assert!(is_sent_twice(to(&server, "/").with_sensitive_header("X-Odd", &value)));
+    for name in ["Authorization", "Cookie"] {
+        assert!(is_sent_twice(to(&server, "/").with_header(name, &value)));
+    }
 }

@@ -160,19 +160,25 @@ fn the_pool_decides_how_long_a_connection_is_kept() {
 }
 
 #[test]
-fn a_server_cannot_make_us_hold_more_than_a_streams_window() {
+fn a_server_cannot_make_us_hold_more_than_a_window() {
     let server = serve(&[], |peer| {
         let (stream, _) = peer.next_request()?;
         peer.head(stream, 200, &[])?;
         // The next request shows that the head has been taken, and keeps the connection read.
         let (other, _) = peer.next_request()?;
-        peer.conn.send(frame(DATA, 0, stream, &[7; 10_000]).repeat(100))?;
+        peer.conn.send(frame(DATA, 0, stream, &[7; 8192]).repeat(1100))?;
         peer.reply(other, 200, &[], "fine").and_then(|()| echo(peer))
     });
-    let opener = builder(TlsBackend::Rustls).extension(Http2::new().with_stream_window(100_000)).build();
-    let unread = opener.open(to(&server, "/")).unwrap();
-    assert_eq!(fetch(&opener, to(&server, "/")).unwrap(), "fine");
-    fails(unread.bytes(), ErrorKind::IncompleteBody, "after 100000 bytes");
+    for (http2, held, spares_the_connection) in [
+        (Http2::new(), 8 << 20, true),
+        (Http2::new().with_stream_window(128 << 10), 128 << 10, true),
+        (Http2::new().with_connection_window(128 << 10), 128 << 10, false),
+    ] {
+        let opener = builder(TlsBackend::Rustls).extension(http2).build();
+        let unread = opener.open(to(&server, "/")).unwrap();
+        assert_eq!(fetch(&opener, to(&server, "/")).is_ok(), spares_the_connection);
+        fails(unread.bytes(), ErrorKind::IncompleteBody, &format!("after {held} bytes"));
+    }
 }
 
 #[test]
@@ -195,4 +201,12 @@ fn connections_on_which_the_server_allows_no_stream_do_not_pile_up() {
     let opener = builder(TlsBackend::Rustls).build();
     (0..5).for_each(|_| assert_eq!(fetch(&opener, to(&server, "/")).unwrap(), "/"));
     assert!(eventually(|| server.open_connections() <= 1));
+}
+
+#[test]
+fn windows_beyond_what_the_protocol_allows_are_usable() {
+    let server = serve(&[], echo);
+    let widest = Http2::new().with_stream_window(u64::MAX).with_connection_window(u64::MAX);
+    let opener = builder(TlsBackend::Rustls).extension(widest).build();
+    (0..2).for_each(|_| assert_eq!(fetch(&opener, to(&server, "/")).unwrap(), "/"));
 }
