@@ -1,7 +1,8 @@
 //! One connection that many threads share, and how they wait on it.
 //!
 //! One lock covers h2 and the socket, and nobody waits while holding it. Whoever holds it writes
-//! what is due. A caller that needs something from the server goes round this loop:
+//! what is due, unless a woken waiter is about to take it: that one writes, so that the requests of
+//! many threads leave together. A caller that needs something from the server goes round this loop:
 //!
 //! ```text
 //! has it come? ── yes ──► leave, waking another waiter if nobody is left to poll
@@ -145,7 +146,9 @@ impl Session {
                 Some(left) => Some(slice.map_or(left, |slice| slice.min(left))),
                 None => slice,
             };
-            engine.send();
+            if !waiters.is_one_returning() {
+                engine.send();
+            }
             if flag.is_set() {
                 continue;
             } else if engine.is_closed() {
@@ -240,7 +243,7 @@ impl Held<'_> {
 
     fn release(&mut self) {
         let Some(mut state) = self.guard.take() else { return };
-        if !self.puts_off_sending && !thread::panicking() {
+        if !self.puts_off_sending && !state.waiters.is_one_returning() && !thread::panicking() {
             state.engine.send();
         }
         let is_write_blocked = state.engine.is_write_blocked();

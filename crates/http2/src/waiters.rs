@@ -59,6 +59,11 @@ impl Waiters {
         self.polling.is_none() && self.parked.is_empty() && self.returning == 0
     }
 
+    /// Whether a waiter is sure to take the lock soon, and so can be left to send what is due.
+    pub(crate) fn is_one_returning(&self) -> bool {
+        self.returning > 0
+    }
+
     pub(crate) fn has_poller(&self) -> bool {
         self.polling.is_some()
     }
