@@ -57,6 +57,10 @@ impl SettingIds {
     }
 }
 
+// A key never changes. It compares the logins and filters that it holds, and calls none of them.
+impl std::panic::UnwindSafe for ConnectionKey {}
+impl std::panic::RefUnwindSafe for ConnectionKey {}
+
 impl ConnectionKey {
     pub(crate) fn of(plan: &Plan<'_>) -> ConnectionKey {
         ConnectionKey(Arc::new(Parts {

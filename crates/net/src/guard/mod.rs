@@ -73,6 +73,10 @@ impl Default for Guard {
     }
 }
 
+// Its rules never change, and the filter that it holds only reads them.
+impl std::panic::UnwindSafe for Guard {}
+impl std::panic::RefUnwindSafe for Guard {}
+
 impl Guard {
     /// Allows `http` and `https`, to any host that has a public address.
     pub fn new() -> Guard {

@@ -54,6 +54,10 @@ pub struct RedisStore {
     limits: Limits,
 }
 
+// A connection is out of the store while it is in use, so a panic leaves none half used.
+impl std::panic::UnwindSafe for RedisStore {}
+impl std::panic::RefUnwindSafe for RedisStore {}
+
 impl RedisStore {
     /// A store at `redis://[[user]:password@]host[:port][/database]`, at the same with `rediss://`
     /// for TLS, or at `redis+unix:///path[?db=N&user=U&pass=P]`. It connects when it is first used.
