@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 /// What kind of network an address belongs to.
 ///
 /// ```
-/// use urlopener_net::AddressClass;
+/// use urlopener::AddressClass;
 ///
 /// assert_eq!(AddressClass::of("::ffff:10.0.0.1".parse().unwrap()), AddressClass::Private);
 /// ```
