@@ -7,10 +7,10 @@ use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::sync::Mutex;
 
+use urlopener_connect::Connector;
 use urlopener_core::{Opener, Request, Response};
 use urlopener_fuzz::assert_printable;
-use urlopener_http::{Http2, HttpHandler};
-use urlopener_net::Connector;
+use urlopener_http1::{Http2, HttpHandler};
 
 /// It fits the socket's buffer, so it can be written before anyone reads.
 const LONGEST: usize = 16 << 10;

@@ -4,9 +4,9 @@
 
 use std::io::{BufRead, Read};
 
+use urlopener_connect::ReplyLimits;
 use urlopener_core::{ErrorKind, Request, Result};
 use urlopener_fuzz::{assert_printable, opener_hearing};
-use urlopener_net::ReplyLimits;
 
 #[derive(Debug, PartialEq)]
 struct Seen {

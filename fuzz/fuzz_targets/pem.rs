@@ -3,12 +3,12 @@
 
 #![no_main]
 
+use urlopener_connect::{ClientCertificate, TlsConfig};
 use urlopener_core::ErrorKind;
 use urlopener_fuzz::assert_printable;
-use urlopener_net::{ClientCertificate, TlsConfig};
 
-const CERTIFICATE: &[u8] = include_bytes!("../../crates/net/tests/tls/data/ec.pem");
-const KEY: &[u8] = include_bytes!("../../crates/net/tests/tls/data/ec.key");
+const CERTIFICATE: &[u8] = include_bytes!("../../crates/connect/tests/tls/data/ec.pem");
+const KEY: &[u8] = include_bytes!("../../crates/connect/tests/tls/data/ec.key");
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let trust = |pem: &[u8]| TlsConfig::builder().ca_pem(pem).build();

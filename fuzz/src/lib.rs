@@ -4,9 +4,9 @@ use std::io::{self, Cursor, Read, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
+use urlopener_connect::{Connector, Pool, Stream};
 use urlopener_core::{Error, Opener};
-use urlopener_http::HttpHandler;
-use urlopener_net::{Connector, Pool, Stream};
+use urlopener_http1::HttpHandler;
 
 /// An opener whose every connection yields `reply`, at most `piece` bytes at a time, and then closes.
 pub fn opener_hearing(reply: &[u8], piece: usize) -> Opener {

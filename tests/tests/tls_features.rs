@@ -21,7 +21,7 @@ fn http_rustls_brings_no_openssl_whatever_else_is_added() {
     let others = "auth,brotli,bundled-roots,cache,charset,cookie,data,decompress,encrypted-keys,file,form,\
                   http2,json,mock,proxy,redirect,redis,retrieve,retry,system-proxy,zstd";
     assert_eq!(libraries(&format!("urlopener --no-default-features -F http-rustls,{others}")), (false, true));
-    assert_eq!(libraries("urlopener-http --no-default-features -F rustls"), (false, true));
+    assert_eq!(libraries("urlopener-http1 --no-default-features -F rustls"), (false, true));
 }
 
 #[test]
@@ -34,7 +34,15 @@ fn every_other_way_to_a_transport_brings_native_tls() {
         );
     }
     assert_eq!(libraries("urlopener --no-default-features -F rustls"), (true, true));
-    for package in ["urlopener-net", "urlopener-http", "urlopener-ftp", "urlopener-gopher"] {
+    for package in ["urlopener-connect", "urlopener-http1"] {
         assert_eq!(libraries(package), (true, false), "{package}");
     }
+}
+
+#[test]
+fn the_transport_crates_of_release_0_1_keep_native_tls_without_their_default_features() {
+    for package in ["urlopener-net", "urlopener-http", "urlopener-ftp", "urlopener-gopher"] {
+        assert_eq!(libraries(&format!("{package} --no-default-features")), (true, false), "{package}");
+    }
+    assert_eq!(libraries("urlopener-net --no-default-features -F rustls"), (true, true));
 }

@@ -2,8 +2,8 @@
 
 use std::io::{self, BufRead, Read};
 
+use urlopener_connect::Connection;
 use urlopener_core::{Error, ErrorKind, Result};
-use urlopener_net::Connection;
 
 use crate::idle::IdleSessions;
 use crate::session::Session;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
+use urlopener_connect::{Connection, Dialer, Readiness, ReplyLimits, TlsSession, WIRE_LOG};
 use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Request, Result};
-use urlopener_net::{Connection, Dialer, Readiness, ReplyLimits, TlsSession, WIRE_LOG};
 
 use crate::reply::{Message, Reply, excerpt, lost};
 

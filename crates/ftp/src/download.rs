@@ -1,9 +1,9 @@
 //! GET and HEAD: files, parts of files and listings.
 
+use urlopener_connect::{Connection, Dialer};
 use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, LAST_MODIFIED};
 use urlopener_core::http::{Method, StatusCode};
 use urlopener_core::{BodyReader, ErrorKind, Phase, Request, Response, Result};
-use urlopener_net::{Connection, Dialer};
 
 use crate::body::Incoming;
 use crate::range::{Facts, Part, wanted_part};

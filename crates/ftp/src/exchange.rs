@@ -2,9 +2,9 @@
 
 use std::io::{BufRead, Read};
 
+use urlopener_connect::Dialer;
 use urlopener_core::http::Method;
 use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result};
-use urlopener_net::Dialer;
 
 use crate::body::DownloadBody;
 use crate::download::{self, Answer};

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use urlopener_connect::{Dialer, TlsConfig};
 use urlopener_core::{Credentials, Handler, OpenerDirector, Request, Response, Result, Route, Url, order};
-use urlopener_net::{Dialer, TlsConfig};
 
 use crate::exchange;
 use crate::idle::IdleSessions;
@@ -66,7 +66,7 @@ type Lookup = dyn Fn(&Url) -> Option<Credentials> + Send + Sync;
 /// UTF-8, such as `caf%E9`, is sent as it is, without that option.
 ///
 /// A response's timings, remote address and certificate are those of the control connection.
-/// Commands and replies are logged at debug level under [`WIRE_LOG`](urlopener_net::WIRE_LOG), with
+/// Commands and replies are logged at debug level under [`WIRE_LOG`](urlopener_connect::WIRE_LOG), with
 /// the password masked.
 #[derive(Clone, Default)]
 pub struct FtpHandler {

@@ -44,7 +44,7 @@ pub use handler::FtpHandler;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub fn fuzz_ftp_replies(mut bytes: &[u8]) {
-    let limits = urlopener_net::ReplyLimits::new().with_max_head_size(400).with_max_fields(8);
+    let limits = urlopener_connect::ReplyLimits::new().with_max_head_size(400).with_max_fields(8);
     let mut trickle = std::io::BufReader::with_capacity(1, bytes);
     loop {
         let reply = reply::Reply::read(&mut bytes, &limits).map_err(|error| error.to_string());

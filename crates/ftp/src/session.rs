@@ -1,7 +1,7 @@
 //! A control connection that is logged in, and what the server remembers of it.
 
+use urlopener_connect::{Dialer, TlsSession, WIRE_LOG};
 use urlopener_core::{Credentials, Error, ErrorKind, Phase, Request, Result};
-use urlopener_net::{Dialer, TlsSession, WIRE_LOG};
 
 use crate::control::{Control, is_one_line};
 use crate::target::{Representation, Target};

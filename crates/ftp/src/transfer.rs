@@ -1,7 +1,7 @@
 //! Data connections: opening one, starting a transfer on it, and hearing how that ended.
 
+use urlopener_connect::{Connection, Dialer};
 use urlopener_core::{Error, ErrorKind, Result};
-use urlopener_net::{Connection, Dialer};
 
 use crate::reply::Reply;
 use crate::session::Session;

@@ -2,8 +2,8 @@
 
 use std::io::{self, BufRead, Read, Write};
 
+use urlopener_connect::{Connection, Dialer};
 use urlopener_core::{Body, Error, ErrorKind, Result};
-use urlopener_net::{Connection, Dialer};
 
 use crate::control::GRACE;
 use crate::reply::{excerpt, lost};

@@ -6,13 +6,13 @@ mod item;
 
 use std::io::{self, BufRead, Read, Write};
 
+use urlopener_connect::{Connection, Dialer, WIRE_LOG};
 use urlopener_core::http::Method;
 use urlopener_core::http::header::CONTENT_TYPE;
 use urlopener_core::support::mask;
 use urlopener_core::{
     BodyReader, Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order,
 };
-use urlopener_net::{Connection, Dialer, WIRE_LOG};
 
 use item::Item;
 

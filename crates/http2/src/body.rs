@@ -5,8 +5,8 @@ use std::task::Poll;
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
+use urlopener_connect::ReplyLimits;
 use urlopener_core::{BodyReader, Error, ErrorKind, Phase, Result, Transfer};
-use urlopener_net::ReplyLimits;
 
 use crate::stream::Stream;
 use crate::{failure, head};

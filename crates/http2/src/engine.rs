@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use h2::client::{self, ResponseFuture, SendRequest};
 use h2::{Ping, PingPong, SendStream};
+use urlopener_connect::{Connection, Readiness};
 use urlopener_core::{Error, ErrorKind, Result, http};
-use urlopener_net::{Connection, Readiness};
 
 use crate::frames::{Frames, Greeting};
 use crate::options::Settings;

@@ -7,10 +7,10 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
+use urlopener_connect::{InterimCounter, ReplyLimits, WIRE_LOG};
 use urlopener_core::http::response::Parts;
 use urlopener_core::http::{Method, StatusCode, Uri, Version};
 use urlopener_core::{Body, BodyReader, Phase, Response, Timings};
-use urlopener_net::{InterimCounter, ReplyLimits, WIRE_LOG};
 
 use crate::failure::{self, Cause, Failure};
 use crate::plan::Plan;

@@ -1,5 +1,6 @@
 //! Requests and responses as HTTP/2's header fields (RFC 9113 §8.2, §8.3).
 
+use urlopener_connect::{ReplyLimits, WIRE_LOG};
 use urlopener_core::http::header::{
     CONNECTION, CONTENT_LENGTH, EXPECT, HOST, PROXY_AUTHORIZATION, SET_COOKIE, TE, TRANSFER_ENCODING, UPGRADE,
 };
@@ -8,7 +9,6 @@ use urlopener_core::http::{self, HeaderMap, HeaderName, HeaderValue, Method, Uri
 use urlopener_core::support::{header_list, mask};
 use urlopener_core::url::Position;
 use urlopener_core::{Error, ErrorKind, Request, Result};
-use urlopener_net::{ReplyLimits, WIRE_LOG};
 
 use crate::plan::Plan;
 

@@ -1,6 +1,6 @@
 //! HTTP/2 (RFC 9113) for `urlopener`, with no async runtime and no thread of its own.
 //!
-//! See [`Http2`]. The transports of `urlopener-http` find that extension and call this crate.
+//! See [`Http2`]. The transports of `urlopener-http1` find that extension and call this crate.
 
 // From the socket up:
 //
@@ -27,8 +27,8 @@ mod session;
 mod stream;
 mod waiters;
 
+use urlopener_connect::{Connection, Dialer, Pool, ReplyLimits, WIRE_LOG};
 use urlopener_core::{Response, Result};
-use urlopener_net::{Connection, Dialer, Pool, ReplyLimits, WIRE_LOG};
 
 use exchange::Exchange;
 pub use options::Http2;
@@ -48,7 +48,7 @@ pub enum Opened {
     UseHttp1(Option<Connection>),
 }
 
-/// Sends a request over HTTP/2 if it can be. Only `urlopener-http` calls this, and it may change in
+/// Sends a request over HTTP/2 if it can be. Only `urlopener-http1` calls this, and it may change in
 /// any release.
 #[doc(hidden)]
 pub fn open(http2: &Http2, mut plan: Plan<'_>, pool: &Pool, dialer: &Dialer<'_>) -> Result<Opened> {

@@ -1,7 +1,7 @@
 //! The extension that turns HTTP/2 on, and the settings of a connection.
 
+use urlopener_connect::ReplyLimits;
 use urlopener_core::{Request, Route};
-use urlopener_net::ReplyLimits;
 
 /// RFC 9113 §6.9: a window starts at this size, and may not pass 2³¹ − 1.
 const SMALLEST_WINDOW: u32 = 65_535;

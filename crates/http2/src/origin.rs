@@ -4,8 +4,8 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 use std::time::Duration;
 
+use urlopener_connect::{Connection, Dialer, Pool, WIRE_LOG};
 use urlopener_core::{Error, ErrorKind, Phase, Request, Result, Wait};
-use urlopener_net::{Connection, Dialer, Pool, WIRE_LOG};
 
 use crate::engine::Room;
 use crate::options::Settings;

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use urlopener_net::Connection;
+use urlopener_connect::Connection;
 
 use crate::frames::Frames;
 

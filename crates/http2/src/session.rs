@@ -18,9 +18,9 @@ use std::task::{Context, Poll, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use urlopener_connect::{Connection, ConnectionInfo, Poller};
 use urlopener_core::support::Process;
 use urlopener_core::{Error, ErrorKind, Phase, Result, Wait};
-use urlopener_net::{Connection, ConnectionInfo, Poller};
 
 use crate::engine::{Engine, Room};
 use crate::options::Settings;

@@ -19,6 +19,12 @@ pub use urlopener_core::*;
 pub use urlopener_auth::*;
 #[cfg(feature = "cache")]
 pub use urlopener_cache::*;
+#[cfg(any(feature = "net", feature = "http-rustls"))]
+pub use urlopener_connect::{
+    AddressClass, AddressFamily, ClientCertificate, Connector, Destination, Guard, HostMap, Pool,
+    PoolBuilder, ReplyLimits, Resolver, SocketOptions, Stream, TlsBackend, TlsConfig, TlsConfigBuilder,
+    TlsVersion, WIRE_LOG,
+};
 #[cfg(feature = "cookie")]
 pub use urlopener_cookie::*;
 #[cfg(feature = "data")]
@@ -32,15 +38,9 @@ pub use urlopener_ftp::*;
 #[cfg(feature = "gopher")]
 pub use urlopener_gopher::*;
 #[cfg(any(feature = "http", feature = "http-rustls"))]
-pub use urlopener_http::*;
+pub use urlopener_http1::*;
 #[cfg(feature = "mock")]
 pub use urlopener_mock::*;
-#[cfg(any(feature = "net", feature = "http-rustls"))]
-pub use urlopener_net::{
-    AddressClass, AddressFamily, ClientCertificate, Connector, Destination, Guard, HostMap, Pool,
-    PoolBuilder, ReplyLimits, Resolver, SocketOptions, Stream, TlsBackend, TlsConfig, TlsConfigBuilder,
-    TlsVersion, WIRE_LOG,
-};
 #[cfg(feature = "proxy")]
 pub use urlopener_proxy::*;
 #[cfg(feature = "redirect")]
@@ -54,7 +54,7 @@ pub use urlopener_retry::*;
 /// guard.
 #[cfg(any(feature = "net", feature = "http-rustls"))]
 pub mod net {
-    pub use urlopener_net::{
+    pub use urlopener_connect::{
         AddressFilter, Connection, ConnectionInfo, ConnectionKey, Dialer, Head, InterimCounter, Poller,
         Readiness, TlsSession,
     };

@@ -38,7 +38,7 @@ fn dependencies(package: &Value) -> impl Iterator<Item = &str> {
 }
 
 #[test]
-fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
+fn handler_crates_depend_on_core_and_transports_on_connect_and_none_on_another() {
     if skipped_under_wine(NO_CARGO) {
         return;
     }
@@ -49,9 +49,11 @@ fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
             None => continue,
             Some("core") => &[],
             Some("cli") => &["urlopener"],
+            Some("net") => &["urlopener-connect"],
+            Some("http") => &["urlopener-http1"],
             // HTTP/2 is not a handler: the HTTP transports call it, with their own dialer and pool.
-            Some("http") => &["urlopener-core", "urlopener-http2", "urlopener-net"],
-            Some(name) if DIALERS.contains(&name) => &["urlopener-core", "urlopener-net"],
+            Some("http1") => &["urlopener-connect", "urlopener-core", "urlopener-http2"],
+            Some(name) if DIALERS.contains(&name) => &["urlopener-connect", "urlopener-core"],
             Some(_) => &["urlopener-core"],
         };
         assert_eq!(Vec::from_iter(found), allowed, "{}", package["name"]);
@@ -59,11 +61,11 @@ fn handler_crates_depend_on_core_and_transports_on_net_and_none_on_another() {
 }
 
 #[test]
-fn only_net_knows_of_sockets_and_tls_libraries() {
+fn only_connect_knows_of_sockets_and_tls_libraries() {
     if skipped_under_wine(NO_CARGO) {
         return;
     }
-    for package in packages().iter().filter(|package| package["name"] != "urlopener-net") {
+    for package in packages().iter().filter(|package| package["name"] != "urlopener-connect") {
         let found =
             dependencies(package).find(|name| ["socket2", "native-tls", "rustls", "openssl"].contains(name));
         assert_eq!(found, None, "{}", package["name"]);
@@ -104,7 +106,7 @@ fn redis_brings_no_tls_library() {
     let tree =
         cargo("tree --offline -p urlopener --no-default-features -F redis -e normal,build --prefix none");
     assert!(
-        tree.contains("urlopener-net") && !tree.contains("native-tls") && !tree.contains("rustls"),
+        tree.contains("urlopener-connect") && !tree.contains("native-tls") && !tree.contains("rustls"),
         "{tree}"
     );
 }

@@ -9,7 +9,8 @@ const OTHER_PIN: &str = "sha256//47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=";
 /// A shell in a folder with the certificates and keys of the library's tests.
 fn shell() -> Shell {
     let shell = Shell::new();
-    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../net/tests/tls/data")).unwrap() {
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../connect/tests/tls/data")).unwrap()
+    {
         let entry = entry.unwrap();
         std::fs::copy(entry.path(), shell.path(entry.file_name().to_str().unwrap())).unwrap();
     }

@@ -7,9 +7,9 @@ mod values;
 use std::fmt;
 use std::io::{self, BufRead, Read};
 
+use urlopener_connect::ReplyLimits;
 use urlopener_core::support::{mask, parse_decimal};
 use urlopener_core::{Error, ErrorKind, Result};
-use urlopener_net::ReplyLimits;
 
 /// How much of a server's text an error quotes.
 const QUOTED: usize = 300;

@@ -4,6 +4,8 @@ mod cache;
 mod cancel;
 mod download;
 mod faults;
+#[cfg(target_os = "linux")]
+mod guard;
 mod login;
 mod names;
 mod resume;

@@ -10,9 +10,9 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use urlopener_connect::TlsConfig;
 use urlopener_core::support::Process;
 use urlopener_core::{CancelToken, Error, Phase, Wait};
-use urlopener_net::TlsConfig;
 
 use super::address::Address;
 use super::breaker::Breaker;

@@ -17,9 +17,9 @@ use protocol::Reply;
 #[cfg(any(fuzzing, test))]
 pub use protocol::fuzz_redis_reply;
 use session::Limits;
+use urlopener_connect::TlsConfig;
 use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Result, Wait};
-use urlopener_net::TlsConfig;
 
 use super::key::CacheKey;
 use super::limited::{Buffered, Limited};

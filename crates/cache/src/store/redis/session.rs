@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
+use urlopener_connect::{Connection, Dialer, TlsConfig};
 use urlopener_core::{Credentials, Phase, Request, Wait};
-use urlopener_net::{Connection, Dialer, TlsConfig};
 
 use super::address::Address;
 use super::protocol::{Reply, read_reply, write_command};
