@@ -12,7 +12,9 @@ const NO_CARGO: &str = "there is no cargo for Windows to run";
 const DIALERS: [&str; 4] = ["http2", "ftp", "gopher", "cache"];
 
 fn cargo(arguments: &str) -> String {
-    let output = Command::new(env!("CARGO")).args(arguments.split(' ')).output().unwrap();
+    let mut cargo = Command::new(env!("CARGO"));
+    let output =
+        cargo.args(arguments.split(' ')).env_remove("CARGO_RESOLVER_FEATURE_UNIFICATION").output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
