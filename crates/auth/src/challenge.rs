@@ -5,7 +5,7 @@ use std::fmt;
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::AsHeaderName;
-use urlopener_core::support::mask;
+use urlopener_core::support::{mask, utf8_or_latin1};
 
 /// One challenge of a `WWW-Authenticate` or `Proxy-Authenticate` header, for schemes of your own.
 ///
@@ -49,7 +49,7 @@ impl AuthChallenge {
     }
 
     fn new(scheme: &[u8]) -> AuthChallenge {
-        AuthChallenge { scheme: text(scheme).into_owned(), token68: None, params: Vec::new() }
+        AuthChallenge { scheme: utf8_or_latin1(scheme).into_owned(), token68: None, params: Vec::new() }
     }
 
     /// The scheme, as the server spelled it.
@@ -79,7 +79,7 @@ impl AuthChallenge {
 
     /// The realm, read as UTF-8 or else as Latin-1.
     pub fn realm(&self) -> Option<Cow<'_, str>> {
-        self.param("realm").map(text)
+        self.param("realm").map(utf8_or_latin1)
     }
 
     pub(crate) fn says(&self, name: &str, word: &str) -> bool {
@@ -96,11 +96,6 @@ impl fmt::Debug for AuthChallenge {
             .field("params", &params)
             .finish()
     }
-}
-
-/// UTF-8, or else Latin-1.
-pub(crate) fn text(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), Cow::Borrowed)
 }
 
 /// Appends `value` as a quoted string.
@@ -160,14 +155,14 @@ impl Parser {
         let mut challenge = AuthChallenge::new(name);
         if !input.at_separator() {
             self.open = Some(self.challenges.len());
-            challenge.token68 = input.token68().map(|token| text(token).into_owned());
+            challenge.token68 = input.token68().map(|token| utf8_or_latin1(token).into_owned());
         }
         self.challenges.push(challenge);
     }
 
     fn param(&mut self, name: &[u8], value: Vec<u8>) {
         if let Some(at) = self.open.or(self.challenges.len().checked_sub(1)) {
-            self.challenges[at].params.push((text(name).to_ascii_lowercase(), value));
+            self.challenges[at].params.push((utf8_or_latin1(name).to_ascii_lowercase(), value));
         }
     }
 }

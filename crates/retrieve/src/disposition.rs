@@ -1,6 +1,7 @@
 //! The file name in a `Content-Disposition` header (RFC 6266).
 
 use percent_encoding::percent_decode;
+use urlopener_core::support::utf8_or_latin1;
 
 /// The name as the server wrote it, which may be a path. `filename*` wins over `filename` (§4.3).
 ///
@@ -12,7 +13,7 @@ pub(crate) fn file_name(header: &[u8]) -> Option<String> {
     };
     let extended = named(b"filename*").find_map(|value| decode_extended(value));
     // The RFC says ISO-8859-1, but servers send UTF-8.
-    let plain = || named(b"filename").next().map(|name| utf8(name).unwrap_or_else(|| latin1(name)));
+    let plain = || named(b"filename").next().map(|name| utf8_or_latin1(name).into_owned());
     extended.filter(|name| !name.is_empty()).or_else(plain)
 }
 
@@ -48,18 +49,10 @@ fn decode_extended(value: &[u8]) -> Option<String> {
     let mut fields = value.splitn(3, |&byte| byte == b'\'');
     let (charset, bytes) = (fields.next()?, Vec::from_iter(percent_decode(fields.nth(1)?)));
     match &charset.to_ascii_lowercase()[..] {
-        b"utf-8" | b"utf8" => utf8(&bytes),
-        b"iso-8859-1" => Some(latin1(&bytes)),
+        b"utf-8" | b"utf8" => String::from_utf8(bytes).ok(),
+        b"iso-8859-1" => Some(bytes.into_iter().map(char::from).collect()),
         _ => None,
     }
-}
-
-fn utf8(bytes: &[u8]) -> Option<String> {
-    str::from_utf8(bytes).ok().map(str::to_owned)
-}
-
-fn latin1(bytes: &[u8]) -> String {
-    bytes.iter().copied().map(char::from).collect()
 }
 
 #[cfg(test)]

@@ -9,10 +9,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use urlopener_core::http::{HeaderValue, Method};
-use urlopener_core::support::Process;
+use urlopener_core::support::{Process, utf8_or_latin1};
 use urlopener_core::{Body, ConnectionLogin, Credentials, Error, ErrorKind, Handshake, Leg, Result};
 
-use crate::challenge::{push_quoted, text};
+use crate::challenge::push_quoted;
 use crate::sync::lock;
 use crate::{AuthChallenge, hex};
 use algorithm::Algorithm;
@@ -124,7 +124,7 @@ impl DigestChallenge {
     /// The error says why the challenge cannot be answered.
     pub(crate) fn of(challenge: &AuthChallenge) -> Result<DigestChallenge, String> {
         let given = |name| challenge.param(name).map(<[u8]>::trim_ascii).filter(|value| !value.is_empty());
-        let unsupported = |name, value| format!("its {name} is not supported: {:.40}", text(value));
+        let unsupported = |name, value| format!("its {name} is not supported: {:.40}", utf8_or_latin1(value));
         let qop = match given("qop") {
             None => None,
             Some(list) => Some(

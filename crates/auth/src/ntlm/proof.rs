@@ -6,9 +6,9 @@ use hmac::{Hmac, KeyInit, Mac};
 use md4::Md4;
 use md5::{Digest, Md5};
 use urlopener_core::Credentials;
+use urlopener_core::support::utf8_or_latin1;
 
 use super::message::{self, Challenge, MIC, TOO_LONG, attribute, utf16};
-use crate::challenge::text;
 
 /// In the `FLAGS` attribute: the message has an integrity code.
 const HAS_MIC: u32 = 2;
@@ -34,14 +34,14 @@ pub(super) struct Client {
 impl Account {
     /// Reads `DOMAIN\user` or `DOMAIN/user`. Windows takes `user@domain` whole, with no domain.
     pub(super) fn of(credentials: &Credentials) -> Account {
-        let name = text(credentials.user());
+        let name = utf8_or_latin1(credentials.user());
         let (domain, user) = name.split_once('\\').or_else(|| name.split_once('/')).unwrap_or(("", &name));
         // Windows changes case one letter for one, so ß does not become SS.
         let upper = user.chars().map(|letter| match letter.to_uppercase() {
             mut upper if upper.len() == 1 => upper.next().unwrap_or(letter),
             _ => letter,
         });
-        let password_hash = Md4::digest(utf16(&text(credentials.password())));
+        let password_hash = Md4::digest(utf16(&utf8_or_latin1(credentials.password())));
         let key = hmac(&password_hash, &[&utf16(&String::from_iter(upper)), &utf16(domain)]);
         Account { domain: domain.to_owned(), user: user.to_owned(), key }
     }

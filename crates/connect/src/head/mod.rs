@@ -8,7 +8,7 @@ use std::fmt;
 use std::io::{self, BufRead};
 
 use urlopener_core::http::{HeaderMap, StatusCode, Version};
-use urlopener_core::support::{mask, parse_decimal};
+use urlopener_core::support::{mask, parse_decimal, utf8_or_latin1};
 use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result};
 
 pub use interim::InterimCounter;
@@ -252,11 +252,7 @@ fn parse_status_line(line: &[u8]) -> Option<(Version, StatusCode, Option<String>
     }
     let reason = reason.trim_ascii();
     let usual = status.canonical_reason().is_some_and(|usual| usual.as_bytes() == reason);
-    let text = || {
-        str::from_utf8(reason)
-            .map_or_else(|_| reason.iter().copied().map(char::from).collect(), str::to_owned)
-    };
-    Some((version, status, (!usual).then(|| text().replace(char::is_control, " "))))
+    Some((version, status, (!usual).then(|| utf8_or_latin1(reason).replace(char::is_control, " "))))
 }
 
 #[cold]

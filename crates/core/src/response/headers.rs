@@ -1,18 +1,18 @@
 //! Reading a response's headers as text, and its links.
 
-use http::HeaderValue;
 use http::header::{AsHeaderName, CONTENT_TYPE, LINK};
 
 use super::Response;
 use crate::Url;
-use crate::support::media_type;
+use crate::support::{media_type, utf8_or_latin1};
 
 impl Response {
     /// A header as text, with the values of a repeated header joined by `", "`. A value that is not
     /// UTF-8 is read as Latin-1. Joining garbles `Set-Cookie`, so read that from
     /// [`headers`](Response::headers).
     pub fn header_text(&self, name: impl AsHeaderName) -> Option<String> {
-        self.headers().get_all(name).iter().map(text).reduce(|all, next| all + ", " + &next)
+        let values = self.headers().get_all(name).iter().map(|value| utf8_or_latin1(value.as_bytes()));
+        values.reduce(|all, next| all + ", " + next).map(String::from)
     }
 
     /// The media type in lower case, without its parameters: `text/html` for
@@ -36,7 +36,7 @@ impl Response {
     /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn link(&self, relation: &str) -> Option<Url> {
-        self.headers().get_all(LINK).iter().map(text).find_map(|value| {
+        self.headers().get_all(LINK).iter().map(|value| utf8_or_latin1(value.as_bytes())).find_map(|value| {
             let mut rest = &*value;
             while let Some(link) = Link::take(&mut rest) {
                 // A link with an anchor is about another resource.
@@ -54,11 +54,6 @@ impl Response {
             None
         })
     }
-}
-
-fn text(value: &HeaderValue) -> String {
-    let bytes = value.as_bytes();
-    str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), str::to_owned)
 }
 
 struct Link<'a> {

@@ -15,7 +15,6 @@ use http::header::{AsHeaderName, CONTENT_LENGTH};
 use http::{Extensions, HeaderMap, HeaderValue, StatusCode, Version};
 
 pub use details::{CacheStatus, TlsInfo, Transfer};
-pub(crate) use text::decode_utf16;
 pub use timings::Timings;
 pub use upgraded::Upgraded;
 

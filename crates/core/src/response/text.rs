@@ -85,8 +85,3 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> (String, bool) {
         .collect();
     (text, valid)
 }
-
-pub(crate) fn decode_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
-    let (text, valid) = utf16(bytes, unit);
-    valid.then_some(text)
-}

@@ -13,6 +13,8 @@ mod series;
 mod text_file;
 mod unconfirmed_end;
 
+use std::borrow::Cow;
+
 use http::HeaderMap;
 use http::header::AsHeaderName;
 
@@ -64,4 +66,9 @@ pub fn make_title_case(name: &mut [u8]) {
         *byte = if starts_word { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
         starts_word = *byte == b'-';
     }
+}
+
+/// Reads a header's bytes as UTF-8, which most servers send, or else as Latin-1.
+pub fn utf8_or_latin1(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), Cow::Borrowed)
 }

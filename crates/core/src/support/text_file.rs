@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use crate::response::decode_utf16;
 use crate::{Error, ErrorKind, Result};
 
 /// Far above any real cookies.txt, netrc or PEM file, yet it stops a read of `/dev/zero`.
@@ -28,8 +27,10 @@ pub fn read_text_file(path: &Path) -> Result<Vec<u8>> {
 /// Gives text the one form that a line parser needs: no byte-order mark, UTF-16 turned into UTF-8,
 /// and LF for CRLF and CR. Other bytes stay as they are, whether or not they are UTF-8.
 pub fn decode_text_file(bytes: &[u8]) -> Result<Vec<u8>> {
-    let utf16 = |units, unit: fn([u8; 2]) -> u16| {
-        decode_utf16(units, unit).filter(|text| !text.contains('\0')).ok_or_else(|| {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (pairs, odd) = bytes.as_chunks();
+        let text = String::from_utf16(&Vec::from_iter(pairs.iter().copied().map(unit))).ok();
+        text.filter(|text| odd.is_empty() && !text.contains('\0')).ok_or_else(|| {
             Error::new(ErrorKind::InvalidConfig, "it is neither UTF-8 nor valid UTF-16; save it as UTF-8")
         })
     };
