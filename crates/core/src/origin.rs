@@ -40,6 +40,11 @@ impl Origin {
         })
     }
 
+    pub(crate) fn required(url: &Url) -> Result<Origin> {
+        let message = "expected a scheme and a host, as in https://example.org";
+        Origin::of(url).ok_or_else(|| Error::new(ErrorKind::InvalidUrl, message).with_url(url))
+    }
+
     /// Whether `url` has this origin.
     pub fn contains(&self, url: &Url) -> bool {
         if !url.is_special() {
@@ -81,11 +86,7 @@ impl FromStr for Origin {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Origin> {
-        let url = text.into_url()?;
-        Origin::of(&url).ok_or_else(|| {
-            Error::new(ErrorKind::InvalidUrl, "expected a scheme and a host, as in https://example.org")
-                .with_url(&url)
-        })
+        Origin::required(&text.into_url()?)
     }
 }
 

@@ -26,6 +26,10 @@ pub struct UrlScope {
 }
 
 impl UrlScope {
+    pub(crate) fn of(url: &Url) -> Result<UrlScope> {
+        Ok(UrlScope { origin: Origin::required(url)?, path: url.path().trim_end_matches('/').to_owned() })
+    }
+
     /// Whether `url` lies in this scope.
     ///
     /// A path that climbs through an escaped slash (`/api/..%2Fadmin`) is not below `/api`, since
@@ -48,7 +52,8 @@ impl UrlScope {
     }
 }
 
-fn climbs(path: &str) -> bool {
+/// Whether a server that decodes `path` first would find a `..` in it.
+pub(crate) fn climbs(path: &str) -> bool {
     let decoded: std::borrow::Cow<'_, [u8]> = percent_decode_str(path).into();
     decoded.split(|byte| b"/\\;".contains(byte)).any(|segment| segment == b"..")
 }
@@ -58,7 +63,7 @@ impl FromStr for UrlScope {
 
     /// Takes the origin and path of a URL.
     fn from_str(text: &str) -> Result<UrlScope> {
-        Ok(UrlScope { origin: text.parse()?, path: text.into_url()?.path().trim_end_matches('/').to_owned() })
+        UrlScope::of(&text.into_url()?)
     }
 }
 

@@ -7,8 +7,8 @@ use urlopener_core::{Error, ErrorKind, Result, Url};
 
 pub(crate) struct Location {
     pub(crate) url: Url,
-    /// The query as the server wrote it, if it has an apostrophe, which `url` shows as `%27`.
-    pub(crate) written_query: Option<String>,
+    /// The text that `url` was joined from.
+    pub(crate) reference: String,
 }
 
 /// The URL that the headers name, relative to `base`, if they name one.
@@ -30,8 +30,7 @@ pub(crate) fn resolve(base: &Url, headers: &HeaderMap) -> Result<Option<Location
     if url.fragment().is_none() {
         url.set_fragment(base.fragment());
     }
-    let query = reference.split('#').next().and_then(|rest| rest.split_once('?')).map(|(_, query)| query);
-    Ok(Some(Location { url, written_query: query.filter(|query| query.contains('\'')).map(str::to_owned) }))
+    Ok(Some(Location { url, reference }))
 }
 
 /// Values that differ are refused, as browsers do: they are the mark of an injected header.

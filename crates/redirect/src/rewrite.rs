@@ -2,7 +2,6 @@
 
 use urlopener_core::http::header::REFERER;
 use urlopener_core::http::{HeaderName, Method, StatusCode};
-use urlopener_core::url::Position;
 use urlopener_core::{Body, Origin, Request, Result, Url};
 
 use crate::location::Location;
@@ -11,17 +10,14 @@ use crate::location::Location;
 pub(crate) fn next_request(
     req: &Request,
     status: StatusCode,
-    Location { mut url, written_query }: Location,
+    Location { mut url, reference }: Location,
     is_trusted: bool,
 ) -> Result<Request> {
     if is_trusted || Origin::of(req.url()).is_some_and(|origin| origin.contains(&url)) {
         inherit_userinfo(&mut url, req.url());
     }
     let mut next = if is_trusted { req.redirect_with_credentials(url) } else { req.redirect(url) };
-    if let Some(query) = written_query {
-        let url = next.url();
-        next.set_url(format!("{}?{query}{}", &url[..Position::AfterPath], &url[Position::AfterQuery..]))?;
-    }
+    next.keep_apostrophes_of(&reference);
     if let Some(method) = bodiless_method(status, next.method()) {
         next.set_method(method)?;
         remove_body(&mut next);

@@ -9,9 +9,9 @@ use http::{Extensions, HeaderValue};
 
 use super::chain::{AddedAs, Entry};
 use super::{IntoHandlers, Opener, Shared};
-use crate::request::{Defaults, Fields, Reach, base};
+use crate::request::{Defaults, Fields, Reach};
 use crate::settings::Settings;
-use crate::{Handler, IntoHeader, IntoHeaderName, IntoHeaderValue, IntoUrl, Result, Role};
+use crate::{Handler, IntoHeader, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Result, Role};
 
 /// Collects handlers and settings for an [`Opener`].
 ///
@@ -110,7 +110,8 @@ impl OpenerBuilder {
     /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn base_url(mut self, url: impl IntoUrl) -> Self {
-        let result = url.into_url().and_then(base::check).map(|url| self.0.base_url = Some(url));
+        let result =
+            url.into_url().and_then(|url| Origin::required(&url).map(|_| self.0.base_url = Some(url)));
         self.deferring("in the opener's base_url", result)
     }
 

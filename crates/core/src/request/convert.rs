@@ -33,7 +33,9 @@ pub trait IntoRequest: sealed::Sealed {
         if let Some(base) = base
             && let Some(path) = self.url_text()
         {
-            return super::base::request(base, &path);
+            let mut req = Request::new(super::base::join(base, &path)?)?;
+            req.keep_apostrophes_of(&path);
+            return Ok(req);
         }
         self.into_request()
     }

@@ -176,6 +176,14 @@ impl Request {
         Ok(())
     }
 
+    /// Sends the apostrophes in the query as `reference` wrote them, although a [`Url`] escapes them.
+    /// Call this when the URL was joined from that text, as from a `Location`.
+    pub fn keep_apostrophes_of(&mut self, reference: &str) {
+        if let Some(query) = url_text::query_with_apostrophes(reference, self.url()) {
+            self.current.extras_mut().as_written.query = Some(query);
+        }
+    }
+
     /// The zone of the URL's IPv6 address: `eth0` for `http://[fe80::1%25eth0]/`. A [`Url`] cannot
     /// hold a zone, so give such a URL as text. It lasts while the address stays the same.
     #[inline]

@@ -15,7 +15,7 @@ use crate::{Error, ErrorKind, Result, Url};
 #[derive(Clone, Default)]
 pub(super) struct AsWritten {
     /// The query, if it had an apostrophe. The URL Standard escapes those, which breaks signatures.
-    query: Option<String>,
+    pub(super) query: Option<String>,
     /// The zone of an IPv6 address (RFC 6874), with the address that it belongs to.
     zone: Option<(Ipv6Addr, String)>,
 }
@@ -161,19 +161,18 @@ fn split_zone(text: &str) -> Option<(String, String)> {
         .then(|| ([&text[..cut], &text[cut + 1 + escaped.len()..]].concat(), zone.into_owned()))
 }
 
-pub(super) fn written_query(text: &str) -> Option<&str> {
-    Some(text.split('#').next()?.split_once('?')?.1)
-}
-
-/// Each `%27` in the parsed query comes from a `%27` or an apostrophe in the text, in order.
-fn query_with_apostrophes(text: &str, url: &Url) -> Option<String> {
-    let written = written_query(text)?;
+/// The query of `url`, with the apostrophes that `text` has in its own. Each `%27` comes from a `%27`
+/// or an apostrophe in the text, in order, except those of a base URL's query, which goes first.
+pub(super) fn query_with_apostrophes(text: &str, url: &Url) -> Option<String> {
+    let (_, written) = text.split('#').next()?.split_once('?')?;
     if !url.is_special() || !written.contains('\'') {
         return None;
     }
-    let mut spellings = written.match_indices(['\'', '%']).filter_map(|(at, found)| match found {
-        "'" => Some("'"),
-        _ => written[at..].starts_with("%27").then_some("%27"),
-    });
-    Some(url.query()?.split("%27").flat_map(|piece| [piece, spellings.next().unwrap_or_default()]).collect())
+    let spellings =
+        Vec::from_iter(written.match_indices(['\'', '%']).filter_map(|(at, found)| match found {
+            "'" => Some("'"),
+            _ => written[at..].starts_with("%27").then_some("%27"),
+        }));
+    let pieces = Vec::from_iter(url.query()?.rsplitn(spellings.len() + 1, "%27"));
+    Some(pieces.into_iter().rev().zip(spellings.into_iter().chain([""])).flat_map(<[_; 2]>::from).collect())
 }
