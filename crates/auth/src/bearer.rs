@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use urlopener_core::http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
 use urlopener_core::http::{HeaderValue, StatusCode};
+use urlopener_core::support::lock;
 use urlopener_core::{
     Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result, Url, UrlScope, order,
 };
@@ -13,7 +14,7 @@ use urlopener_core::{
 use crate::AuthChallenge;
 use crate::callback::set_apart;
 use crate::login::{Side, send_again};
-use crate::sync::{SlowLock, lock};
+use crate::sync::SlowLock;
 
 /// A token is replaced a tenth of its lifetime early, but by no more than this.
 const MAX_HEAD_START: Duration = Duration::from_secs(30);

@@ -1,14 +1,10 @@
-//! Sharing state, and a user's callback, between threads.
+//! Sharing a user's callback between threads.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex};
 use std::thread::{self, ThreadId};
 
-use urlopener_core::support::Process;
+use urlopener_core::support::{Process, lock};
 use urlopener_core::{Phase, Result, Wait};
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Lets one thread at a time do something slow, such as run a user's callback. Unlike a mutex, it
 /// can time out or be cancelled, and it notices a callback that comes back through the opener.

@@ -29,8 +29,6 @@ mod storage;
 mod store;
 mod ticket;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub use fuzz::{fuzz_cache_control, fuzz_cache_entry};
@@ -44,7 +42,3 @@ pub use store::redis::fuzz_redis_reply;
 pub use store::{CacheKey, CacheReader, CacheStore, CacheWriter, DiskStore, MemoryStore};
 
 const LOG: &str = "urlopener::cache";
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

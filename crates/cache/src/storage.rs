@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use urlopener_core::support::lock;
 use urlopener_core::{BodyReader, Wait};
 
 use crate::entry::{Entry, Id};
@@ -12,7 +13,7 @@ use crate::format::blocks::BlockReader;
 use crate::format::record;
 use crate::moment::Moment;
 use crate::ticket::{Ticket, Tickets};
-use crate::{CacheKey, CacheStore, CacheWriter, LOG, key, lock};
+use crate::{CacheKey, CacheStore, CacheWriter, LOG, key};
 
 #[derive(Clone)]
 pub(crate) struct Storage {

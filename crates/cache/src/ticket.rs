@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use crate::{CacheKey, lock};
+use urlopener_core::support::lock;
+
+use crate::CacheKey;
 
 /// The keys that have requests under way in this process.
 #[derive(Clone, Default)]

@@ -3,12 +3,13 @@
 use std::io::{self, Read};
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use urlopener::http::header::REFERER;
 use urlopener::http::{HeaderMap, HeaderValue, Method, StatusCode, Version};
+use urlopener::support::lock;
 use urlopener::{BodyReader, Handler, OpenerDirector, Request, Response, Result, Url, order};
 
 use crate::args::Args;
@@ -80,11 +81,7 @@ impl Recorder {
 
     /// The facts since the last call.
     pub(crate) fn take(&self) -> Facts {
-        std::mem::take(&mut self.facts())
-    }
-
-    fn facts(&self) -> MutexGuard<'_, Facts> {
-        self.facts.lock().unwrap_or_else(PoisonError::into_inner)
+        std::mem::take(&mut lock(&self.facts))
     }
 }
 
@@ -98,7 +95,7 @@ impl Handler for Recorder {
     }
 
     fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
-        let (mut facts, at, body_bytes) = (self.facts(), Instant::now(), Counter::default());
+        let (mut facts, at, body_bytes) = (lock(&self.facts), Instant::now(), Counter::default());
         if !req.body().is_none() {
             let counter = body_bytes.clone();
             req.set_body(
@@ -118,7 +115,7 @@ impl Handler for Recorder {
     }
 
     fn response(&self, _: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Response> {
-        let (mut facts, timings, body_bytes) = (self.facts(), resp.timings(), Counter::default());
+        let (mut facts, timings, body_bytes) = (lock(&self.facts), resp.timings(), Counter::default());
         facts.lookup += timings.lookup().unwrap_or_default();
         facts.connect += timings.connect().unwrap_or_default();
         facts.tls += timings.tls().unwrap_or_default();

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use urlopener::http::StatusCode;
+use urlopener::support::lock;
 use urlopener::{
     Error, ErrorKind, Opener, OpenerDirector, Request, Response, ResumeMode, Retrieved, Retriever, Trace,
 };
@@ -185,7 +186,7 @@ struct HeadKeeper<'a> {
 impl OpenerDirector for HeadKeeper<'_> {
     fn open_request(&self, req: Request) -> urlopener::Result<Response> {
         let resp = self.opener.open(req)?;
-        *self.head.lock().unwrap_or_else(PoisonError::into_inner) = output::head(&resp);
+        *lock(&self.head) = output::head(&resp);
         Ok(resp)
     }
 }

@@ -1,7 +1,9 @@
 //! Writing to a Windows console, which takes text and not bytes.
 
 use std::io::{self, Write};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
+
+use urlopener::support::lock;
 
 /// Standard output by way of `io::stdout`, which converts UTF-8 for the console but fails on
 /// anything else.
@@ -24,7 +26,7 @@ impl Console {
     }
 
     fn decode(&self, bytes: &[u8]) -> String {
-        let mut pending = self.pending.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut pending = lock(&self.pending);
         pending.extend(bytes);
         let tail = pending.utf8_chunks().last().map_or(&[][..], |chunk| chunk.invalid());
         let is_cut = str::from_utf8(tail).is_err_and(|error| error.error_len().is_none());

@@ -1,12 +1,13 @@
 //! A record of what each handler did with a request.
 
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use http::{HeaderName, StatusCode};
 
 use crate::ErrorKind;
+use crate::support::lock;
 
 /// Records each handler that acts on a request and its follow-ups. It prints as a tree, with
 /// secrets masked, and is there after a failure too. A request without one pays nothing.
@@ -113,7 +114,7 @@ impl Trace {
     }
 
     pub(crate) fn lines(&self) -> MutexGuard<'_, Vec<Line>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::collections::VecDeque;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+
+use urlopener_core::support::lock;
 
 use crate::session::Session;
 
@@ -19,7 +21,7 @@ pub(crate) struct IdleSessions {
 impl IdleSessions {
     /// The newest session that `fits`.
     pub(crate) fn take(&self, fits: impl Fn(&Session) -> bool) -> Option<Session> {
-        let mut idle = self.idle();
+        let mut idle = lock(&self.idle);
         let expired = self.surplus(&mut idle);
         let at = idle.iter().rposition(|(_, session)| fits(session));
         let found = at.and_then(|at| idle.remove(at));
@@ -34,7 +36,7 @@ impl IdleSessions {
             return;
         }
         session.control.detach();
-        let mut idle = self.idle();
+        let mut idle = lock(&self.idle);
         idle.push_back((Instant::now(), session));
         let evicted = self.surplus(&mut idle);
         drop(idle);
@@ -42,11 +44,11 @@ impl IdleSessions {
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.idle().len()
+        lock(&self.idle).len()
     }
 
     pub(crate) fn clear(&self) {
-        let closing = std::mem::take(&mut *self.idle());
+        let closing = std::mem::take(&mut *lock(&self.idle));
         drop(closing);
     }
 
@@ -54,10 +56,6 @@ impl IdleSessions {
         let expired = idle.iter().take_while(|(since, _)| since.elapsed() >= self.max_idle_age).count();
         let count = expired.max(idle.len().saturating_sub(self.max_idle));
         idle.drain(..count).map(|(_, session)| session).collect()
-    }
-
-    fn idle(&self) -> MutexGuard<'_, VecDeque<(Instant, Session)>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -5,10 +5,11 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use urlopener_core::http::Method;
+use urlopener_core::support::lock;
 use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order};
 
 use crate::request::listing;
-use crate::{MockRequest, MockRule, MockRuleBuilder, lock};
+use crate::{MockRequest, MockRule, MockRuleBuilder};
 
 /// Answers requests from rules, in place of the network, and records them.
 ///

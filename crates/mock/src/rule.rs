@@ -3,10 +3,12 @@
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use urlopener_core::support::lock;
+
 use crate::condition::Condition;
 use crate::pattern::PathPattern;
 use crate::request::listing;
-use crate::{MockReply, MockRequest, lock};
+use crate::{MockReply, MockRequest};
 
 /// A rule of a [`MockHandler`](crate::MockHandler). Keep it to add replies or to look at its calls;
 /// dropping it does not remove the rule. It prints as its method, its pattern and the line that

@@ -4,14 +4,14 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::mask;
+use urlopener_core::support::{lock, mask};
 use urlopener_core::{Error, ErrorKind, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Result, Url};
 
 use crate::condition::Condition;
 use crate::pattern::PathPattern;
 use crate::request::checked_header;
 use crate::rule::{Answer, Matcher};
-use crate::{MockReply, MockRequest, MockRule, lock};
+use crate::{MockReply, MockRequest, MockRule};
 
 /// Builds a rule. Add conditions, then call [`reply`](Self::reply) to add the rule to its mock.
 ///

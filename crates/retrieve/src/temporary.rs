@@ -1,9 +1,10 @@
 //! Temporary files, and the list that `urlcleanup` removes.
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::{env, fs};
 
+use urlopener_core::support::lock;
 use urlopener_core::support::replace::{Access, Draft};
 use urlopener_core::{Result, Url};
 
@@ -16,7 +17,7 @@ static KEPT: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 /// Removes the files that `Retriever::retrieve_temporary` has made in any thread, except those of
 /// downloads still under way. Unlike Python's, it leaves the installed opener in place.
 pub fn urlcleanup() {
-    let paths = std::mem::take(&mut *KEPT.lock().unwrap_or_else(PoisonError::into_inner));
+    let paths = std::mem::take(&mut *lock(&KEPT));
     for path in paths {
         // It may have been moved to where it belongs.
         let _ = fs::remove_file(path);
@@ -55,7 +56,7 @@ impl Storage for Temporary {
 }
 
 fn remember(path: PathBuf) -> PathBuf {
-    KEPT.lock().unwrap_or_else(PoisonError::into_inner).push(path.clone());
+    lock(&KEPT).push(path.clone());
     path
 }
 

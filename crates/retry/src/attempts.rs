@@ -5,9 +5,10 @@
 //! loop, and within an attempt the handler only notes when the next one is due. A redirect does not
 //! carry that note, so a failure after a redirect is retried by a loop of its own and never by two.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use urlopener_core::support::lock;
 use urlopener_core::{Error, OpenerDirector, Phase, Request, Response, Result};
 
 /// The extension of a request that is a retry.
@@ -22,12 +23,6 @@ pub(crate) struct Attempt {
 #[derive(Clone, Copy)]
 pub(crate) struct Began(pub(crate) Instant);
 
-impl Attempt {
-    fn replace_next(&self, at: Option<Instant>) -> Option<Instant> {
-        std::mem::replace(&mut self.next_at.lock().unwrap_or_else(PoisonError::into_inner), at)
-    }
-}
-
 pub(crate) fn retries_made(req: &Request) -> u32 {
     req.extension::<Attempt>().map_or(0, |attempt| attempt.number)
 }
@@ -35,7 +30,7 @@ pub(crate) fn retries_made(req: &Request) -> u32 {
 /// Called when another handler sends a failed attempt again itself, so that its result is kept.
 pub(crate) fn cancel_next(req: &Request) {
     if let Some(attempt) = req.extension::<Attempt>() {
-        attempt.replace_next(None);
+        *lock(&attempt.next_at) = None;
     }
 }
 
@@ -47,7 +42,7 @@ pub(crate) fn again(
     parent: &dyn OpenerDirector,
 ) -> Result<Response> {
     if let Some(attempt) = req.extension::<Attempt>() {
-        attempt.replace_next(Some(at));
+        *lock(&attempt.next_at) = Some(at);
         return Err(failure);
     }
     let mut attempt = Attempt { number: 0, next_at: Arc::default() };
@@ -66,7 +61,7 @@ pub(crate) fn again(
             next = next.with_extension(began);
         }
         result = parent.open(next);
-        match attempt.replace_next(None) {
+        match lock(&attempt.next_at).take() {
             Some(next) => at = next,
             None => return result,
         }

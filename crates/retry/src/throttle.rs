@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use urlopener_core::support::lock;
 use urlopener_core::url::Host;
 use urlopener_core::{
     Error, ErrorKind, Handler, OpenerDirector, Origin, Phase, Request, Response, Result, order,
@@ -84,7 +85,7 @@ impl ThrottleHandler {
         let interval = self.host_intervals.get(host).copied().unwrap_or(self.rate.interval);
         let (rate, wait) = (Rate { interval, ..self.rate }, req.wait());
         let time_left = wait.time_left(Phase::Throttle)?;
-        let mut schedule = self.schedule();
+        let mut schedule = lock(&self.schedule);
         let now = self.start.elapsed();
         let turn = schedule.next_turn(host, rate, now);
         let delay = turn.at - now;
@@ -97,11 +98,7 @@ impl ThrottleHandler {
         schedule.take(host, rate, turn);
         schedule.prune(self.max_hosts, now);
         drop(schedule);
-        wait.sleep(delay, Phase::Throttle).inspect_err(|_| self.schedule().give_back(host, rate, turn))
-    }
-
-    fn schedule(&self) -> MutexGuard<'_, Schedule> {
-        self.schedule.lock().unwrap_or_else(PoisonError::into_inner)
+        wait.sleep(delay, Phase::Throttle).inspect_err(|_| lock(&self.schedule).give_back(host, rate, turn))
     }
 }
 

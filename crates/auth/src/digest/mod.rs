@@ -9,11 +9,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use urlopener_core::http::{HeaderValue, Method};
-use urlopener_core::support::{Process, utf8_or_latin1};
+use urlopener_core::support::{Process, lock, utf8_or_latin1};
 use urlopener_core::{Body, ConnectionLogin, Credentials, Error, ErrorKind, Handshake, Leg, Result};
 
 use crate::challenge::push_quoted;
-use crate::sync::lock;
 use crate::{AuthChallenge, hex};
 use algorithm::Algorithm;
 

@@ -8,13 +8,13 @@ use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex};
 
 use lru::LruCache;
+use urlopener_core::support::lock;
 use urlopener_core::{Origin, UrlScope};
 
 use super::scheme::Terms;
 use super::side::Peer;
 use crate::digest::{DigestChallenge, DigestSession, NonceUse};
 use crate::ntlm::Lockout;
-use crate::sync::lock;
 
 const MAX_GRANTS_PER_SITE: usize = 8;
 const MAX_SCOPES_PER_GRANT: usize = 32;

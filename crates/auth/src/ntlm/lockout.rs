@@ -3,9 +3,8 @@
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
+use urlopener_core::support::lock;
 use urlopener_core::{Phase, Result, Wait};
-
-use crate::sync::lock;
 
 /// How long a refused password is held back.
 const PAUSE: Duration = Duration::from_secs(10 * 60);

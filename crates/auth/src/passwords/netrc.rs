@@ -6,14 +6,13 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::{env, fmt};
 
-use urlopener_core::support::{decode_text_file, read_text_file};
+use urlopener_core::support::{decode_text_file, lock, read_text_file};
 use urlopener_core::url::Host;
 use urlopener_core::{Credentials, Error, ErrorKind, Origin, Result};
 
 use super::netrc_syntax::{self, Record};
 use super::place::Place;
 use super::{PasswordMgr, PasswordQuery};
-use crate::sync::lock;
 
 /// Further odd lines are only counted, so that one file cannot flood the log.
 const MAX_WARNINGS: usize = 20;

@@ -6,10 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use lru::LruCache;
+use urlopener_core::support::lock;
 use urlopener_core::{Credentials, Origin, Result};
 
 use super::{PasswordMgr, PasswordQuery};
-use crate::sync::{SlowLock, lock};
+use crate::sync::SlowLock;
 
 const MAX_ANSWERS: NonZeroUsize = NonZeroUsize::new(1024).unwrap();
 

@@ -3,11 +3,11 @@
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use urlopener_core::support::lock;
 use urlopener_core::{Credentials, Result, Url};
 
 use super::table::{Entry, Prior, Table};
 use super::{PasswordMgr, PasswordQuery};
-use crate::sync::lock;
 
 /// Passwords by realm and URI. The realm must be the one that the server names; `None` stands
 /// only for a challenge that names none.

@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use urlopener_core::http::Method;
 use urlopener_core::http::header::{IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, RANGE};
-use urlopener_core::support::Process;
+use urlopener_core::support::{Process, lock};
 use urlopener_core::{CancelToken, Error, OpenerDirector, Request, Response, Result};
 
 use super::pending::OwnRequest;
+use crate::LOG;
 use crate::entry::{Entry, Id};
-use crate::{LOG, lock};
 
 /// Each takes a thread. Beyond this, a request revalidates its entry itself.
 const MAX_REFRESHES: usize = 16;

@@ -7,10 +7,11 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 use lru::LruCache;
 
+use urlopener_core::support::lock;
+
 use super::key::CacheKey;
 use super::limited::{Buffered, Limited, largest_value};
 use super::traits::{CacheReader, CacheStore, CacheWriter};
-use crate::lock;
 
 /// Roughly the memory that keeping a value takes, beyond its bytes.
 const OVERHEAD: u64 = 192;

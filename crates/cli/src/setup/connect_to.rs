@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
+use urlopener::support::lock;
 use urlopener::{
     Error, ErrorKind, Handler, HostMap, OpenerDirector, Origin, Phase, Request, Response, Result, order,
 };
@@ -59,7 +60,7 @@ impl Handler for ConnectToHandler {
             let message = "--connect-to cannot be used through a proxy; add --noproxy '*'";
             return Err(Error::new(ErrorKind::Proxy, message));
         }
-        let mut maps = self.maps.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut maps = lock(&self.maps);
         if !maps.contains_key(&origin) {
             let addresses = self.addresses(new_host, new_port, req)?.into_iter();
             maps.insert(

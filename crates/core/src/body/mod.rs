@@ -9,7 +9,7 @@ use std::fmt;
 use std::fs::File;
 use std::io::{Read, Seek};
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use http::HeaderValue;
@@ -20,7 +20,7 @@ pub use reader::BodyReader;
 use source::{Exact, FileAt, Joined, Report, Reporting};
 
 use crate::request::checked_header;
-use crate::support::media_type;
+use crate::support::{lock, media_type};
 use crate::{Error, ErrorKind, IntoHeaderValue, Result};
 
 #[allow(clippy::declare_interior_mutable_const)]
@@ -296,11 +296,7 @@ impl Body {
     /// reader, and was opened before.
     pub fn check_unspent(&self) -> Result<()> {
         match self.content() {
-            Some(Content::Reader(reader))
-                if reader.lock().unwrap_or_else(PoisonError::into_inner).is_none() =>
-            {
-                Err(spent())
-            }
+            Some(Content::Reader(reader)) if lock(reader).is_none() => Err(spent()),
             Some(Content::Multipart { pieces: parts, .. }) => parts.iter().try_for_each(Body::check_unspent),
             _ => Ok(()),
         }
@@ -321,9 +317,7 @@ impl Body {
             Content::File { file, start } => {
                 streamed(Box::new(FileAt { file: file.clone(), position: *start }))
             }
-            Content::Reader(reader) => {
-                streamed(reader.lock().unwrap_or_else(PoisonError::into_inner).take().ok_or_else(spent)?)
-            }
+            Content::Reader(reader) => streamed(lock(reader).take().ok_or_else(spent)?),
             Content::Factory(open) => streamed(open().map_err(|error| {
                 Error::new(ErrorKind::Io, "cannot open the request's body").with_source(error)
             })?),

@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::Body;
 use crate::Error;
+use crate::support::lock;
 
 const BUFFER_SIZE: usize = 32 << 10;
 
@@ -49,7 +50,7 @@ impl BodyReader {
                 bytes.get_ref().get(bytes.position() as usize..).unwrap_or_default().to_vec()
             }
             Source::Stream(stream) => {
-                let mut stream = stream.lock().unwrap_or_else(PoisonError::into_inner);
+                let mut stream = lock(stream);
                 let (mut rest, mut bytes) =
                     (std::mem::replace(&mut *stream, Box::new(io::empty())), Vec::new());
                 let read = (&mut rest).take(limit.saturating_add(1)).read_to_end(&mut bytes);

@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::BodyReader;
+use crate::support::lock;
 use crate::{Error, ErrorKind};
 
 /// Keeps its own position, so that clones of one request can be sent at the same time.
@@ -16,7 +17,7 @@ pub(super) struct FileAt {
 
 impl Read for FileAt {
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut file = lock(&self.file);
         file.seek(SeekFrom::Start(self.position))?;
         let count = file.read(buf)?;
         self.position += count as u64;
@@ -57,7 +58,7 @@ impl Read for Reporting {
         let count = self.reader.read(buf)?;
         if count > 0 {
             self.sent += count as u64;
-            self.report.lock().unwrap_or_else(PoisonError::into_inner)(self.sent, self.total);
+            lock(&self.report)(self.sent, self.total);
         }
         Ok(count)
     }

@@ -14,6 +14,7 @@ mod text_file;
 mod unconfirmed_end;
 
 use std::borrow::Cow;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use http::HeaderMap;
 use http::header::AsHeaderName;
@@ -71,4 +72,10 @@ pub fn make_title_case(name: &mut [u8]) {
 /// Reads a header's bytes as UTF-8, which most servers send, or else as Latin-1.
 pub fn utf8_or_latin1(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), Cow::Borrowed)
+}
+
+/// Locks a mutex even if it is poisoned, so that a panic in one call does not fail every later one.
+#[inline]
+pub fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

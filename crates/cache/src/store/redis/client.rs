@@ -11,14 +11,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use urlopener_connect::TlsConfig;
-use urlopener_core::support::Process;
+use urlopener_core::support::{Process, lock};
 use urlopener_core::{CancelToken, Error, Phase, Wait};
 
 use super::address::Address;
 use super::breaker::Breaker;
 use super::protocol::Reply;
 use super::session::{Limits, Session};
-use crate::{LOG, lock};
+use crate::LOG;
 
 const MAX_IDLE: usize = 16;
 const MAX_PENDING: usize = 1024;
