@@ -22,7 +22,6 @@
 //! password managers. For a scheme of your own, start from [`AuthChallenge`], or from
 //! [`ConnectionLogin`](urlopener_core::ConnectionLogin) if it takes several legs.
 
-mod basic;
 mod bearer;
 mod binding;
 mod callback;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use percent_encoding::percent_decode_str;
 
 use crate::Url;
@@ -27,6 +28,13 @@ impl Credentials {
         }
         let decode = |text| percent_decode_str(text).collect::<Vec<u8>>();
         Some(Credentials::new(decode(url.username()), decode(url.password().unwrap_or_default())))
+    }
+
+    /// The `Authorization` value of the Basic scheme (RFC 7617), or `None` if the user name holds a
+    /// colon. The server splits at the first colon, and would take the rest for the password.
+    pub fn to_basic(&self) -> Option<String> {
+        let pair = [self.user(), b":", self.password()].concat();
+        (!self.user.contains(&b':')).then(|| format!("Basic {}", BASE64_STANDARD.encode(pair)))
     }
 
     /// The user name.

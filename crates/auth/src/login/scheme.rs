@@ -5,12 +5,12 @@ use std::time::SystemTime;
 
 use urlopener_core::http::HeaderValue;
 use urlopener_core::support::SentAs;
-use urlopener_core::{Credentials, Request, Result, Route, Url, UrlScope};
+use urlopener_core::{Credentials, Error, ErrorKind, Request, Result, Route, Url, UrlScope};
 
 use super::side::{Peer, Side};
 use crate::digest::DigestSession;
 use crate::ntlm::{self, Lockout};
-use crate::{basic, hex, wsse};
+use crate::{hex, wsse};
 
 /// How much of a Digest challenge's `domain` is heeded.
 const MAX_DOMAIN_URIS: usize = 16;
@@ -59,7 +59,11 @@ impl Terms {
     /// Puts the login on the request.
     pub(super) fn apply(&self, who: &Credentials, peer: &Peer, req: &mut Request) -> Result<()> {
         match self {
-            Terms::Basic => peer.set_header(req, who, basic::authorization(who)?.try_into()?)?,
+            Terms::Basic => {
+                let message = "Basic authentication cannot send a user name that holds a colon";
+                let value = who.to_basic().ok_or_else(|| Error::new(ErrorKind::InvalidConfig, message))?;
+                peer.set_header(req, who, value.try_into()?)?;
+            }
             Terms::Digest(session) => {
                 let message = peer.side().message(req);
                 let value = HeaderValue::try_from(session.authorization(who, &message)?)?;

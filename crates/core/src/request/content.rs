@@ -1,11 +1,9 @@
 //! Queries, forms, JSON and logins, from the values that a program has.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use http::header::AUTHORIZATION;
 
 use super::Request;
-use crate::{Error, ErrorKind};
+use crate::{Credentials, Error, ErrorKind};
 
 /// # JSON, forms and logins
 impl Request {
@@ -70,13 +68,9 @@ impl Request {
     /// when a redirect leaves the origin.
     #[must_use]
     pub fn with_basic_auth(self, user: impl AsRef<[u8]>, password: impl AsRef<[u8]>) -> Self {
-        self.deferring(|req| {
-            if user.as_ref().contains(&b':') {
-                return Err(Error::new(ErrorKind::InvalidHeader, "a Basic user name cannot hold a colon"));
-            }
-            let login = STANDARD.encode([user.as_ref(), b":", password.as_ref()].concat());
-            req.add_header(AUTHORIZATION, format!("Basic {login}"))
-        })
+        let value = Credentials::new(user.as_ref(), password.as_ref()).to_basic();
+        let has_colon = || Error::new(ErrorKind::InvalidHeader, "a Basic user name cannot hold a colon");
+        self.deferring(|req| req.add_header(AUTHORIZATION, value.ok_or_else(has_colon)?))
     }
 
     /// Sends a bearer token. It is dropped when a redirect leaves the origin. Spaces and line breaks
