@@ -208,7 +208,7 @@ impl DigestChallenge {
         }
         let (method, uri) = (message.method.as_str().as_bytes(), message.uri.as_bytes());
         let request = match self.qop {
-            Some(Qop::AuthInt) => hash(&[method, uri, self.algorithm.hash_body(&message.body)?.as_bytes()]),
+            Some(Qop::AuthInt) => hash(&[method, uri, (self.algorithm.hash_body)(&message.body)?.as_bytes()]),
             _ => hash(&[method, uri]),
         };
         Ok(match self.qop {
