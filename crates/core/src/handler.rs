@@ -91,34 +91,22 @@ pub trait Handler: Send + Sync + 'static {
 
     /// Changes the request before it is opened. Runs again, on a clean copy, for every follow-up.
     fn request(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()> {
-        match wrapped(self, req) {
-            Some(inner) => inner.request(req, parent),
-            None => Ok(()),
-        }
+        wrapped(self, req).map_or(Ok(()), |inner| inner.request(req, parent))
     }
 
     /// Answers ahead of every `open`, or makes a last change now that the URL is final.
     fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        match wrapped(self, req) {
-            Some(inner) => inner.default_open(req, parent),
-            None => Ok(None),
-        }
+        wrapped(self, req).map_or(Ok(None), |inner| inner.default_open(req, parent))
     }
 
     /// Answers the request, or declines with `None`. Transports implement this.
     fn open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        match wrapped(self, req) {
-            Some(inner) => inner.open(req, parent),
-            None => Ok(None),
-        }
+        wrapped(self, req).map_or(Ok(None), |inner| inner.open(req, parent))
     }
 
     /// Answers a request that every `open` declined.
     fn unknown_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        match wrapped(self, req) {
-            Some(inner) => inner.unknown_open(req, parent),
-            None => Ok(None),
-        }
+        wrapped(self, req).map_or(Ok(None), |inner| inner.unknown_open(req, parent))
     }
 
     /// Inspects, wraps or replaces the response.

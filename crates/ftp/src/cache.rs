@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, Role};
+use urlopener_core::{Handler, OpenerDirector, Request, Response, Result};
 
 use crate::handler::FtpHandler;
 use crate::idle::IdleSessions;
@@ -69,24 +69,8 @@ impl From<FtpHandler> for CacheFtpHandler {
 }
 
 impl Handler for CacheFtpHandler {
-    fn order(&self) -> i32 {
-        self.ftp.order()
-    }
-
-    fn role(&self) -> Role {
-        self.ftp.role()
-    }
-
-    fn applies_to(&self, req: &Request) -> bool {
-        self.ftp.applies_to(req)
-    }
-
-    fn request(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()> {
-        self.ftp.request(req, parent)
-    }
-
-    fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
-        self.ftp.default_open(req, parent)
+    fn wraps(&self) -> Option<&dyn Handler> {
+        Some(&self.ftp)
     }
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
