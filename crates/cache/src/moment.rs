@@ -3,9 +3,7 @@
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use urlopener_core::http::HeaderValue;
-
-/// The last second that an HTTP date can name.
-const END_OF_9999: u64 = 253_402_300_799;
+use urlopener_core::support::calendar::LAST_SECOND;
 
 /// Milliseconds since 1970. Earlier times count as its start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,7 +34,7 @@ impl Moment {
     }
 
     pub(crate) fn to_header(self) -> Option<HeaderValue> {
-        let time: SystemTime = UNIX_EPOCH + Duration::from_secs(self.as_secs().min(END_OF_9999));
+        let time: SystemTime = UNIX_EPOCH + Duration::from_secs(self.as_secs().min(LAST_SECOND));
         httpdate::fmt_http_date(time).try_into().ok()
     }
 }

@@ -6,13 +6,12 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use cookie_store::{CookieDomain, CookiePath};
 use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
+use urlopener_core::support::calendar::LAST_SECOND;
 use urlopener_core::{Error, ErrorKind, Result, Url};
 
 use crate::host::{self, Channel};
 use crate::path;
 
-/// The end of the year 9999, which every system's clock can hold.
-const LAST_SECOND: u64 = 253_402_300_799;
 /// What a parsed URL's path never holds unescaped, besides non-ASCII bytes.
 const ESCAPED_IN_PATH: &AsciiSet = &CONTROLS.add(b' ');
 

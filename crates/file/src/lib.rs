@@ -16,6 +16,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use urlopener_core::http::Method;
 use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_TYPE, LAST_MODIFIED};
+use urlopener_core::support::calendar::LAST_SECOND;
 use urlopener_core::{
     BodyReader, Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order,
 };
@@ -115,9 +116,8 @@ fn respond(req: &Request, path: &Path) -> Result<Response> {
 
 /// File systems hold times that `httpdate` panics on: those before 1970 and after 9999.
 fn http_date(time: SystemTime) -> String {
-    const END_OF_9999: Duration = Duration::from_secs(253_402_300_799);
     let elapsed = time.duration_since(UNIX_EPOCH).unwrap_or_default();
-    httpdate::fmt_http_date(UNIX_EPOCH + elapsed.min(END_OF_9999))
+    httpdate::fmt_http_date(UNIX_EPOCH + elapsed.min(Duration::from_secs(LAST_SECOND)))
 }
 
 #[cfg(test)]

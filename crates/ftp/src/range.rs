@@ -1,10 +1,11 @@
 //! Which part of a file a request's `Range` asks for (RFC 9110 §14.2 and §13.1.5).
 
+use std::ops::Range;
 use std::time::SystemTime;
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::{IF_RANGE, RANGE};
-use urlopener_core::support::parse_decimal;
+use urlopener_core::support::parse_byte_range;
 
 /// What a server tells of a file. Many tell nothing.
 pub(crate) struct Facts {
@@ -40,15 +41,7 @@ pub(crate) fn wanted_part(headers: &HeaderMap, facts: &Facts) -> Part {
 
 fn part_of(range: &str, size: u64) -> Option<Part> {
     let (_, range) = range.trim().split_once('=').filter(|(unit, _)| unit.eq_ignore_ascii_case("bytes"))?;
-    let number = |digits: &str| parse_decimal(digits.as_bytes());
-    let (start, end) = match range.split_once('-')? {
-        ("", count) => (size.saturating_sub(number(count)?), size),
-        (first, "") => (number(first)?, size),
-        (first, last) => {
-            let first = number(first)?;
-            (first, number(last).filter(|&last| last >= first)?.saturating_add(1).min(size))
-        }
-    };
+    let Range { start, end } = parse_byte_range(range, size)?;
     Some(match start {
         0 if end == size => Part::Whole,
         _ if start >= size => Part::PastEnd { size },

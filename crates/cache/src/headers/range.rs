@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::RANGE;
-use urlopener_core::support::{ContentRange, parse_decimal};
+use urlopener_core::support::{ContentRange, parse_byte_range};
 use urlopener_core::{Request, Response};
 
 /// The bytes that a request asks for, of a representation of `total` bytes; empty if it has none of
@@ -15,14 +15,7 @@ pub(crate) fn requested(headers: &HeaderMap, total: u64) -> Option<Range<u64>> {
     if !unit.eq_ignore_ascii_case("bytes") || lines.next().is_some() {
         return None;
     }
-    match span.trim().split_once('-')? {
-        ("", suffix) => Some(total.saturating_sub(number(suffix)?)..total),
-        (first, "") => Some(number(first)?.min(total)..total),
-        (first, last) => {
-            let (first, last) = (number(first)?, number(last)?);
-            (first <= last).then(|| first.min(total)..last.saturating_add(1).min(total))
-        }
-    }
+    parse_byte_range(span.trim(), total).map(|span| span.start.min(total)..span.end)
 }
 
 /// The bytes that a 206 holds, and the size of the whole.
@@ -38,10 +31,6 @@ pub(crate) fn may_be_part(req: &Request, resp: &Response) -> bool {
         Some((span, total)) => total.is_none_or(|total| span != (0..total) && length != Some(total)),
         None => requested(req.headers(), u64::MAX).is_some_and(|span| length == Some(span.end - span.start)),
     }
-}
-
-fn number(digits: &str) -> Option<u64> {
-    parse_decimal(digits.as_bytes())
 }
 
 #[cfg(test)]

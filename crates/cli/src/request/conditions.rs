@@ -42,10 +42,8 @@ fn time_condition(argument: &OsStr) -> Option<(HeaderName, Vec<u8>)> {
 }
 
 fn modified(path: &Path) -> Option<u64> {
-    /// The end of the year 9999, the last that an HTTP date can name.
-    const LAST_SECOND: u64 = 253_402_300_799;
     let since_1970 = path.metadata().and_then(|found| found.modified()).ok()?.duration_since(UNIX_EPOCH);
-    Some(since_1970.unwrap_or_default().as_secs().min(LAST_SECOND))
+    Some(since_1970.unwrap_or_default().as_secs().min(calendar::LAST_SECOND))
 }
 
 /// Seconds since 1970 for an HTTP date, `21 Dec 2024`, `Dec 21 2024` or `2024-12-21`, with or without

@@ -11,6 +11,10 @@
 //! assert_eq!(calendar::from_unix_seconds(784_111_777), ([1994, 11, 6], [8, 49, 37]));
 //! ```
 
+/// The end of the year 9999, in seconds since 1970. No HTTP date can name a later time, and every
+/// system's clock can hold it.
+pub const LAST_SECOND: u64 = 253_402_300_799;
+
 const SECONDS_IN_DAY: u64 = 86_400;
 /// The leap years repeat every 400 years.
 const DAYS_IN_400_YEARS: u64 = 146_097;

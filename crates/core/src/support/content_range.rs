@@ -1,4 +1,4 @@
-//! The `Content-Range` header (RFC 9110 §14.4).
+//! Ranges of bytes, as `Range` asks for them and `Content-Range` states them (RFC 9110 §14).
 
 use std::ops::Range;
 
@@ -43,6 +43,20 @@ impl ContentRange {
     /// The size of the whole resource. `None` for `bytes 4-9/*`.
     pub fn total(&self) -> Option<u64> {
         self.total
+    }
+}
+
+/// The bytes that one range, such as `2-5`, `2-` or `-4`, names in a resource of `total` bytes. The
+/// result starts at or after `total` if the resource has none of them.
+pub fn parse_byte_range(range: &str, total: u64) -> Option<Range<u64>> {
+    let number = |digits: &str| super::parse_decimal(digits.as_bytes());
+    match range.split_once('-')? {
+        ("", count) => Some(total.saturating_sub(number(count)?)..total),
+        (first, "") => Some(number(first)?..total),
+        (first, last) => {
+            let (first, last) = (number(first)?, number(last)?);
+            (first <= last).then(|| first..last.saturating_add(1).min(total))
+        }
     }
 }
 

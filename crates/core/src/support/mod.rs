@@ -19,7 +19,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use http::HeaderMap;
 use http::header::AsHeaderName;
 
-pub use content_range::ContentRange;
+pub use content_range::{ContentRange, parse_byte_range};
 pub use pinned_keys::PinnedKeys;
 pub use process::Process;
 pub use retryable::Retryable;
