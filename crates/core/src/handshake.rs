@@ -197,9 +197,7 @@ impl LoginContext {
     /// How long a leg may take to work out: the request's wait, and at most its connect timeout
     /// from now.
     pub fn wait(&self) -> Wait {
-        self.connect_timeout
-            .iter()
-            .fold(self.wait.clone(), |wait, &time| wait.within(time, "connect_timeout"))
+        self.wait.clone().within(self.connect_timeout, "connect_timeout")
     }
 }
 

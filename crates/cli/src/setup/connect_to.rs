@@ -34,8 +34,7 @@ impl ConnectToHandler {
         }
         let not_found =
             Error::new(ErrorKind::NameNotFound, format!("cannot resolve the host {host} (--connect-to)"));
-        let wait =
-            req.connect_timeout().map_or(req.wait(), |timeout| req.wait().within(timeout, "connect_timeout"));
+        let wait = req.wait().within(req.connect_timeout(), "connect_timeout");
         let found =
             wait.run(Phase::Lookup, move || (host.trim_matches(['[', ']']), port).to_socket_addrs())?;
         match found.map(Vec::from_iter) {

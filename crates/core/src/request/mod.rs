@@ -342,12 +342,8 @@ impl Request {
         if !std::mem::replace(&mut self.current.has_defaults, true) {
             self.merge_defaults(&defaults.headers)?;
         }
-        let mut wait = outer.or_cancelled_by(defaults.extensions.get());
-        if let Some(timeout) =
-            self.overrides().and_then(|set| set.timeout).unwrap_or(defaults.settings.timeout)
-        {
-            wait = wait.within(timeout, WHOLE_OPEN);
-        }
+        let timeout = self.overrides().and_then(|set| set.timeout).unwrap_or(defaults.settings.timeout);
+        let wait = outer.or_cancelled_by(defaults.extensions.get()).within(timeout, WHOLE_OPEN);
         self.admission = Some(Admission { defaults: defaults.clone(), wait, original: self.current.clone() });
         self.imply_type();
         Ok(())

@@ -146,7 +146,7 @@ impl Request {
     pub fn set_timeout(&mut self, timeout: impl Into<Option<Duration>>) {
         let timeout = timeout.into();
         self.current.extras_mut().overrides.timeout = Some(timeout);
-        if let (Some(admission), Some(timeout)) = (&mut self.admission, timeout) {
+        if let Some(admission) = &mut self.admission {
             admission.wait = admission.wait.clone().within(timeout, WHOLE_OPEN);
         }
     }

@@ -52,9 +52,10 @@ impl Wait {
     }
 
     /// The same wait, but over once `time` has passed from now, if that is sooner. The timeout's
-    /// message names `setting`, so that its reader knows what to raise.
+    /// message names `setting`, so that its reader knows what to raise. `None` changes nothing.
     #[must_use]
-    pub fn within(mut self, time: Duration, setting: &'static str) -> Wait {
+    pub fn within(mut self, time: impl Into<Option<Duration>>, setting: &'static str) -> Wait {
+        let Some(time) = time.into() else { return self };
         let own = Instant::now().checked_add(time).map(|at| Deadline { at, limit: (time, setting) });
         self.deadline = self.deadline.into_iter().chain(own).min_by_key(|deadline| deadline.at);
         self
