@@ -10,7 +10,7 @@ use lru::LruCache;
 use urlopener_core::support::lock;
 
 use super::key::CacheKey;
-use super::limited::{Buffered, Limited, largest_value};
+use super::limited::{Buffered, SizeLimit};
 use super::traits::{CacheReader, CacheStore, CacheWriter};
 
 /// Roughly the memory that keeping a value takes, beyond its bytes.
@@ -83,8 +83,8 @@ impl CacheStore for MemoryStore {
     }
 
     fn put(&self, key: &CacheKey, size: Option<u64>) -> io::Result<Option<Box<dyn CacheWriter>>> {
-        let limit = largest_value(self.max_size);
-        if size.is_some_and(|size| size > limit) {
+        let limit = SizeLimit::within(self.max_size);
+        if !limit.admits(size) {
             return Ok(None);
         }
         let (store, key) = (self.clone(), *key);
@@ -94,7 +94,7 @@ impl CacheStore for MemoryStore {
             lock(&store.values).insert(key, value, store.max_size);
             Ok(())
         };
-        Ok(Some(Box::new(Buffered(Limited::new(Vec::new(), limit, "max_size"), commit))))
+        Ok(Some(Box::new(Buffered { value: Vec::new(), limit, commit })))
     }
 
     fn remove(&self, key: &CacheKey) -> io::Result<()> {

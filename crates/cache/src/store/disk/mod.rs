@@ -18,7 +18,7 @@ use urlopener_core::support::replace::Draft;
 use urlopener_core::{Error, ErrorKind, Result};
 
 use super::key::CacheKey;
-use super::limited::{Limited, largest_value};
+use super::limited::SizeLimit;
 use super::traits::{CacheReader, CacheStore, CacheWriter};
 use crate::LOG;
 
@@ -76,12 +76,15 @@ impl CacheStore for DiskStore {
     }
 
     fn put(&self, key: &CacheKey, size: Option<u64>) -> io::Result<Option<Box<dyn CacheWriter>>> {
-        let limit = largest_value(self.max_size);
-        if size.is_some_and(|size| size > limit) {
+        if !SizeLimit::within(self.max_size).admits(size) {
             return Ok(None);
         }
-        let file = Limited::new(DraftFile(self.folder.new_draft()?), limit, "max_size");
-        Ok(Some(Box::new(Writer { store: self.clone(), key: *key, file })))
+        Ok(Some(Box::new(Writer {
+            store: self.clone(),
+            key: *key,
+            draft: self.folder.new_draft()?,
+            size: 0,
+        })))
     }
 
     fn remove(&self, key: &CacheKey) -> io::Result<()> {
@@ -89,27 +92,18 @@ impl CacheStore for DiskStore {
     }
 }
 
-struct DraftFile(Draft);
-
-impl Write for DraftFile {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.file().write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 struct Writer {
     store: DiskStore,
     key: CacheKey,
-    file: Limited<DraftFile>,
+    draft: Draft,
+    size: u64,
 }
 
 impl CacheWriter for Writer {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.file.append(bytes)
+        self.size += bytes.len() as u64;
+        SizeLimit::within(self.store.max_size).check(self.size)?;
+        self.draft.file().write_all(bytes)
     }
 
     /// Nothing is synced: a file that a power failure damages fails its checksum, and is a miss.
@@ -117,9 +111,9 @@ impl CacheWriter for Writer {
         let DiskStore { folder, max_size } = &self.store;
         let replaced = fs::metadata(folder.value(&self.key)).map_or(0, |old| usage::blocks(old.len()));
         // The kernel's own stamp is coarser than that of a hit, and could sort before an earlier one.
-        let _ = self.file.sink.0.file().set_modified(SystemTime::now());
-        folder.publish(self.file.sink.0, &self.key)?;
-        let grown = usage::blocks(self.file.written).saturating_sub(replaced);
+        let _ = self.draft.file().set_modified(SystemTime::now());
+        folder.publish(self.draft, &self.key)?;
+        let grown = usage::blocks(self.size).saturating_sub(replaced);
         usage::charge(folder, grown, *max_size).inspect_err(|_| {
             // A value that is not counted would be outside the bound.
             let _ = self.store.remove(&self.key);

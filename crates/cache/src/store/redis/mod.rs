@@ -22,7 +22,7 @@ use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Result, Wait};
 
 use super::key::CacheKey;
-use super::limited::{Buffered, Limited};
+use super::limited::{Buffered, SizeLimit};
 use super::traits::{CacheReader, CacheStore, CacheWriter};
 use crate::settings::CacheMode;
 
@@ -146,13 +146,13 @@ impl CacheStore for RedisStore {
     }
 
     fn put(&self, key: &CacheKey, size: Option<u64>) -> io::Result<Option<Box<dyn CacheWriter>>> {
-        let limit = self.limits.max_value_size;
-        if self.client.is_paused() || size.is_some_and(|size| size > limit) {
+        let limit = SizeLimit(self.limits.max_value_size, "max_value_size");
+        if self.client.is_paused() || !limit.admits(size) {
             return Ok(None);
         }
         let (store, name) = (self.clone(), self.name(key));
         let commit = move |value: Vec<u8>| store.client.set(&name, &value, store.ttl_millis(), &store.limits);
-        Ok(Some(Box::new(Buffered(Limited::new(Vec::new(), limit, "max_value_size"), commit))))
+        Ok(Some(Box::new(Buffered { value: Vec::new(), limit, commit })))
     }
 
     fn remove(&self, key: &CacheKey) -> io::Result<()> {
