@@ -111,31 +111,20 @@ impl Default for BodyReader {
 }
 
 macro_rules! readers {
-    ($($type:ty),*) => {$(
+    ($($type:ty),*: $to_vec:expr) => {$(
         impl From<$type> for BodyReader {
             #[inline]
             fn from(bytes: $type) -> BodyReader {
-                BodyReader(Source::Memory(Cursor::new(bytes.into())))
+                BodyReader(Source::Memory(Cursor::new($to_vec(bytes))))
             }
         }
     )*};
 }
-readers!(Vec<u8>, String, &[u8], &str);
+readers!(Vec<u8>, String, &[u8], &str: Vec::from);
+readers!(&Vec<u8>, &String: |borrowed| AsRef::<[u8]>::as_ref(borrowed).to_vec());
 
 impl<const N: usize> From<&[u8; N]> for BodyReader {
     fn from(bytes: &[u8; N]) -> BodyReader {
-        bytes.as_slice().into()
-    }
-}
-
-impl From<&String> for BodyReader {
-    fn from(text: &String) -> BodyReader {
-        text.as_str().into()
-    }
-}
-
-impl From<&Vec<u8>> for BodyReader {
-    fn from(bytes: &Vec<u8>) -> BodyReader {
         bytes.as_slice().into()
     }
 }
