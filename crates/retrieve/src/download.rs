@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use urlopener_core::support::replace::Target;
-use urlopener_core::{OpenerDirector, Request, Response, Result};
+use urlopener_core::{OpenerDirector, Request, Result};
 
 use crate::name::{self, NameSource};
 use crate::outcome::{Retrieved, cannot_write};
@@ -42,7 +42,7 @@ impl<'a> Download<'a> {
             Target::Stream(stream) => transfer.stream(stream, path),
             Target::File(file) => {
                 let place = Place::new(file, Overwrite::Any);
-                let start = find_start(&place, transfer.request(), self.resume)?;
+                let start = find_start(&place, &transfer.req, self.resume)?;
                 Ok(transfer.save(&place, start, None)?.named(path))
             }
         }
@@ -60,21 +60,24 @@ impl<'a> Download<'a> {
         let absolute = std::path::absolute(Path::new(".").join(directory).join("."))
             .and_then(|absolute| absolute.metadata().map(|_| absolute))
             .map_err(|error| cannot_write(directory, error))?;
-        let (first, resume) = match (source, self.resume) {
+        let (mut first, resume) = match (source, self.resume) {
             (NameSource::Url, resume) => (None, resume),
             // A server must not be able to add to a file of its choice.
             (_, ResumeMode::InterruptedOrExisting) => (Some(transfer.open_whole()?), ResumeMode::Interrupted),
             (_, resume) => (Some(transfer.open_whole()?), resume),
         };
-        let name = name::choose(transfer.request(), first.as_ref())?;
+        let name = name::choose(&transfer.req, first.as_ref())?;
         let overwrite = match resume {
             ResumeMode::InterruptedOrExisting => Overwrite::OwnStart,
             _ => Overwrite::Nothing,
         };
         let place = Place::new(absolute.join(&name), overwrite);
         place.check_free()?;
-        let start = find_start(&place, transfer.request(), resume)?;
-        let first = first.and_then(|resp| keep_unless(start.is_some(), resp));
+        let start = find_start(&place, &transfer.req, resume)?;
+        // The response that told the name also has the body, which is of no use if a part is held.
+        if let Some(unwanted) = first.take_if(|_| start.is_some()) {
+            unwanted.discard();
+        }
         Ok(transfer.save(&place, start, first)?.named(&directory.join(name)))
     }
 
@@ -86,15 +89,6 @@ impl<'a> Download<'a> {
 
 fn find_start(place: &Place, req: &Request, mode: ResumeMode) -> Result<Option<Partial>> {
     if can_resume(req) { place.find_start(mode) } else { Ok(None) }
-}
-
-/// The response that told the name also has the body, which is of no use if a part is held.
-fn keep_unless(is_held: bool, resp: Response) -> Option<Response> {
-    if is_held {
-        resp.discard();
-        return None;
-    }
-    Some(resp)
 }
 
 impl fmt::Debug for Download<'_> {

@@ -33,7 +33,7 @@ pub(crate) type Progress<'a> = dyn FnMut(u64, Option<u64>) + 'a;
 
 pub(crate) struct Transfer<'a, 'p> {
     opener: &'a dyn OpenerDirector,
-    req: Request,
+    pub(crate) req: Request,
     series: Series,
     progress: Option<&'a mut Progress<'p>>,
     held: Option<Partial>,
@@ -83,10 +83,6 @@ impl<'a, 'p> Transfer<'a, 'p> {
         Ok(Transfer { opener, req, series, progress, held, resumed_from: 0, answered_by, open_failed: false })
     }
 
-    pub(crate) fn request(&self) -> &Request {
-        &self.req
-    }
-
     /// Copies the body to a device or pipe. That cannot be read back, so nothing is continued.
     pub(crate) fn stream(&mut self, mut stream: File, path: &Path) -> Result<Retrieved> {
         let resp = self.open_whole()?;
@@ -130,7 +126,7 @@ impl<'a, 'p> Transfer<'a, 'p> {
         let (mut retries, mut restarts, mut most_held) = (0, 0, self.resumed_from);
         loop {
             let attempt = self.attempt(storage, first.take());
-            let size = self.held.as_ref().map_or(0, |held| held.size);
+            let size = self.held_size();
             // Only attempts that get nowhere count against the limit.
             if size >= most_held + SAMPLE {
                 (retries, most_held) = (0, size);

@@ -117,8 +117,7 @@ macro_rules! entries {
 
         impl fmt::Debug for $manager {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                let summary = format!("{:?}", lock(&self.0));
-                write!(f, "{}({summary})", stringify!($manager))
+                write!(f, "{}({} hosts)", stringify!($manager), lock(&self.0).host_count())
             }
         }
     )*};

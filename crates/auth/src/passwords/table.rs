@@ -1,7 +1,6 @@
 //! Passwords by host, place and realm.
 
 use std::collections::{BTreeMap, HashMap};
-use std::fmt;
 
 use urlopener_core::url::Host;
 use urlopener_core::{Credentials, Origin, Result};
@@ -68,6 +67,10 @@ impl Table {
         Ok(true)
     }
 
+    pub(super) fn host_count(&self) -> usize {
+        self.sites.len()
+    }
+
     pub(super) fn clear(&mut self) {
         self.sites = HashMap::new();
     }
@@ -119,11 +122,5 @@ impl Table {
         self.search(query, |realms| {
             realms.get(realm).map(|entry| &entry.credentials).filter(|found| query.admits(found)).cloned()
         })
-    }
-}
-
-impl fmt::Debug for Table {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} hosts", self.sites.len())
     }
 }

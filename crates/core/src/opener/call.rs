@@ -76,13 +76,6 @@ impl<'a> Call<'a> {
         self.wait.check(Phase::Handler)
     }
 
-    /// A hook may put a whole new request in place of its own; that one needs the opener's
-    /// extensions and the deadline too.
-    #[inline]
-    fn readmit(&mut self, req: &mut Request) -> Result<()> {
-        if req.is_admitted() { Ok(()) } else { self.admit(req) }
-    }
-
     fn chain(&self) -> impl Iterator<Item = &'a dyn Handler> + use<'a> {
         self.shared.chain.iter().map(Entry::handler)
     }
@@ -91,7 +84,11 @@ impl<'a> Call<'a> {
         for handler in self.chain() {
             if handler.applies_to(req) {
                 watch.before(Stage::Request, handler, req, |req| handler.request(req, self))?;
-                self.readmit(req)?;
+                // A hook may put a whole new request in place of its own; that one needs the opener's
+                // extensions and the deadline too.
+                if !req.is_admitted() {
+                    self.admit(req)?;
+                }
             }
         }
         req.check()?;
