@@ -36,28 +36,19 @@ pub struct LogLine {
 
 #[derive(Debug)]
 struct Sink {
-    thread: Option<ThreadId>,
+    thread: ThreadId,
     lines: Mutex<Vec<LogLine>>,
 }
 
 impl LogCapture {
     /// Captures the calling thread only, so tests that run in parallel stay apart.
     pub fn start() -> Self {
-        Self::of(Some(thread::current().id()))
-    }
-
-    /// Captures every thread, including those of other tests.
-    pub fn all_threads() -> Self {
-        Self::of(None)
-    }
-
-    fn of(thread: Option<ThreadId>) -> Self {
         static INSTALL: Once = Once::new();
         INSTALL.call_once(|| {
             log::set_logger(&Logger).expect("no other logger is installed");
             log::set_max_level(LevelFilter::Trace);
         });
-        let sink = Arc::new(Sink { thread, lines: Mutex::default() });
+        let sink = Arc::new(Sink { thread: thread::current().id(), lines: Mutex::default() });
         let mut sinks = lock(&SINKS);
         sinks.retain(|sink| sink.strong_count() > 0);
         sinks.push(Arc::downgrade(&sink));
@@ -91,7 +82,7 @@ impl Log for Logger {
     fn log(&self, record: &Record<'_>) {
         let here = thread::current().id();
         let sinks: Vec<_> = lock(&SINKS).iter().filter_map(Weak::upgrade).collect();
-        for sink in sinks.iter().filter(|sink| sink.thread.is_none_or(|thread| thread == here)) {
+        for sink in sinks.iter().filter(|sink| sink.thread == here) {
             let message = record.args().to_string();
             lock(&sink.lines).push(LogLine {
                 level: record.level(),

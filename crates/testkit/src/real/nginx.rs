@@ -89,11 +89,6 @@ impl Nginx {
         self.http
     }
 
-    /// The HTTPS address.
-    pub fn https_addr(&self) -> SocketAddr {
-        self.https
-    }
-
     /// The files served.
     pub fn root(&self) -> &Root {
         &self.root
