@@ -166,6 +166,7 @@ impl Connection {
     }
 
     /// Whether the origin chose HTTP/2 in the TLS handshake.
+    #[doc(hidden)]
     pub fn is_http2(&self) -> bool {
         self.0.is_http2
     }
@@ -249,6 +250,7 @@ impl Connection {
     /// waiting, and no timeout or token applies. After such a write, offer the same bytes again.
     /// Wait with the [`Poller`]. Over a custom [`Stream`](crate::Stream) there is no socket to wait
     /// for, so this gives `None` and changes nothing.
+    #[doc(hidden)]
     pub fn set_nonblocking(&mut self) -> io::Result<Option<Poller>> {
         let Some(socket) = self.wire().socket.clone() else { return Ok(None) };
         let poller = Poller::new(socket)?;

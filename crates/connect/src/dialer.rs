@@ -99,6 +99,7 @@ impl<'a> Dialer<'a> {
     ///
     /// `wait` is the [request's own](Request::wait). Shorten it by any time that was spent waiting for
     /// another caller to connect.
+    #[doc(hidden)]
     pub fn connect_https_or_http2(&self, wait: Wait) -> Result<Connection> {
         let (host, port) = self.plan.origin()?;
         let session = self.tls_config().session(&host, Peer::Http2Origin)?;

@@ -39,11 +39,14 @@ pub use connector::{Connector, Destination};
 pub use dialer::Dialer;
 pub use filter::AddressFilter;
 pub use guard::{AddressClass, Guard};
-pub use head::{Head, InterimCounter};
+pub use head::Head;
+#[doc(hidden)]
+pub use head::InterimCounter;
 pub use info::ConnectionInfo;
 pub use key::ConnectionKey;
 pub use limits::ReplyLimits;
 pub use options::{AddressFamily, SocketOptions};
+#[doc(hidden)]
 pub use poller::Poller;
 pub use pool::{Pool, PoolBuilder};
 pub use resolve::{HostMap, Resolver};

@@ -186,6 +186,7 @@ impl Pool {
     ///
     /// The pool lets go of a value that no one holds or has asked for in `max_idle_age`, of the
     /// oldest beyond `max_idle` values, and of all in [`clear`](Pool::clear).
+    #[doc(hidden)]
     pub fn shared<T: Default + Send + Sync + 'static>(&self, dialer: &Dialer<'_>) -> Arc<T> {
         let (limits, now) = (self.limits(), Instant::now());
         if limits.keeps_nothing() {

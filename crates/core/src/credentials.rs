@@ -32,6 +32,7 @@ impl Credentials {
 
     /// The `Authorization` value of the Basic scheme (RFC 7617), or `None` if the user name holds a
     /// colon. The server splits at the first colon, and would take the rest for the password.
+    #[doc(hidden)]
     pub fn to_basic(&self) -> Option<String> {
         let pair = [self.user(), b":", self.password()].concat();
         (!self.user.contains(&b':')).then(|| format!("Basic {}", BASE64_STANDARD.encode(pair)))

@@ -55,8 +55,7 @@ pub use urlopener_retry::*;
 #[cfg(any(feature = "net", feature = "http-rustls"))]
 pub mod net {
     pub use urlopener_connect::{
-        AddressFilter, Connection, ConnectionInfo, ConnectionKey, Dialer, Head, InterimCounter, Poller,
-        Readiness, TlsSession,
+        AddressFilter, Connection, ConnectionInfo, ConnectionKey, Dialer, Head, Readiness, TlsSession,
     };
 }
 

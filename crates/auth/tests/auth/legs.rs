@@ -78,3 +78,45 @@ fn endless_challenges_end_at_an_origin_a_forwarding_proxy_and_a_tunnel() {
     }
     assert_eq!((origin.request_count(), proxy.request_count()), (9, 18));
 }
+
+#[test]
+fn the_body_of_a_challenge_is_read_past_only_up_to_a_limit() {
+    for (size, is_skipped) in [(1 << 20, true), (2 << 20, false)] {
+        let page = vec![b'x'; size];
+        let done = Reply::ok("").header("WWW-Authenticate", "Echo done");
+        let origin = Server::replying([unauthorized("Echo a").body(&page), done]);
+        let outcome = direct(()).open(logging_in(&origin)).map(drop).map_err(|error| error.kind());
+        assert_eq!(outcome, if is_skipped { Ok(()) } else { Err(ErrorKind::MalformedReply) });
+
+        let challenge = Reply::status(407).header("Proxy-Authenticate", "Echo a").body(&page);
+        let proxy = Server::replying([challenge, Reply::status(407)]);
+        let req = via(&proxy.url(""), "https://origin.test/");
+        let login = req.proxy().unwrap().clone().with_connection_login(echo());
+        let error = direct(()).open(req.with_proxy(login)).unwrap_err();
+        let expected =
+            if is_skipped { (ErrorKind::TunnelRefused, 2) } else { (ErrorKind::MalformedReply, 1) };
+        assert_eq!((error.kind(), proxy.request_count()), expected, "{error}");
+    }
+}
+
+#[test]
+fn a_login_is_begun_on_at_most_four_connections() {
+    /// Opens again after each challenge, which a new connection could carry as well.
+    struct Reopening;
+
+    impl Handshake for Reopening {
+        fn first_leg(&mut self) -> Result<Leg> {
+            Ok(Leg::Plain)
+        }
+
+        fn next_leg(&mut self, _: &[HeaderValue]) -> Result<Option<Leg>> {
+            Echo.first_leg().map(Some)
+        }
+    }
+
+    let server = Server::new(|_| unauthorized("Echo").header("Connection", "close").close());
+    let mut req = Request::new(server.url("/")).unwrap();
+    req.set_connection_login(ConnectionLogin::new("Echo", Credentials::new("ann", ""), |_| Reopening));
+    assert_eq!(direct(()).open(req).unwrap_err().kind(), ErrorKind::MalformedReply);
+    assert_eq!(server.connections(), 4);
+}

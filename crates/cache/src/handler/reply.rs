@@ -93,7 +93,7 @@ pub(super) fn copy_exchange_details(from: &Response, to: &mut Response) {
         to.set_remote_addr(address);
     }
     if let Some(certificate) = from.peer_certificate() {
-        to.set_peer_certificate(certificate.into());
+        to.set_peer_certificate(certificate);
     }
 }
 

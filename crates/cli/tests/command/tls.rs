@@ -126,6 +126,20 @@ fn a_403_from_apache_is_tried_again_only_if_that_is_harmless_and_stands_without_
     }
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn only_a_short_403_page_is_searched_for_apaches_words() {
+    let shell = shell();
+    for (size, requests) in [(16 << 10, 2), ((16 << 10) + 1, 1)] {
+        let page = format!("{:size$}", "Cannot perform Post-Handshake Authentication");
+        let server =
+            Server::builder().tls(site(&shell).config()).serve(move |_| Reply::status(403).body(&page));
+        let flags = "--cacert root.pem --cert rsa.pem --key rsa.key -f -X POST";
+        shell.run(&words(flags, &server.url("/"))).fails(22, "403");
+        assert_eq!(server.request_count(), requests, "{size}");
+    }
+}
+
 #[test]
 fn a_proxy_has_tls_flags_of_its_own() {
     if urlopener_testkit::skipped_under_wine("its native TLS cannot load a client key") {

@@ -66,6 +66,7 @@ impl Head {
     /// `keep_reading` is asked before each head, and `false` ends the call with `None`. A caller that
     /// still has a body to send uses this to read only what has arrived.
     #[inline]
+    #[doc(hidden)]
     pub fn read_final(
         conn: &mut Connection,
         limits: &ReplyLimits,
@@ -100,8 +101,8 @@ impl Head {
         Ok(trailers)
     }
 
-    /// Tells whether this is an interim response to pass over, and counts it against the limit. Unlike
-    /// [`read_final`](Head::read_final), it makes no allowance for the time that has passed.
+    /// Tells whether this is an interim response to pass over, and counts it against the limit. It makes
+    /// no allowance for the time that has passed.
     pub fn count_if_interim(&self, seen: &mut u32, limits: &ReplyLimits) -> Result<bool> {
         if self.is_interim() && *seen >= limits.max_interim_responses() {
             return Err(interim::too_many(*seen));

@@ -26,6 +26,7 @@ pub trait IntoRequest: sealed::Sealed {
     /// Makes the request as `open` does: given a [base URL](crate::OpenerDirector::base_url), text is
     /// a path below it. Use this in a function that takes an opener and something to open.
     #[inline]
+    #[doc(hidden)]
     fn into_request_below(self, base: Option<&Url>) -> Result<Request>
     where
         Self: Sized,

@@ -178,6 +178,7 @@ impl Request {
 
     /// Sends the apostrophes in the query as `reference` wrote them, although a [`Url`] escapes them.
     /// Call this when the URL was joined from that text, as from a `Location`.
+    #[doc(hidden)]
     pub fn keep_apostrophes_of(&mut self, reference: &str) {
         if let Some(query) = url_text::query_with_apostrophes(reference, self.url()) {
             self.current.extras_mut().as_written.query = Some(query);

@@ -258,8 +258,8 @@ impl Response {
     }
 
     /// Records the origin's certificate. Transports call this.
-    pub fn set_peer_certificate(&mut self, der: Arc<[u8]>) {
-        self.0.peer_certificate = Some(der);
+    pub fn set_peer_certificate(&mut self, der: impl Into<Arc<[u8]>>) {
+        self.0.peer_certificate = Some(der.into());
     }
 
     /// The address that the connection led to, which is the proxy's if there was one.

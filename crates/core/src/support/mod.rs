@@ -1,11 +1,15 @@
 //! What the built-in handlers share, for the authors of others.
 
+// Hidden items are general utilities that our crates share. They are not part of the API.
+
+#[doc(hidden)]
 pub mod calendar;
 mod content_range;
 pub mod mask;
 pub(crate) mod media_type;
 mod pinned_keys;
 mod process;
+#[doc(hidden)]
 pub mod replace;
 mod retryable;
 mod sent_as;
@@ -19,8 +23,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use http::HeaderMap;
 use http::header::AsHeaderName;
 
-pub use content_range::{ContentRange, parse_byte_range};
+pub use content_range::ContentRange;
+#[doc(hidden)]
+pub use content_range::parse_byte_range;
 pub use pinned_keys::PinnedKeys;
+#[doc(hidden)]
 pub use process::Process;
 pub use retryable::Retryable;
 pub use sent_as::SentAs;
@@ -70,12 +77,14 @@ pub fn make_title_case(name: &mut [u8]) {
 }
 
 /// Reads a header's bytes as UTF-8, which most servers send, or else as Latin-1.
+#[doc(hidden)]
 pub fn utf8_or_latin1(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| bytes.iter().copied().map(char::from).collect(), Cow::Borrowed)
 }
 
 /// Locks a mutex even if it is poisoned, so that a panic in one call does not fail every later one.
 #[inline]
+#[doc(hidden)]
 pub fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
