@@ -55,4 +55,7 @@ mod manual {
 
     #[doc = include_str!("../../docs/tls.md")]
     struct Tls;
+
+    #[doc = include_str!("../../docs/upgrading.md")]
+    struct Upgrading;
 }
