@@ -7,6 +7,7 @@ mod connection;
 mod guard;
 mod options;
 mod pool;
+#[path = "../common/openers.rs"]
 mod support;
 mod timeouts;
 mod timings;

@@ -62,7 +62,7 @@ fn the_default_is_to_verify_against_the_systems_roots_which_can_be_added_to() {
     let server = serving(ServerTls::new(&authority.leaf()));
     assert_eq!(TlsConfig::default().backend(), BACKENDS[0]);
     fails(direct().build().open(to(&server)), ErrorKind::Certificate, "127.0.0.1");
-    for &backend in BACKENDS {
+    for backend in BACKENDS {
         assert_eq!(fetch_with(trusting(&authority, backend).keep_system_roots(), &server).unwrap(), "ok");
     }
 }

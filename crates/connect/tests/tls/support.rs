@@ -1,16 +1,14 @@
 //! What the TLS tests share.
 
+#[path = "../common/openers.rs"]
+mod openers;
+
 use std::fmt::Debug;
 use std::path::PathBuf;
 
+pub(crate) use openers::{BACKENDS, direct, fetch, to, trusting};
 use urlopener::*;
 use urlopener_testkit::{Authority, Identity, Reply, Server, ServerTls};
-
-pub(crate) const BACKENDS: &[TlsBackend] = &[
-    #[cfg(feature = "native-tls")]
-    TlsBackend::Native,
-    TlsBackend::Rustls,
-];
 
 pub(crate) fn on_both(test: impl Fn(&Authority, TlsBackend)) {
     BACKENDS.iter().for_each(|&backend| test(&Authority::new(), backend));
@@ -49,17 +47,8 @@ pub(crate) fn serving(tls: ServerTls) -> Server {
     Server::builder().tls(tls.config()).serve(|_| Reply::ok("ok"))
 }
 
-/// The defaults, whatever proxies the environment names.
-pub(crate) fn direct() -> OpenerBuilder {
-    default_builder().handler(ProxyHandler::none())
-}
-
 pub(crate) fn on(backend: TlsBackend) -> TlsConfigBuilder {
     TlsConfig::builder().backend(backend)
-}
-
-pub(crate) fn trusting(authority: &Authority, backend: TlsBackend) -> TlsConfigBuilder {
-    on(backend).ca_pem(authority.pem())
 }
 
 /// An opener with these settings, for which every name on the server's port is that server.
@@ -68,17 +57,8 @@ pub(crate) fn opener(tls: TlsConfigBuilder, server: &Server) -> Opener {
     direct().extension(hosts).handler(HttpsHandler::new(tls.build().unwrap())).build()
 }
 
-pub(crate) fn fetch(opener: &Opener, req: impl IntoRequest) -> Result<String> {
-    opener.open(req)?.text()
-}
-
 pub(crate) fn fetch_with(tls: TlsConfigBuilder, server: &Server) -> Result<String> {
     fetch(&opener(tls, server), to(server))
-}
-
-/// A request for the server's root.
-pub(crate) fn to(server: &Server) -> Request {
-    Request::new(server.url("/")).unwrap()
 }
 
 #[track_caller]

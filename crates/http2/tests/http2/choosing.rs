@@ -1,9 +1,7 @@
 //! Which requests go over HTTP/2, and by what route.
 
-use std::io::{self, Read, Write};
 use std::net::TcpStream;
 use std::sync::{Arc, Barrier};
-use std::time::Duration;
 
 use urlopener::http::Version;
 use urlopener::*;
@@ -31,7 +29,7 @@ fn it_is_used_only_when_asked_for() {
 
 #[test]
 fn a_server_that_picks_http_1_1_costs_no_second_handshake_and_makes_nobody_wait() {
-    for &backend in BACKENDS {
+    for backend in BACKENDS {
         let all_have_come = Arc::new(Barrier::new(THREADS));
         let server = Server::builder().tls(offering(&["http/1.1"])).serve(move |_| {
             all_have_come.wait();
@@ -99,52 +97,19 @@ fn a_server_that_requires_http_1_1_gets_it_from_then_on() {
     assert_eq!(over_http2(), before);
 }
 
-struct NoSocket(TcpStream);
-
-impl Read for NoSocket {
-    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buf)
-    }
-}
-
-impl Write for NoSocket {
-    fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
-        self.0.write(buf)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-impl Stream for NoSocket {
-    fn set_read_timeout(&mut self, timeout: Option<Duration>) -> io::Result<()> {
-        self.0.set_read_timeout(timeout)
-    }
-
-    fn set_write_timeout(&mut self, timeout: Option<Duration>) -> io::Result<()> {
-        self.0.set_write_timeout(timeout)
-    }
-
-    fn set_nonblocking(&mut self, nonblocking: bool) -> io::Result<()> {
-        self.0.set_nonblocking(nonblocking)
-    }
-}
-
 #[test]
 fn a_connectors_socket_gets_http_2_and_any_other_stream_http_1_1() {
     let (server, opener) = (serve(&[], echo), builder(TlsBackend::Rustls).build());
     let addr = server.addr();
     let socket = Connector::new(move |_| Ok(TcpStream::connect(addr)?));
-    let other = Connector::new(move |_| Ok(NoSocket(TcpStream::connect(addr)?)));
     assert_eq!(fetch(&opener, to(&server, "/").with_extension(socket)).unwrap(), "/");
-    assert_eq!(fetch(&opener, to(&server, "/").with_extension(other)).unwrap(), "h1");
+    assert_eq!(fetch(&opener, to(&server, "/").with_extension(Wrapped::connector())).unwrap(), "h1");
     assert_eq!(server.connections(), 2);
 }
 
 #[test]
 fn threads_share_one_tunnel_through_a_plain_or_a_tls_proxy() {
-    for &backend in BACKENDS {
+    for backend in BACKENDS {
         for proxy in [Server::builder(), Server::builder().tls(offering(&["h2", "http/1.1"]))] {
             let (server, opener) = (serve(&[], echo), builder(backend).build());
             let proxy = proxy.replying([Reply::tunnel(server.addr())]);

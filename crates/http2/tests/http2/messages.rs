@@ -179,7 +179,7 @@ fn each_response_tells_its_peer_and_only_the_first_the_cost_of_connecting() {
             peer.reply(stream, 200, &[], "")?;
         }
     });
-    for &backend in BACKENDS {
+    for backend in BACKENDS {
         let opener = builder(backend).build();
         let responses = together(4, |_| opener.open(to(&server, "/")).unwrap());
         for resp in &responses {

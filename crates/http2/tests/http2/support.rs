@@ -1,19 +1,17 @@
 //! What these tests share.
 
-use std::fmt::Debug;
+#[path = "../../../connect/tests/common/openers.rs"]
+mod openers;
+
 use std::sync::{Arc, Barrier, LazyLock};
 use std::time::Duration;
 use std::{io, thread};
 
+pub(crate) use openers::{BACKENDS, Wrapped, fails, fetch};
 use urlopener::*;
 use urlopener_testkit::http2::Peer;
 use urlopener_testkit::{Authority, Reply, Server, ServerTls, rustls};
 
-pub(crate) const BACKENDS: &[TlsBackend] = &[
-    #[cfg(feature = "native-tls")]
-    TlsBackend::Native,
-    TlsBackend::Rustls,
-];
 pub(crate) const THREADS: usize = 16;
 /// Long enough for a loaded machine, so that only a hang meets it.
 pub(crate) const LONG: Duration = Duration::from_secs(60);
@@ -22,12 +20,12 @@ pub(crate) const SHORT: Duration = Duration::from_millis(400);
 pub(crate) static AUTHORITY: LazyLock<Authority> = LazyLock::new(Authority::new);
 
 pub(crate) fn trusting(authority: &Authority, backend: TlsBackend) -> TlsConfig {
-    TlsConfig::builder().backend(backend).ca_pem(authority.pem()).build().unwrap()
+    openers::trusting(authority, backend).build().unwrap()
 }
 
 /// The defaults with HTTP/2, whatever proxies the environment names.
 pub(crate) fn builder(backend: TlsBackend) -> OpenerBuilder {
-    let builder = default_builder().handler(ProxyHandler::none()).timeout(LONG);
+    let builder = openers::direct().timeout(LONG);
     builder.extension(trusting(&AUTHORITY, backend)).extension(Http2::new().with_prior_knowledge())
 }
 
@@ -55,7 +53,7 @@ pub(crate) fn on_every_transport(
     script: fn(&mut Peer<'_>) -> io::Result<()>,
     test: impl Fn(&Opener, &Server),
 ) {
-    for &backend in BACKENDS {
+    for backend in BACKENDS {
         test(&builder(backend).build(), &serve(settings, script));
     }
     let cleartext = Server::raw(move |conn| script(&mut Peer::accept(conn, settings)?));
@@ -80,10 +78,6 @@ pub(crate) fn to(server: &Server, path: &str) -> Request {
     Request::new(server.url(path)).unwrap()
 }
 
-pub(crate) fn fetch(opener: &Opener, req: impl IntoRequest) -> Result<String> {
-    opener.open(req)?.text()
-}
-
 /// Starts `count` threads at one moment, and gives their results in order.
 pub(crate) fn together<T: Send>(count: usize, act: impl Fn(usize) -> T + Sync) -> Vec<T> {
     let start = Barrier::new(count);
@@ -93,12 +87,4 @@ pub(crate) fn together<T: Send>(count: usize, act: impl Fn(usize) -> T + Sync) -
             Vec::from_iter((0..count).map(|thread| scope.spawn(move || (start.wait(), act(thread)).1)));
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     })
-}
-
-#[track_caller]
-pub(crate) fn fails(result: Result<impl Debug>, kind: ErrorKind, words: &str) {
-    match result {
-        Err(error) if error.kind() == kind && error.to_string().contains(words) => {}
-        other => panic!("expected {kind:?} with {words:?}, but got {other:?}"),
-    }
 }
