@@ -16,8 +16,6 @@ const PREFERRED: &str = ", dd nnn yyyy hh:mm:ss GMT";
 const RFC_850: &str = ", dd-nnn-yy hh:mm:ss GMT";
 const ASCTIME: &str = " nnn _d hh:mm:ss yyyy";
 
-const SECONDS_IN_MEAN_YEAR: u64 = 31_556_952;
-
 /// The time in the first line of a header. `now` decides the century of a two-digit year.
 pub(crate) fn of(headers: &HeaderMap, name: HeaderName, now: Moment) -> Option<Moment> {
     parse(headers.get(name)?.as_bytes(), now)
@@ -50,7 +48,8 @@ fn fits(text: &[u8], form: &str) -> bool {
 
 /// The latest year with these last digits that is at most 50 years ahead.
 fn in_century(digits: u64, now: Moment) -> u64 {
-    let latest = 1970 + now.as_secs() / SECONDS_IN_MEAN_YEAR + 50;
+    let ([year, ..], _) = calendar::from_unix_seconds(now.as_secs());
+    let latest = year + 50;
     latest - (latest - digits) % 100
 }
 
