@@ -14,6 +14,7 @@ use urlopener_core::{Error, ErrorKind, Result, http};
 
 use crate::frames::{Frames, Greeting};
 use crate::options::Settings;
+use crate::pace::Pace;
 use crate::pipe::Pipe;
 use crate::waiters::Flag;
 
@@ -73,6 +74,7 @@ pub(crate) struct Engine {
     /// Why the socket failed, if it did.
     pub(crate) failure: Option<(ErrorKind, String)>,
     pub(crate) last_heard: Instant,
+    pace: Pace,
     unanswered_ping: Option<Instant>,
     pub(crate) is_retired: bool,
     /// Requests that hold a stream or are about to open one.
@@ -114,6 +116,7 @@ impl Engine {
             written: 0,
             failure: None,
             last_heard: Instant::now(),
+            pace: Pace::new(settings.stream_window.min(settings.connection_window), Instant::now()),
             unanswered_ping: None,
             is_retired: false,
             seats: 1,
@@ -179,6 +182,12 @@ impl Engine {
 
     pub(crate) fn is_write_blocked(&self) -> bool {
         self.writing == Writing::Blocked
+    }
+
+    /// Whether all that the connection carries is one fast download. Other systems sleep too coarsely,
+    /// or were not measured.
+    pub(crate) fn is_worth_a_pause(&self) -> bool {
+        cfg!(target_os = "linux") && self.seats == 1 && self.pace.is_fast(self.last_heard)
     }
 
     fn backlog(&self) -> usize {
@@ -268,6 +277,7 @@ impl Engine {
         drop(buffers);
         if total > 0 {
             (self.last_heard, self.unanswered_ping) = (Instant::now(), None);
+            self.pace.note_received(total, self.last_heard);
             self.run();
             self.wake_watchers();
             if self.backlog() > MAX_BACKLOG {

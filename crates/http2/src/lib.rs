@@ -5,6 +5,7 @@
 // From the socket up:
 //
 // pipe      the connection's buffers, as h2 sees them
+// pace      whether a download is fast enough to read in batches
 // engine    h2 and the socket, which never wait
 // waiters   which thread polls the socket, and which are parked
 // session   one connection that threads share: the lock, and all waiting
@@ -20,6 +21,7 @@ mod frames;
 mod head;
 mod options;
 mod origin;
+mod pace;
 mod pipe;
 mod plan;
 mod resend;

@@ -24,6 +24,7 @@ use urlopener_core::{Error, ErrorKind, Phase, Result, Wait};
 
 use crate::engine::{Engine, Room};
 use crate::options::Settings;
+use crate::pace;
 use crate::waiters::{Flag, Waiters};
 
 /// A mutex is not fair. After this many turns of reading in a row, those who want it get a pause.
@@ -160,7 +161,11 @@ impl Session {
             } else if engine.is_drained {
                 let for_writing = engine.is_write_blocked();
                 waiters.start_polling(flag, for_writing);
-                let polled = held.unlocked(|| self.poller.wait(for_writing, timeout));
+                let pauses = limit.phase == Phase::Body && engine.is_worth_a_pause();
+                let polled = held.unlocked(|| {
+                    pauses.then(|| thread::sleep(pace::PAUSE));
+                    self.poller.wait(for_writing, timeout)
+                });
                 let state = held.state();
                 state.waiters.stop_polling();
                 match polled {
