@@ -6,7 +6,7 @@
 //! | `roots`, `pin`, `certificate` | whom it trusts, and who it is |
 //! | `pem`, `der`, `x509`, `key`, `encrypted` | file formats, read the same way for both backends |
 //! | `session` | a handshake, and the checks that follow it |
-//! | `native`, `with_rustls`, `verifier` | the backends |
+//! | `native`, `with_rustls`, `verifier`, `verified` | the backends |
 //! | `below` | the stream beneath a backend |
 
 // Without a backend, settings are still read, and every handshake fails with the features to turn on.
@@ -25,6 +25,8 @@ mod pin;
 mod roots;
 mod session;
 mod settings;
+#[cfg(feature = "rustls")]
+mod verified;
 #[cfg(feature = "rustls")]
 mod verifier;
 #[cfg(feature = "rustls")]

@@ -10,6 +10,7 @@ use rustls::server::ParsedCertificate;
 use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
 
 use super::settings::{Settings, unusable};
+use super::verified::{Shown, Verified};
 use super::x509::Certificate;
 
 #[derive(Debug)]
@@ -17,6 +18,7 @@ pub(super) struct Verifier {
     settings: Arc<Settings>,
     /// `None` accepts any certificate, though the server must still prove that it holds the key.
     trust: Option<Trust>,
+    verified: Verified,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
@@ -37,6 +39,7 @@ impl Verifier {
         Ok(Verifier {
             settings: settings.clone(),
             trust,
+            verified: Verified::default(),
             algorithms: provider.signature_verification_algorithms,
         })
     }
@@ -69,6 +72,32 @@ impl Trust {
             ))),
             system => Ok(Trust { own, system: system.ok().flatten() }),
         }
+    }
+
+    fn check(
+        &self,
+        leaf: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+        Shown { name, ocsp, .. }: &Shown,
+        now: UnixTime,
+        algorithms: &WebPkiSupportedAlgorithms,
+    ) -> Result<ServerCertVerified, Error> {
+        let Trust { own, system } = self;
+        let by_own = || {
+            let leaf = ParsedCertificate::try_from(leaf)?;
+            verify_server_cert_signed_by_trust_anchor(&leaf, own, intermediates, now, algorithms.all)?;
+            verify_server_name(&leaf, name).map(|()| ServerCertVerified::assertion())
+        };
+        let Some(system) = system else { return by_own() };
+        let by_system = || system.verify_server_cert(leaf, intermediates, name, ocsp, now);
+        if own.is_empty() {
+            return by_system();
+        }
+        by_own().or_else(|ours| {
+            // Of two refusals, the one that knew the issuer says more.
+            by_system()
+                .map_err(|theirs| if ours == CertificateError::UnknownIssuer.into() { theirs } else { ours })
+        })
     }
 }
 
@@ -107,25 +136,18 @@ impl ServerCertVerifier for Verifier {
         ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        let Some(Trust { own, system }) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
+        let Some(trust) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
         if self.settings.roots.trusted.iter().any(|root| **root == **leaf) {
             return check_given(leaf, name, now).map(|()| ServerCertVerified::assertion());
         }
-        let by_own = || {
-            let leaf = ParsedCertificate::try_from(leaf)?;
-            verify_server_cert_signed_by_trust_anchor(&leaf, own, intermediates, now, self.algorithms.all)?;
-            verify_server_name(&leaf, name).map(|()| ServerCertVerified::assertion())
-        };
-        let Some(system) = system else { return by_own() };
-        let by_system = || system.verify_server_cert(leaf, intermediates, name, ocsp, now);
-        if own.is_empty() {
-            return by_system();
+        let chain = [leaf].into_iter().chain(intermediates).map(|der| der.to_vec()).collect();
+        let (shown, seconds) =
+            (Shown { name: name.to_owned(), chain, ocsp: ocsp.to_vec() }, now.as_secs() as i64);
+        if !self.verified.has(&shown, seconds) {
+            trust.check(leaf, intermediates, &shown, now, &self.algorithms)?;
+            self.verified.add(shown, seconds);
         }
-        by_own().or_else(|ours| {
-            // Of two refusals, the one that knew the issuer says more.
-            by_system()
-                .map_err(|theirs| if ours == CertificateError::UnknownIssuer.into() { theirs } else { ours })
-        })
+        Ok(ServerCertVerified::assertion())
     }
 
     fn verify_tls12_signature(

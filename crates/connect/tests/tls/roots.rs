@@ -30,6 +30,22 @@ fn a_trusted_certificate_block_counts_only_if_it_allows_servers() {
 }
 
 #[test]
+fn a_certificate_that_was_good_for_one_name_is_still_refused_for_another() {
+    on_both(|authority, backend| {
+        let server = serving(ServerTls::new(&authority.leaf_for(&["a.test"])));
+        let opener = opener(trusting(authority, backend), &server);
+        let get = |name| {
+            let req = Request::new(format!("https://{name}:{}/", server.port())).unwrap();
+            fetch(&opener, req.with_header("Connection", "close"))
+        };
+        for _ in 0..2 {
+            assert_eq!(get("a.test").unwrap(), "ok");
+            fails(get("b.test"), ErrorKind::Certificate, "b.test");
+        }
+    });
+}
+
+#[test]
 fn a_rejected_issuer_is_refused_though_its_root_is_trusted() {
     on_both(|_, backend| {
         let (server, tls) = (site(), given(&["root.pem", "issuing-rejected.pem"], backend));
