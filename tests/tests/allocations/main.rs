@@ -31,8 +31,8 @@ fn api_call(url: &str) -> Result<Request> {
 
 #[test]
 fn a_call_through_the_default_chain_allocates_a_fixed_few_times() {
-    assert_eq!(allocations(default_builder(), api_call), 16);
-    assert_eq!(allocations(default_builder(), |url| Request::get(url)), 12);
+    assert_eq!(allocations(default_builder(), api_call), 15);
+    assert_eq!(allocations(default_builder(), |url| Request::get(url)), 11);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use http::header::{AsHeaderName, CONTENT_TYPE, Entry};
 use http::{HeaderMap, HeaderName, HeaderValue};
+use smallvec::SmallVec;
 
 use super::convert::sealed::Name;
 use super::{Admission, IntoHeader, IntoHeaderName, IntoHeaderValue, Request, State, is_credential};
@@ -16,8 +17,9 @@ pub(crate) struct Fields {
     notes: HeaderMap<Note>,
     /// The `Content-Type` that was put in `map` on the body's behalf, and the one that it replaced.
     pub(super) implied_type: Option<(HeaderValue, Option<HeaderValue>)>,
-    /// What handlers added with `add_default_header`. A follow-up starts without these.
-    handler_defaults: Vec<(HeaderName, HeaderValue)>,
+    /// What handlers added with `add_default_header`. A follow-up starts without these. There is
+    /// usually one, `Accept-Encoding`.
+    handler_defaults: SmallVec<[(HeaderName, HeaderValue); 1]>,
 }
 
 #[derive(Clone)]
