@@ -93,20 +93,21 @@ impl<'a> Dialer<'a> {
         self.timed(|timer| self.open(&host, port, None, timer)?.secure(&session))
     }
 
-    /// Connects with TLS to the origin, and lets it choose HTTP/1.1 or HTTP/2:
-    /// [`Connection::is_http2`] tells which. Over a custom [`Stream`](crate::Stream), only HTTP/1.1
-    /// is offered.
+    /// Connects, and for `https:` lets the origin choose HTTP/1.1 or HTTP/2: [`Connection::is_http2`]
+    /// tells which. Over a custom [`Stream`](crate::Stream), only HTTP/1.1 is offered.
     ///
     /// `wait` is the [request's own](Request::wait). Shorten it by any time that was spent waiting for
     /// another caller to connect.
     #[doc(hidden)]
-    pub fn connect_https_or_http2(&self, wait: Wait) -> Result<Connection> {
+    pub fn connect_for_http2(&self, wait: Wait) -> Result<Connection> {
         let (host, port) = self.plan.origin()?;
-        let session = self.tls_config().session(&host, Peer::Http2Origin)?;
+        let offering = |peer| self.tls_config().session(&host, peer);
+        let session = (self.plan.req.scheme() == "https").then(|| offering(Peer::Http2Origin)).transpose()?;
         let mut conn = self.open(&host, port, None, &Timer::connecting(self.plan.req, wait))?;
-        conn = match conn.wire().socket {
-            Some(_) => conn.secure(&session)?,
-            None => conn.secure(&self.tls_config().session(&host, Peer::HttpsOrigin)?)?,
+        conn = match (session, &conn.wire().socket) {
+            (None, _) => conn,
+            (Some(session), Some(_)) => conn.secure(&session)?,
+            (Some(_), None) => conn.secure(&offering(Peer::HttpsOrigin)?)?,
         };
         conn.begin_exchange(self.plan.req);
         Ok(conn)

@@ -3,10 +3,10 @@
 use std::any::Any;
 use std::collections::VecDeque;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
-use urlopener_core::support::Process;
+use urlopener_core::support::{Process, lock};
 
 use crate::WIRE_LOG;
 use crate::connection::Connection;
@@ -207,6 +207,12 @@ impl Pool {
         value
     }
 
+    /// For a [`shared`](Pool::shared) value that closes its own connections.
+    #[doc(hidden)]
+    pub fn max_idle_age(&self) -> Duration {
+        self.limits().max_idle_age
+    }
+
     fn limits(&self) -> &PoolBuilder {
         &self.0.0
     }
@@ -220,7 +226,7 @@ impl Pool {
             drop(inherited);
             own = own.child.get_or_init(Box::default);
         }
-        own.kept.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&own.kept)
     }
 }
 

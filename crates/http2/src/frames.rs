@@ -122,6 +122,15 @@ mod tests {
     }
 
     #[test]
+    fn only_the_last_1024_large_heads_are_remembered() {
+        let mut frames = Frames::new(16);
+        for stream in 1..=1025u32 {
+            frames.scan(&[&[0, 0, 1, HEADERS, 0][..], &stream.to_be_bytes(), &[0]].concat());
+        }
+        assert_eq!([1, 2, 1025].map(|stream| frames.had_large_head(stream)), [false, true, true]);
+    }
+
+    #[test]
     fn frames_read_the_same_however_they_are_split() {
         let bytes = [
             frame(SETTINGS, 0, 6),

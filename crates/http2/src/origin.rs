@@ -1,19 +1,16 @@
 //! The connections to one origin, and who dials the next.
 
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::task::Poll;
 use std::time::Duration;
 
 use urlopener_connect::{Connection, Dialer, Pool, WIRE_LOG};
+use urlopener_core::support::lock;
 use urlopener_core::{Error, ErrorKind, Phase, Request, Result, Wait};
 
 use crate::engine::Room;
 use crate::options::Settings;
 use crate::session::{Limit, Seat, Session, Signal};
-
-/// The pool closes all of an origin's connections when it has been idle for too long. While it is
-/// busy, spare ones are closed after this.
-const SPARE_AGE: Duration = Duration::from_secs(60);
 
 /// The pool keeps one of these for each connection key, so nothing is shared between origins.
 #[derive(Default)]
@@ -76,7 +73,7 @@ impl Origin {
                 match session.take_seat() {
                     Room::Free => {
                         if has_spares {
-                            self.close_spare(serial);
+                            self.close_spare(serial, pool.max_idle_age());
                         }
                         log::debug!(target: WIRE_LOG, "* reusing an HTTP/2 connection");
                         return Ok(Found::Seat { seat: Seat::new(session, false), next_serial });
@@ -123,9 +120,8 @@ impl Origin {
         dialer: &Dialer<'_>,
         waited: Option<Wait>,
     ) -> Result<Found> {
-        let (is_cleartext, wait) = (req.scheme() == "http", waited.unwrap_or_else(|| req.wait()));
-        let mut conn = if is_cleartext { dialer.connect()? } else { dialer.connect_https_or_http2(wait)? };
-        let poller = match is_cleartext || conn.is_http2() {
+        let mut conn = dialer.connect_for_http2(waited.unwrap_or_else(|| req.wait()))?;
+        let poller = match req.scheme() == "http" || conn.is_http2() {
             true => conn.set_nonblocking().map_err(|cause| {
                 Error::new(ErrorKind::Connect, "cannot prepare the socket for HTTP/2").with_source(cause)
             })?,
@@ -145,21 +141,21 @@ impl Origin {
         Ok(Found::Seat { seat: Seat::new(session, true), next_serial: serial + 1 })
     }
 
-    /// Looks at the newest connection, which is the last to be needed. Its requests, if it has any,
-    /// are not affected.
-    fn close_spare(&self, in_use: u64) {
+    /// The pool closes an origin's connections only when all are idle, so this looks at the newest,
+    /// which is the last to be needed. Its requests, if it has any, are not affected.
+    fn close_spare(&self, in_use: u64, max_age: Duration) {
         let Some((serial, session)) = self.state().sessions.last().filter(|last| last.0 != in_use).cloned()
         else {
             return;
         };
-        let is_spare = session.with(|engine| engine.is_retired || engine.last_heard.elapsed() > SPARE_AGE);
+        let is_spare = session.with(|engine| engine.is_retired || engine.last_heard.elapsed() > max_age);
         if is_spare.unwrap_or(true) {
             self.state().sessions.retain(|(other, _)| *other != serial);
         }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 }
 

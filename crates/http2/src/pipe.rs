@@ -5,11 +5,12 @@
 
 use std::io::{self, BufRead, Write};
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use urlopener_connect::Connection;
+use urlopener_core::support::lock;
 
 use crate::frames::Frames;
 
@@ -44,7 +45,7 @@ impl Pipe {
     }
 
     pub(crate) fn buffers(&self) -> MutexGuard<'_, Buffers> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

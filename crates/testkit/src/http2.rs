@@ -81,7 +81,8 @@ pub struct Peer<'a> {
     heads: VecDeque<(u32, Received)>,
     streams: HashMap<u32, Stream>,
     first_window: i64,
-    window: i64,
+    /// How much content the client allows on the whole connection.
+    pub window: i64,
 }
 
 struct Stream {

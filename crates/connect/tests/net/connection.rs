@@ -162,11 +162,11 @@ fn http2_is_offered_only_when_asked_for_and_only_on_a_socket() {
     let server = Server::builder().tls(config).raw(|conn| conn.drain().map(drop));
     for backend in BACKENDS {
         let req = to(&server).with_extension(trusting(&authority, backend).build().unwrap());
-        assert!(Dialer::new(&req).connect_https_or_http2(req.wait()).unwrap().is_http2());
+        assert!(Dialer::new(&req).connect_for_http2(req.wait()).unwrap().is_http2());
         assert!(!Dialer::new(&req).connect_https().unwrap().is_http2());
 
         let req = req.with_extension(Wrapped::connector());
-        let mut custom = Dialer::new(&req).connect_https_or_http2(req.wait()).unwrap();
+        let mut custom = Dialer::new(&req).connect_for_http2(req.wait()).unwrap();
         assert!(!custom.is_http2() && custom.set_nonblocking().unwrap().is_none());
     }
 }

@@ -160,6 +160,38 @@ fn the_pool_decides_how_long_a_connection_is_kept() {
 }
 
 #[test]
+fn a_spare_connection_is_closed_while_the_first_stays_busy() {
+    let (sender, closed) = std::sync::mpsc::channel();
+    let server = serve(&[(MAX_CONCURRENT_STREAMS, 1)], move |peer| {
+        let (stream, request) = peer.next_request()?;
+        peer.head(stream, 200, &[])?;
+        let _ = echo(peer);
+        sender.send(request.target).map_err(std::io::Error::other)
+    });
+    let pool = Pool::builder().max_idle_age(Duration::from_secs(3)).build();
+    let opener = builder(TlsBackend::Rustls).extension(pool).build();
+    drop(["/first", "/spare"].map(|path| opener.open(to(&server, path)).unwrap()));
+    let mut first_closed = None;
+    assert!(eventually(|| {
+        assert_eq!(fetch(&opener, to(&server, "/busy")).unwrap(), "/busy");
+        first_closed = closed.try_recv().ok();
+        first_closed.is_some()
+    }));
+    assert_eq!((first_closed.as_deref(), server.connections()), (Some("/spare"), 2));
+}
+
+#[test]
+fn the_connection_window_is_1_gib_by_default() {
+    let server = serve(&[], |peer| {
+        peer.next_request().and_then(|(stream, _)| peer.reply(stream, 200, &[], ""))?;
+        let (stream, _) = peer.next_request()?;
+        peer.reply(stream, 200, &[], peer.window.to_string())
+    });
+    let opener = builder(TlsBackend::Rustls).build();
+    assert_eq!([(); 2].map(|()| fetch(&opener, to(&server, "/")).unwrap()), ["", "1073741824"]);
+}
+
+#[test]
 fn a_server_cannot_make_us_hold_more_than_a_window() {
     let server = serve(&[], |peer| {
         let (stream, _) = peer.next_request()?;

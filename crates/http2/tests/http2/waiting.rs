@@ -221,15 +221,22 @@ fn a_dropped_response_is_reset_at_once_even_if_it_had_the_last_stream() {
 
 #[test]
 fn the_wait_for_another_callers_connection_counts_towards_our_own_connecting() {
+    together(2, |thread| second_caller_dials_with_the_time_that_is_left(["https", "http"][thread]));
+}
+
+fn second_caller_dials_with_the_time_that_is_left(scheme: &str) {
     const LIMIT: Duration = Duration::from_secs(20);
     let (server, token) = (Server::raw(|conn| conn.pause(LONG)), CancelToken::new());
     let (sender, times_left) = std::sync::mpsc::channel();
     let connector = Connector::new(move |destination| {
         sender.send(destination.time_left()?.unwrap()).unwrap();
+        while destination.time_left().is_ok() {
+            std::thread::sleep(Duration::from_millis(10));
+        }
         destination.connect_tcp()
     });
     let opener = builder(TlsBackend::Rustls).extension(connector).connect_timeout(LIMIT).build();
-    let url = format!("https://{}/", server.addr());
+    let url = format!("{scheme}://{}/", server.addr());
     let open = |token: &CancelToken| opener.open(Request::new(&url).unwrap().with_extension(token.clone()));
     let (second_token, pause) = (CancelToken::new(), Duration::from_secs(3));
     std::thread::scope(|scope| {
