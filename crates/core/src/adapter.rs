@@ -14,21 +14,21 @@ use crate::{Handler, Request, Result, Role, UrlScope};
 /// # Ok::<(), urlopener::Error>(())
 /// ```
 pub trait HandlerExt: Handler + Sized {
-    /// The same handler at another place in the chain. See [`order`](crate::order).
+    /// Moves the handler to another place in the chain. See [`order`](crate::order).
     fn with_order(self, order: i32) -> Adapted<Self> {
         Adapted { order: Some(order), ..Adapted::new(self) }
     }
 
-    /// The same handler under another name in listings and traces.
+    /// Renames the handler in listings and traces.
     fn with_name(self, name: impl Into<String>) -> Adapted<Self> {
         Adapted { name: Some(name.into()), ..Adapted::new(self) }
     }
 
-    /// The same handler, only for an origin or for the URLs below a path; see [`UrlScope`].
+    /// Restricts the handler to an origin, or to the URLs below a path; see [`UrlScope`].
     ///
-    /// Every redirect is judged anew and starts from the caller's request, so what this handler
-    /// adds cannot follow a redirect out of the scope. A scoped handler replaces no default: it
-    /// runs just ahead of the default whose role it narrows.
+    /// Each redirect starts from the caller's request and is checked against the scope again, so what
+    /// this handler adds is never sent outside the scope. A scoped handler replaces no default: it runs
+    /// just before the default handler that has the same role.
     fn only_for(self, scope: impl AsRef<str>) -> Result<Adapted<Self>> {
         Ok(Adapted { scope: Some(scope.as_ref().parse()?), ..Adapted::new(self) })
     }

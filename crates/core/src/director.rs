@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use crate::{IntoRequest, Request, Response, Result, Url};
 
-/// Opens requests. [`Opener`](crate::Opener) is the standard one; a handler meets one as `parent`.
+/// Opens requests. [`Opener`](crate::Opener) is the standard implementation, and each hook of a handler
+/// receives one as `parent`.
 ///
 /// `parent` belongs to one call: it carries that call's deadline, cancel token and trace into whatever is
 /// opened through it.
@@ -18,12 +19,13 @@ pub trait OpenerDirector: Send + Sync {
         Ok(resp)
     }
 
-    /// A director that outlives this call, with a fresh deadline, for work in the background.
+    /// Returns a director that can be kept after this call ends, for background work. It does not
+    /// inherit the call's deadline.
     fn detach(&self) -> Option<Arc<dyn OpenerDirector>> {
         None
     }
 
-    /// The URL below which `open` looks for text that it is given. A handler's `parent` has none.
+    /// The base URL against which `open` resolves text. A handler's `parent` has none.
     fn base_url(&self) -> Option<&Url> {
         None
     }

@@ -152,7 +152,7 @@ impl Error {
         self
     }
 
-    /// Names the URL that failed. An opener does so for any error that names none.
+    /// Names the URL that failed. An opener adds the request's URL to any error that has none.
     #[must_use]
     pub fn with_url(mut self, url: &Url) -> Error {
         self.0.url = Some(mask::url(url.as_str()));

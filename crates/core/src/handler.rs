@@ -36,10 +36,10 @@ use crate::{Error, OpenerDirector, Request, Response, Result, order};
 /// }
 /// ```
 pub trait Handler: Send + Sync + 'static {
-    /// The handler that this one extends: urllib2's base class. Every method that is not written
-    /// is then that handler's, its order and role included, so this one takes its place.
-    /// An inherited hook runs only where both handlers apply, so an `applies_to` written here can
-    /// narrow the other's reach but not widen it.
+    /// The handler that this one extends, like a base class in urllib2. Each method that you do not
+    /// implement is forwarded to it. That includes its order and role, so this handler takes its place.
+    /// An inherited hook runs only where both handlers apply, so your `applies_to` can exclude requests
+    /// but cannot add any.
     ///
     /// ```
     /// use urlopener::{Handler, OpenerDirector, Request, Response, Result, UnknownHandler};
@@ -66,7 +66,7 @@ pub trait Handler: Send + Sync + 'static {
         self.wraps().map_or(order::DEFAULT, Handler::order)
     }
 
-    /// The job that this handler does. One with a default handler's role takes its place.
+    /// The job that this handler does. It replaces the default handler that has the same role.
     fn role(&self) -> Role {
         self.wraps().map_or(Role::of::<Self>(), Handler::role)
     }
@@ -89,12 +89,14 @@ pub trait Handler: Send + Sync + 'static {
         self.wraps().is_none_or(|inner| inner.applies_to(req))
     }
 
-    /// Changes the request before it is opened. Runs again, on a clean copy, for every follow-up.
+    /// Changes the request before it is opened. It runs again for each redirect, login or retry, each
+    /// of which starts from the caller's request.
     fn request(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<()> {
         wrapped(self, req).map_or(Ok(()), |inner| inner.request(req, parent))
     }
 
-    /// Answers ahead of every `open`, or makes a last change now that the URL is final.
+    /// Runs before any handler's `open`, when the URL is final. It can answer the request, as a cache
+    /// does, or make a last change and return `None`.
     fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {
         wrapped(self, req).map_or(Ok(None), |inner| inner.default_open(req, parent))
     }
@@ -117,7 +119,7 @@ pub trait Handler: Send + Sync + 'static {
         }
     }
 
-    /// Deals with a status outside 2xx, or passes it on.
+    /// Handles a response whose status is outside 2xx, or passes it to the next handler.
     fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
         match wrapped(self, req) {
             Some(inner) => inner.http_error(req, resp, parent),
@@ -125,7 +127,7 @@ pub trait Handler: Send + Sync + 'static {
         }
     }
 
-    /// Deals with a status that every `http_error` passed on.
+    /// Handles a response that no `http_error` hook handled.
     fn http_error_default(
         &self,
         req: &Request,
@@ -138,7 +140,8 @@ pub trait Handler: Send + Sync + 'static {
         }
     }
 
-    /// Recovers from a failure of the open stage, or gives an error to the next handler.
+    /// Called when the open stage fails. Return a response to recover, or an error to pass to the next
+    /// handler.
     fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
         match wrapped(self, req) {
             Some(inner) => inner.open_error(req, error, parent),
@@ -187,8 +190,8 @@ impl Role {
         Role { id: TypeId::of::<H>(), narrowed: false }
     }
 
-    /// The role of a handler that does this job for some URLs only. It replaces nothing, and runs
-    /// just ahead of the default that it narrows, or of the handler that took that default's place.
+    /// The role of a handler that does this job for some URLs only. Such a handler replaces nothing. It
+    /// runs just before the default handler with this role, or before that default's replacement.
     pub fn narrowed(self) -> Role {
         Role { narrowed: true, ..self }
     }

@@ -17,10 +17,10 @@ type Start = dyn Fn(LoginContext) -> Box<dyn Handshake> + Send + Sync;
 
 /// A login that the transport carries out on the connection itself, as NTLM and Negotiate need.
 ///
-/// Give one to [`Request::set_connection_login`](crate::Request::set_connection_login) for an
-/// origin, or to [`Proxy::with_connection_login`](crate::Proxy::with_connection_login) for a proxy.
-/// Whoever holds the connection then sends the [legs](Leg) of a [`Handshake`] on it, a CONNECT
-/// tunnel included. Handlers see only the last response.
+/// Give one to [`Request::set_connection_login`](crate::Request::set_connection_login) for an origin,
+/// or to [`Proxy::with_connection_login`](crate::Proxy::with_connection_login) for a proxy. The
+/// transport then sends each request (each [leg](Leg)) of a [`Handshake`] on one connection, also when
+/// it opens a CONNECT tunnel. Handlers see only the last response.
 ///
 /// A connection is reused only for a login with the same scheme and credentials, and never for a
 /// request with none. A cache keeps each user's responses apart. A login to an origin always uses
@@ -112,8 +112,8 @@ pub struct LoginContext {
 impl ConnectionLogin {
     /// A login by `scheme` as the owner of `credentials`. `start` is called for each request.
     ///
-    /// The scheme and the credentials tell this login from every other, so they must differ for
-    /// different users. The password may be empty where the system holds the secret.
+    /// The scheme and the credentials identify the login when connections are reused, so they must
+    /// differ for different users. The password may be empty where the system holds the secret.
     pub fn new<H: Handshake + 'static>(
         scheme: &'static str,
         credentials: Credentials,
@@ -122,7 +122,8 @@ impl ConnectionLogin {
         ConnectionLogin { scheme, credentials, start: Arc::new(move |context| Box::new(start(context))) }
     }
 
-    /// Starts a handshake, for a transport. Its values are marked sensitive and its length is limited.
+    /// Starts a handshake. Transports call this. The header values that it gives are marked sensitive,
+    /// and it fails after too many challenges.
     pub fn start(&self, context: LoginContext) -> Box<dyn Handshake> {
         Box::new(Checked { scheme: self.scheme, handshake: (self.start)(context), challenges: 0 })
     }
@@ -194,8 +195,8 @@ impl LoginContext {
         self.tunnel_target.as_deref()
     }
 
-    /// How long a leg may take to work out: the request's wait, and at most its connect timeout
-    /// from now.
+    /// The time allowed for computing a leg, such as asking a Kerberos server. It ends at the request's
+    /// deadline, or after its connect timeout if that is sooner.
     pub fn wait(&self) -> Wait {
         self.wait.clone().within(self.connect_timeout, "connect_timeout")
     }

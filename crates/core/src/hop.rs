@@ -16,7 +16,7 @@ pub struct Hop {
 }
 
 impl Hop {
-    /// `url` answered with `status`, and pointed to `location`.
+    /// Records that `url` answered with `status` and redirected to `location`.
     pub fn new(status: StatusCode, url: Url, location: Url) -> Hop {
         Hop { status, url, location }
     }
@@ -36,7 +36,7 @@ impl Hop {
         &self.location
     }
 
-    /// Whether the resource moved for good (301 or 308).
+    /// Whether the redirect is permanent (301 or 308).
     pub fn is_permanent(&self) -> bool {
         matches!(self.status, StatusCode::MOVED_PERMANENTLY | StatusCode::PERMANENT_REDIRECT)
     }

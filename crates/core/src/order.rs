@@ -6,13 +6,15 @@
 pub const GUARD: i32 = -1000;
 /// Proxy selection. It picks the route in `default_open`, once the URL is final.
 pub const PROXY: i32 = 100;
-/// Cookies. Ahead of the cache, so that a 304's `Set-Cookie` is seen before the 304 is swapped.
+/// Cookies. Ahead of the cache, so that a 304's `Set-Cookie` is seen before the cache replaces the 304
+/// with the stored response.
 pub const COOKIES: i32 = 200;
 /// Digest authentication, which is preferred to the other schemes.
 pub const DIGEST_AUTH: i32 = 240;
 /// Other authentication. The route is known by now, and the cache has not looked yet.
 pub const AUTH: i32 = 250;
-/// The cache. It looks up final headers, and stores bodies as they were sent.
+/// The cache. It runs after cookies and logins have set their headers, and stores bodies before they
+/// are decompressed.
 pub const CACHE: i32 = 300;
 /// Decompression, so that handlers at [`DEFAULT`] read plain bodies.
 pub const DECOMPRESS: i32 = 400;
@@ -28,7 +30,7 @@ pub const TRANSPORT: i32 = 600;
 pub const REDIRECT: i32 = 610;
 /// Retries.
 pub const RETRY: i32 = 620;
-/// The handlers that turn what nobody handled into an error.
+/// The handlers that turn an unknown scheme or an unhandled status into an error.
 pub const FALLBACK: i32 = 900;
 /// [`HttpErrorProcessor`](crate::HttpErrorProcessor). Below it, a `response` hook sees the response of
 /// every hop. Above it, the hook sees only a final response that is not an error. To see how every

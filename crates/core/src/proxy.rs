@@ -89,7 +89,7 @@ pub enum Route<'a> {
 }
 
 impl Proxy {
-    /// The same proxy, logged in to with these credentials.
+    /// Sets the credentials for the proxy.
     ///
     /// A SOCKS proxy gets them in its handshake. An HTTP proxy gets them from the proxy
     /// authentication handlers, by default as Basic with the first request.
@@ -99,15 +99,15 @@ impl Proxy {
         Proxy { credentials: Some(credentials), ..self }
     }
 
-    /// The same proxy, sent this `Proxy-Authorization` value.
+    /// Sets the `Proxy-Authorization` value to send to the proxy.
     #[must_use]
     pub fn with_authorization(self, mut value: HeaderValue) -> Proxy {
         value.set_sensitive(true);
         Proxy { authorization: Some(value), ..self }
     }
 
-    /// The same proxy, with a login that the transport carries out on each connection to it. The
-    /// login takes the place of any [`authorization`](Proxy::authorization).
+    /// Sets a login that the transport carries out on each connection to the proxy. The login takes the
+    /// place of any [`authorization`](Proxy::authorization).
     #[must_use]
     pub fn with_connection_login(self, login: ConnectionLogin) -> Proxy {
         Proxy { login: Some(Box::new(login)), ..self }

@@ -75,7 +75,7 @@ enum Content {
 }
 
 impl Body {
-    /// No body at all, which differs from an empty one.
+    /// No body at all. Unlike an empty body, it does not make the default method POST.
     pub const fn none() -> Body {
         Body(None)
     }
@@ -98,7 +98,8 @@ impl Body {
         Body::typed(form, Some(FORM))
     }
 
-    /// Bytes from any owner of them, such as `Arc<[u8]>` or `&'static [u8]`, without a copy.
+    /// A body that uses these bytes without copying them. They can be a `Vec`, an `Arc<[u8]>` or a
+    /// `&'static [u8]`, for example.
     pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Body {
         Body::typed(Bytes::from_owner(bytes), None)
     }
@@ -206,8 +207,8 @@ impl Body {
         self.changed(|inner| inner.report = Some(Arc::new(Mutex::new(report))))
     }
 
-    /// The same content, which reports nothing as it is read. A handler that reads a body in order
-    /// to hash it uses this, so that the reading does not count as sending.
+    /// Removes the progress callback. Use this in a handler that reads a body to hash it, so that the
+    /// reading is not reported as upload progress.
     #[must_use]
     pub fn without_progress(self) -> Body {
         self.changed(|inner| {
@@ -267,8 +268,9 @@ impl Body {
         }
     }
 
-    /// The whole content, to hash or sign, leaving it to be sent. A file is read into memory; a
-    /// reader would be spent, and so is [`ErrorKind::BodyNotReplayable`].
+    /// Returns the whole content, for hashing or signing. The body can still be sent afterwards. A file
+    /// is read into memory; a reader can be read only once, so it fails with
+    /// [`ErrorKind::BodyNotReplayable`].
     pub fn to_bytes(&self) -> Result<Cow<'_, [u8]>> {
         if let Some(bytes) = self.as_bytes() {
             return Ok(bytes.into());
@@ -292,8 +294,8 @@ impl Body {
         }
     }
 
-    /// Fails with [`ErrorKind::BodyNotReplayable`] if [`open`](Body::open) would: if the body is a
-    /// reader, and was opened before.
+    /// Fails with [`ErrorKind::BodyNotReplayable`] if the body is a reader that was already
+    /// [opened](Body::open).
     pub fn check_unspent(&self) -> Result<()> {
         match self.content() {
             Some(Content::Reader(reader)) if lock(reader).is_none() => Err(spent()),

@@ -50,8 +50,8 @@ impl OpenerBuilder {
         self.add(handlers, AddedAs::Ordinary)
     }
 
-    /// Adds handlers as defaults, which give way to any handler added with their role. This is for
-    /// libraries that offer a ready-made builder.
+    /// Adds default handlers, each of which is replaced by any handler that is added with the same
+    /// role. This is for libraries that offer a ready-made builder.
     pub fn default_handler(self, handlers: impl IntoHandlers) -> Self {
         self.add(handlers, AddedAs::Default)
     }
@@ -75,7 +75,8 @@ impl OpenerBuilder {
         self
     }
 
-    /// Removes the handlers added so far that have the role of `H`, those narrowed to a scope too.
+    /// Removes the handlers added so far that have the role of `H`, including those restricted with
+    /// `only_for`.
     pub fn without<H: Handler>(mut self) -> Self {
         self.0.chain.retain(|entry| entry.handler.role().narrowed() != Role::of::<H>().narrowed());
         self
@@ -83,8 +84,8 @@ impl OpenerBuilder {
 
     /// Sets a header for every request that does not set or remove it: urllib2's `addheaders`.
     ///
-    /// It counts as the caller's, so a credential is dropped when a redirect leaves the origin, but
-    /// it does go to every URL that is opened. If it is invalid, every open fails.
+    /// It is sent to every URL that you open. Like a request's own header, a credential is dropped when
+    /// a redirect leaves the origin. If it is invalid, every open fails.
     pub fn header(mut self, name: impl IntoHeaderName, value: impl IntoHeaderValue) -> Self {
         let result = self.fields().set(name, value, Reach::EveryHop);
         self.deferring("among the opener's headers", result)

@@ -81,8 +81,8 @@ impl Opener {
         self.open_request(req.into_request_below(self.0.base_url.as_ref())?)
     }
 
-    /// The URL that [`open`](Opener::open) would take this text for, to make a [`Request`] with. See
-    /// [`OpenerBuilder::base_url`].
+    /// Resolves text to a URL as [`open`](Opener::open) does, so that you can build a [`Request`] for
+    /// it. See [`OpenerBuilder::base_url`].
     pub fn url(&self, path: impl AsRef<str>) -> Result<Url> {
         self.0.check()?;
         match &self.0.base_url {
@@ -124,8 +124,8 @@ impl Opener {
         self.0.defaults.extensions.get()
     }
 
-    /// A builder that starts as this opener is. What it builds shares this opener's handlers and
-    /// extensions, and so its connections, cookies and cache.
+    /// A builder with this opener's handlers and settings. The opener that it builds shares this
+    /// opener's handlers and extensions, and so its connections, cookies and cache.
     ///
     /// In the new opener, a handler with the same role replaces a default or its replacement. To
     /// exchange any other, first remove it with [`without`](OpenerBuilder::without).

@@ -15,8 +15,8 @@ use crate::{CancelToken, Hop, Origin, Url};
 impl Request {
     /// A copy to send again, as it was before any handler changed it.
     ///
-    /// Headers and extensions put on the copy last through further retries, and end at a redirect.
-    /// So a handler counts its attempts in an extension of the copy:
+    /// Headers and extensions that you add to the copy are kept in further retries, and dropped at a
+    /// redirect. So a handler can count its attempts in an extension of the copy:
     ///
     /// ```
     /// use urlopener::{Error, http::StatusCode, on_status};
@@ -42,15 +42,16 @@ impl Request {
 
     /// A copy for another URL, with the same method and body.
     ///
-    /// It leaves behind unredirected headers, the raw request-target, and the headers and
-    /// extensions that were put on a [`retry`](Request::retry) copy. If `url` has another origin it
-    /// also leaves `Authorization`, `Cookie`, `Host` and every value marked sensitive, for good.
+    /// It drops unredirected headers, the raw request-target, and the headers and extensions that were
+    /// put on a [`retry`](Request::retry) copy. If `url` has another origin it also drops
+    /// `Authorization`, `Cookie`, `Host` and every value marked sensitive. A later redirect back to the
+    /// first origin does not restore them.
     #[must_use]
     pub fn redirect(&self, url: Url) -> Request {
         self.redirected(url, false)
     }
 
-    /// As [`redirect`](Request::redirect), but credentials go along even to another origin.
+    /// As [`redirect`](Request::redirect), but keeps credentials even if `url` has another origin.
     #[must_use]
     pub fn redirect_with_credentials(&self, url: Url) -> Request {
         self.redirected(url, true)

@@ -244,7 +244,7 @@ impl Request {
         }
     }
 
-    /// Sets a header that no redirect takes along.
+    /// Sets a header that is dropped when a redirect is followed.
     pub fn add_unredirected_header(
         &mut self,
         name: impl IntoHeaderName,
@@ -268,7 +268,8 @@ impl Request {
         self.add_header(name, value)
     }
 
-    /// Sets a header unless it is set already or was removed on purpose. Tells whether it did.
+    /// Sets a header unless it is already set or was explicitly removed. Returns whether it was set by
+    /// this call.
     pub fn add_default_header(
         &mut self,
         name: impl IntoHeaderName,

@@ -11,7 +11,7 @@ struct OriginLogin(Origin, ConnectionLogin);
 /// # Logins on the connection
 impl Request {
     /// Makes the transport log in to the origin of the URL as it is now. If a redirect or a handler
-    /// takes the request to another origin, the login stays behind.
+    /// takes the request to another origin, the login is not used there.
     pub fn set_connection_login(&mut self, login: ConnectionLogin) {
         let Some(origin) = Origin::of(self.url()) else { return };
         let extensions = self.extensions_mut();

@@ -185,8 +185,9 @@ impl Request {
         }
     }
 
-    /// The zone of the URL's IPv6 address: `eth0` for `http://[fe80::1%25eth0]/`. A [`Url`] cannot
-    /// hold a zone, so give such a URL as text. It lasts while the address stays the same.
+    /// The zone of the URL's IPv6 address: `eth0` for `http://[fe80::1%25eth0]/`. A [`Url`] cannot hold
+    /// a zone, so give such a URL as text. The zone is kept as long as the URL's address does not
+    /// change.
     #[inline]
     pub fn zone(&self) -> Option<&str> {
         self.current.extras.as_ref()?.as_written.zone(self.url())

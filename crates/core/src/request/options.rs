@@ -72,8 +72,8 @@ impl Request {
         }
     }
 
-    /// The host of the request that the user made, of which this one is a consequence (RFC 2965).
-    /// Unless it was set or a redirect was followed, it is this request's own host.
+    /// The host of the original request that led to this one (RFC 2965). Unless it was set or a
+    /// redirect was followed, it is this request's own host.
     pub fn origin_req_host(&self) -> Option<&str> {
         self.current.origin_req_host()
     }
@@ -141,8 +141,8 @@ impl Request {
 /// Each overrides the [`OpenerBuilder`](crate::OpenerBuilder) setting of the same name; `None`
 /// lifts the limit.
 impl Request {
-    /// Limits the whole open: every hop, and reading the body. Set by a handler, it can only bring
-    /// the deadline forward.
+    /// Limits the whole open: every hop, and reading the body. A handler that calls this can shorten
+    /// the time that is left, but not extend it.
     pub fn set_timeout(&mut self, timeout: impl Into<Option<Duration>>) {
         let timeout = timeout.into();
         self.current.extras_mut().overrides.timeout = Some(timeout);
@@ -158,13 +158,14 @@ impl Request {
         self
     }
 
-    /// When the whole open must be over. An opener fixes it as it takes the request.
+    /// When the whole open must be over. It is computed from the timeout when the open begins.
     #[inline]
     pub fn deadline(&self) -> Option<Instant> {
         self.admission.as_ref()?.wait.deadline()
     }
 
-    /// The request's deadline and cancel token. A handler that waits for anything does so with this.
+    /// The request's deadline and cancel token. Use it for every wait in a handler, so that a timeout
+    /// or a cancellation ends the wait.
     #[inline]
     pub fn wait(&self) -> Wait {
         let own = self.current.extras.as_ref().and_then(|extras| extras.extensions.get());

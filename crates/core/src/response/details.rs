@@ -8,7 +8,7 @@ use http::HeaderMap;
 
 use crate::support::mask;
 
-/// How a cache came to give a response.
+/// Why a cache served a response.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum CacheStatus {
@@ -50,7 +50,7 @@ impl TlsInfo {
         self.verified
     }
 
-    /// Whether a client certificate was on offer to the server.
+    /// Whether a client certificate was available to send if the server asked for one.
     pub fn has_client_certificate(&self) -> bool {
         self.client_certificate
     }
@@ -78,7 +78,8 @@ impl Transfer {
         self.0.trailers.get_or_init(|| trailers);
     }
 
-    /// Whether the body is read only to keep the connection, which is not worth a long wait.
+    /// Whether the body is being read only so that the connection can be reused. If so, the transport
+    /// should not wait long for it.
     pub fn is_discarding(&self) -> bool {
         self.0.discarding.load(Ordering::Relaxed)
     }

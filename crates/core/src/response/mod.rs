@@ -220,8 +220,8 @@ impl Response {
         &self.0.history
     }
 
-    /// Where the requested URL has moved for good, if it has: the end of the permanent redirects
-    /// that the history begins with. This is the URL to ask for next time.
+    /// The URL to request next time, if the requested one has moved permanently. It is the target of
+    /// the last permanent redirect before any temporary one.
     pub fn permanent_url(&self) -> Option<&Url> {
         self.history().iter().take_while(|hop| hop.is_permanent()).last().map(Hop::location)
     }
@@ -232,7 +232,7 @@ impl Response {
         self.0.cache_status.is_some()
     }
 
-    /// How a cache came to give this response, if one did.
+    /// Why a cache served this response, or `None` if it did not come from a cache.
     pub fn cache_status(&self) -> Option<CacheStatus> {
         self.0.cache_status
     }
@@ -252,7 +252,8 @@ impl Response {
         self.0.tls = Some(tls);
     }
 
-    /// The certificate that the origin showed, in DER, if the response came over TLS just now.
+    /// The certificate that the origin showed, in DER, if this call reached it over TLS. A cache hit
+    /// has none.
     pub fn peer_certificate(&self) -> Option<&[u8]> {
         self.0.peer_certificate.as_deref()
     }
@@ -282,7 +283,7 @@ impl Response {
         self.0.timings = timings;
     }
 
-    /// Ties the response to the transport that streams its body. Transports call this.
+    /// Attaches the [`Transfer`] that the response shares with its transport. Transports call this.
     pub fn set_transfer(&mut self, transfer: Transfer) {
         self.0.transfer = Some(transfer);
     }
@@ -297,8 +298,8 @@ impl Response {
         &mut self.0.extensions
     }
 
-    /// Replaces the body with one made from it, and keeps all else. If the length changes, remove
-    /// `Content-Length`.
+    /// Wraps or replaces the body, and keeps the status, headers and everything else. If the length
+    /// changes, remove `Content-Length`.
     ///
     /// ```
     /// use std::io::Read;

@@ -43,8 +43,8 @@ impl Response {
         })
     }
 
-    /// Reads the body into memory and gives a view of it, leaving it to be read again. A handler
-    /// uses this to look at a body that the caller still wants.
+    /// Reads the body into memory and returns it. The body can still be read afterwards. A handler uses
+    /// this to look at a body that the caller still wants.
     ///
     /// A failure loses nothing: a body that is too large to hold can still be streamed.
     pub fn buffer(&mut self) -> Result<&[u8]> {

@@ -5,11 +5,11 @@ use std::{fmt, io};
 
 use crate::Error;
 
-/// The source of an error that means only that nothing confirms the end of a body: it has no length,
-/// and its connection closed without TLS's closing alert.
+/// The source of a read error when a body may or may not be complete: it has no stated length, and its
+/// connection closed without TLS's closing alert.
 ///
-/// A reader that can see for itself that the content is whole, as gzip's checksum shows, may take
-/// this error for the end.
+/// A reader that can verify the content itself, as with gzip's checksum, may treat this error as the
+/// end of the body.
 #[derive(Debug)]
 pub struct UnconfirmedEnd(io::Error);
 

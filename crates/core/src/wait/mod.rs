@@ -51,8 +51,8 @@ impl Wait {
         Wait { deadline: None, token: None }
     }
 
-    /// The same wait, but over once `time` has passed from now, if that is sooner. The timeout's
-    /// message names `setting`, so that its reader knows what to raise. `None` changes nothing.
+    /// Shortens the wait to at most `time` from now. If that limit is reached, the error names
+    /// `setting`, so that the user knows which setting to raise. `None` changes nothing.
     #[must_use]
     pub fn within(mut self, time: impl Into<Option<Duration>>, setting: &'static str) -> Wait {
         let Some(time) = time.into() else { return self };
@@ -61,7 +61,7 @@ impl Wait {
         self
     }
 
-    /// The same wait with no deadline, for tidying up after a timeout. It can still be cancelled.
+    /// Removes the deadline, for cleaning up after a timeout. The wait can still be cancelled.
     #[must_use]
     pub fn without_deadline(self) -> Wait {
         Wait { deadline: None, ..self }
@@ -109,8 +109,9 @@ impl Wait {
         }
     }
 
-    /// How long you may block before you must ask again, or `None` for as long as you like. Use it
-    /// as the timeout of a socket or a channel, in a loop. It is never zero.
+    /// How long you may block before calling this again to check for a timeout or a cancellation.
+    /// `None` means that there is no limit. Use it as the timeout of a socket or a channel, in a loop.
+    /// It is never zero.
     #[inline]
     pub fn slice(&self, phase: Phase) -> Result<Option<Duration>> {
         let left = self.time_left(phase)?;
