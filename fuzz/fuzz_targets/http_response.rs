@@ -50,7 +50,13 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     }
 
     let Ok(short) = outcome(&reply[..reply.len() * usize::from(cut) / 256], usize::MAX, 4096) else { return };
-    let whole = whole.expect("more bytes spoiled a response that was complete");
+    let Ok(whole) = whole else {
+        // The last chunk shows that the content is whole, so a cut can hide a fault in the trailers.
+        assert!(short.head.contains("\"transfer-encoding\": ") && short.trailers == "None", "{short:?}");
+        let mut before_fault = Vec::new();
+        opener_hearing(reply, 1).open(req).unwrap().read_to_end(&mut before_fault).unwrap_err();
+        return assert_eq!(before_fault, short.body);
+    };
     assert_eq!(short.head, whole.head);
     if short.body != whole.body {
         // Only a body that ends with its connection can be cut unnoticed.
