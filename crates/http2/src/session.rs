@@ -13,13 +13,13 @@
 //! ```
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 use std::task::{Context, Poll, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use urlopener_connect::{Connection, ConnectionInfo, Poller};
-use urlopener_core::support::Process;
+use urlopener_core::support::{Process, lock};
 use urlopener_core::{Error, ErrorKind, Phase, Result, Wait};
 
 use crate::engine::{Engine, Room};
@@ -205,7 +205,7 @@ impl Session {
             Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
             Err(TryLockError::WouldBlock) => {
                 self.contenders.fetch_add(1, Relaxed);
-                let guard = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+                let guard = lock(&self.state);
                 self.contenders.fetch_sub(1, Relaxed);
                 guard
             }

@@ -93,7 +93,7 @@ impl Stream {
     }
 
     fn idle_wait(&self) -> Wait {
-        self.idle_timeout.into_iter().fold(self.wait.clone(), |wait, idle| wait.within(idle, "idle_timeout"))
+        self.wait.clone().within(self.idle_timeout, "idle_timeout")
     }
 
     /// Gives `None` if `check` is not ready after `time`.

@@ -1,8 +1,9 @@
 //! The stream directly beneath TLS.
 
 use std::io::{self, BufRead, BufReader, IoSlice, Read, Write};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
+use urlopener_core::support::lock;
 use urlopener_core::{Error, ErrorKind, Phase};
 
 use crate::wire::Layer;
@@ -108,7 +109,7 @@ pub(super) enum Direction {
 
 impl Trouble {
     fn event(&self) -> MutexGuard<'_, Option<Event>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 
     /// The error for a handshake that failed, if the stream was the cause.

@@ -2,9 +2,9 @@
 
 use std::fmt;
 use std::path::PathBuf;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex};
 
-use urlopener_core::support::PinnedKeys;
+use urlopener_core::support::{PinnedKeys, lock};
 use urlopener_core::url::Host;
 use urlopener_core::{Error, ErrorKind, Result, TlsInfo};
 
@@ -124,7 +124,7 @@ impl TlsConfig {
 
     fn engine(&self, variant: Variant) -> Result<Engine> {
         // Held while building, so that threads that start together load the roots once.
-        let mut engines = self.engines.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut engines = lock(&self.engines);
         if let Some((_, engine)) = engines.iter().find(|(built, _)| *built == variant) {
             return Ok(engine.clone());
         }
