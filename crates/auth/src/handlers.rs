@@ -96,12 +96,15 @@ pub struct HttpWsseAuthHandler(Arc<Login>);
 /// an integrity code and is bound to the server's TLS certificate. NTLMv1 is never sent.
 ///
 /// NTLM [logs in a connection](urlopener_core::ConnectionLogin), which later requests of the same
-/// user reuse. The first request on a new connection is sent twice, the first time with no body.
+/// user reuse. The first request on a new connection is sent twice, as [`Leg::Opening`] describes.
 /// After one login, requests to the whole origin log in without waiting for a challenge.
 ///
 /// Domains lock an account after a few wrong passwords. So once a server refuses a password, no
-/// request or thread tries it there for 10 minutes, or until the manager's entry is removed. One that
-/// has worked there gets three refusals in a row, since a forbidden page also gives a 401.
+/// request or thread tries it there for 10 minutes, or until the manager's entry is removed. A forbidden
+/// page also gives a 401, so a password that has worked is held back only from an address that refuses
+/// it three times, or from the server if three addresses that once took it refuse it in a row.
+///
+/// [`Leg::Opening`]: urlopener_core::Leg::Opening
 #[derive(Clone)]
 pub struct HttpNtlmAuthHandler(Arc<Login>);
 

@@ -4,7 +4,8 @@ use std::collections::HashSet;
 use std::time::SystemTime;
 
 use urlopener_core::http::header::{COOKIE, SET_COOKIE};
-use urlopener_core::http::{HeaderValue, StatusCode};
+use urlopener_core::http::{HeaderMap, HeaderValue, StatusCode};
+use urlopener_core::support::BetweenLegs;
 use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, Route, Url, order};
 
 use crate::host::{self, Channel};
@@ -34,7 +35,8 @@ use crate::{Cookie, CookieJar, CookiePolicy, set_cookie};
 ///
 /// A request gets one `Cookie` header. The caller's own cookies come first in it, and hide the
 /// jar's of the same name; `req.without_header("Cookie")` sends none. Cookies are stored whatever the
-/// status, but not from a cached response or a proxy's 407.
+/// status, but not from a cached response or a proxy's 407. One that comes with an NTLM or Negotiate
+/// challenge is stored too, and sent with the answer.
 ///
 /// A [`CookieJar`] or [`CookiePolicy`] among the extensions of a request or its opener replaces the
 /// processor's, so that one opener can serve many users.
@@ -62,6 +64,10 @@ pub struct HttpCookieProcessor {
     policy: CookiePolicy,
 }
 
+/// On a request being sent: the names of the cookies that were on it before the jar's.
+#[derive(Clone)]
+struct CallersCookies(Vec<Vec<u8>>);
+
 impl HttpCookieProcessor {
     /// A processor for this jar. Keep a clone of the jar to list or save its cookies.
     pub fn new(jar: CookieJar) -> HttpCookieProcessor {
@@ -84,6 +90,50 @@ impl HttpCookieProcessor {
         let allowed = req.extension().unwrap_or(&self.policy).allows(host::of_http(url)?, req);
         allowed.then(|| req.extension().unwrap_or(&self.jar))
     }
+
+    fn send(&self, req: &mut Request) -> Result<()> {
+        let url = req.url();
+        let header = self
+            .jar_for(url, req)
+            .and_then(|jar| merged(req, &jar.read().select(url, channel(url, req), SystemTime::now())));
+        header.map_or(Ok(()), |header| set_header(req, header))
+    }
+
+    fn store(&self, url: &Url, req: &Request, headers: &HeaderMap) {
+        let Some(jar) = self.jar_for(url, req) else { return };
+        let (channel, now) = (channel(url, req), SystemTime::now());
+        for line in headers.get_all(SET_COOKIE) {
+            let stored = set_cookie::parse(line.as_bytes(), url, channel, now)
+                .and_then(|cookie| jar.write().insert(cookie, channel, now));
+            if let Err(error) = stored {
+                log::debug!("ignored a cookie from {}: {error}", url.host_str().unwrap_or_default());
+            }
+        }
+    }
+
+    /// Stores the cookies of a challenge in the middle of a login, and puts them on the next leg.
+    fn between_legs(&self, req: &mut Request, reply: &HeaderMap) -> Result<()> {
+        let mut renewed = HashSet::new();
+        for line in reply.get_all(SET_COOKIE) {
+            renewed.insert(set_cookie::split_pair(line.as_bytes()).0);
+        }
+        if renewed.is_empty() {
+            return Ok(());
+        }
+        self.store(req.url(), req, reply);
+        for name in req.extensions().get::<CallersCookies>().iter().flat_map(|own| &own.0) {
+            renewed.remove(&name[..]);
+        }
+        let kept =
+            Vec::from_iter(pairs(req).filter(|pair| !renewed.contains(set_cookie::split_pair(pair).0)));
+        let kept = kept.join(&b"; "[..]);
+        if kept.is_empty() {
+            req.headers_mut().remove(COOKIE);
+        } else {
+            set_header(req, kept)?;
+        }
+        self.send(req)
+    }
 }
 
 impl Handler for HttpCookieProcessor {
@@ -96,18 +146,20 @@ impl Handler for HttpCookieProcessor {
     }
 
     fn default_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
-        let url = req.url();
-        let header = self
-            .jar_for(url, req)
-            .and_then(|jar| merged(req, &jar.read().select(url, channel(url, req), SystemTime::now())));
-        if let Some(header) = header {
-            let mut value = HeaderValue::try_from(header)?;
-            value.set_sensitive(true);
-            if req.has_header(COOKIE) {
-                req.add_header(COOKIE, value)?;
-            } else {
-                req.add_default_header(COOKIE, value)?;
-            }
+        if req.has_header(COOKIE) {
+            let names = pairs(req).map(|pair| set_cookie::split_pair(pair).0.to_vec()).collect();
+            req.extensions_mut().insert(CallersCookies(names));
+        }
+        self.send(req)?;
+        Ok(None)
+    }
+
+    /// The login handlers have had their turn by this stage.
+    fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
+        if req.connection_login().is_some() {
+            let processor = self.clone();
+            req.extensions_mut()
+                .insert(BetweenLegs::new(move |leg, reply| processor.between_legs(leg, reply)));
         }
         Ok(None)
     }
@@ -115,20 +167,9 @@ impl Handler for HttpCookieProcessor {
     fn response(&self, req: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Response> {
         let from_proxy = resp.status() == StatusCode::PROXY_AUTHENTICATION_REQUIRED
             && matches!(req.route(), Route::Forwarded(_));
-        // The response's URL, since a transport of the user's may have followed redirects itself.
-        let url = resp.url();
-        if resp.headers().contains_key(SET_COOKIE)
-            && !(resp.from_cache() || from_proxy)
-            && let Some(jar) = self.jar_for(url, req)
-        {
-            let (channel, now) = (channel(url, req), SystemTime::now());
-            for line in resp.headers().get_all(SET_COOKIE) {
-                let stored = set_cookie::parse(line.as_bytes(), url, channel, now)
-                    .and_then(|cookie| jar.write().insert(cookie, channel, now));
-                if let Err(error) = stored {
-                    log::debug!("ignored a cookie from {}: {error}", url.host_str().unwrap_or_default());
-                }
-            }
+        if resp.headers().contains_key(SET_COOKIE) && !(resp.from_cache() || from_proxy) {
+            // The response's URL, since a transport of the user's may have followed redirects itself.
+            self.store(resp.url(), req, resp.headers());
         }
         Ok(resp)
     }
@@ -138,13 +179,28 @@ fn channel(url: &Url, req: &Request) -> Channel {
     if req.route() == Route::Direct { Channel::direct(url) } else { Channel::proxied(url) }
 }
 
+fn set_header(req: &mut Request, header: Vec<u8>) -> Result<()> {
+    let mut value = HeaderValue::try_from(header)?;
+    value.set_sensitive(true);
+    if req.has_header(COOKIE) {
+        req.add_header(COOKIE, value)
+    } else {
+        req.add_default_header(COOKIE, value).map(drop)
+    }
+}
+
+/// Each `name=value` in the request's `Cookie` headers.
+fn pairs(req: &Request) -> impl Iterator<Item = &[u8]> {
+    let lines = req.headers().get_all(COOKIE).into_iter();
+    let pairs = lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
+    pairs.map(<[u8]>::trim_ascii).filter(|pair| !pair.is_empty())
+}
+
 /// The caller's cookies followed by the jar's, or `None` if the jar has none.
 fn merged(req: &Request, from_jar: &[&Cookie]) -> Option<Vec<u8>> {
     if from_jar.is_empty() {
         return None;
     }
-    let lines = req.headers().get_all(COOKIE).into_iter();
-    let own = lines.flat_map(|line| line.as_bytes().split(|&byte| byte == b';')).map(<[u8]>::trim_ascii);
     let (mut header, mut taken) = (Vec::with_capacity(256), HashSet::new());
     let mut append = |pieces: &[&[u8]]| {
         if !header.is_empty() {
@@ -152,7 +208,7 @@ fn merged(req: &Request, from_jar: &[&Cookie]) -> Option<Vec<u8>> {
         }
         pieces.iter().for_each(|piece| header.extend_from_slice(piece));
     };
-    for pair in own.filter(|pair| !pair.is_empty()) {
+    for pair in pairs(req) {
         taken.insert(set_cookie::split_pair(pair).0);
         append(&[pair]);
     }

@@ -67,6 +67,7 @@ pub struct ConnectionLogin {
     scheme: &'static str,
     credentials: Credentials,
     start: Arc<Start>,
+    was_challenged: bool,
 }
 
 /// One run of a [`ConnectionLogin`], for one request on one connection.
@@ -91,8 +92,10 @@ pub trait Handshake: Send {
 pub enum Leg {
     /// The whole request with no such header, for a connection that is logged in already.
     Plain,
-    /// A value that the server will answer with a challenge, so the body is left out. If no
-    /// challenge comes, a request that has a body is sent again in full.
+    /// A value that the server is expected to answer with a challenge. It goes with the whole request,
+    /// and if no challenge comes the response is the result. A body of over 64 KiB, or of unknown size,
+    /// waits for `100 Continue`, or is left out if the server
+    /// [has just challenged](ConnectionLogin::with_challenged) this request.
     Opening(HeaderValue),
     /// A value that may complete the login, sent with the whole request.
     Complete(HeaderValue),
@@ -119,7 +122,20 @@ impl ConnectionLogin {
         credentials: Credentials,
         start: impl Fn(LoginContext) -> H + Send + Sync + 'static,
     ) -> ConnectionLogin {
-        ConnectionLogin { scheme, credentials, start: Arc::new(move |context| Box::new(start(context))) }
+        let start: Arc<Start> = Arc::new(move |context| Box::new(start(context)));
+        ConnectionLogin { scheme, credentials, start, was_challenged: false }
+    }
+
+    /// Says that this login answers a 401 or 407 to the very request that it is set on. Only then may
+    /// a [`Leg::Opening`] leave out a large body, since only then is the server known not to act on it.
+    #[must_use]
+    pub fn with_challenged(self, was_challenged: bool) -> ConnectionLogin {
+        ConnectionLogin { was_challenged, ..self }
+    }
+
+    /// What [`with_challenged`](Self::with_challenged) set. It is false by default.
+    pub fn was_challenged(&self) -> bool {
+        self.was_challenged
     }
 
     /// Starts a handshake. Transports call this. The header values that it gives are marked sensitive,

@@ -1,15 +1,28 @@
 //! A request whose connection must be logged in: to its origin, to a forwarding proxy, or to both.
 //!
 //! Each leg is a copy of the request with that leg's headers, and all go over one connection. The
-//! proxy comes first. While it is sent an opening leg, the origin's login waits, and a 407 leaves
-//! the origin's leg to be sent again.
+//! proxy comes first: a 407 leaves the origin's leg to be sent again.
+//!
+//! A server may act on any leg, since a path can be open to all. So a leg is the caller's whole
+//! request, with one exception. An opening leg expects a challenge, and so treats the body thus:
+//!
+//! | Body | This request was just challenged | It was not |
+//! | --- | --- | --- |
+//! | small | sent | sent |
+//! | large, or of unknown size | left out | sent after `100 Continue` |
+//!
+//! A challenge that comes in place of `100 Continue` costs the connection. The login then starts
+//! again on a new one, as just challenged.
+
+mod replay;
 
 use urlopener_connect::{Connection, Head, Pool, WIRE_LOG};
 use urlopener_core::http::header::{
-    AUTHORIZATION, CONNECTION, CONTENT_LENGTH, EXPECT, PROXY_AUTHENTICATE, TRANSFER_ENCODING,
-    WWW_AUTHENTICATE,
+    AUTHORIZATION, CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, COOKIE, EXPECT, PROXY_AUTHENTICATE,
+    TRANSFER_ENCODING, WWW_AUTHENTICATE,
 };
 use urlopener_core::http::{HeaderName, HeaderValue, StatusCode};
+use urlopener_core::support::BetweenLegs;
 use urlopener_core::{
     ConnectionLogin, Error, ErrorKind, Handshake, Leg, LoginContext, Phase, Request, Response, Result, Route,
 };
@@ -17,9 +30,12 @@ use urlopener_core::{
 use crate::reply::Reply;
 use crate::request_head::{Length, RequestHead};
 use crate::upload::Upload;
+use replay::Replay;
 
 /// A dead idle connection, a refused `Expect` and a close after an opening leg each cost one.
 const MAX_CONNECTIONS: u32 = 4;
+/// A body up to this size costs less to send again than `Expect` and a new connection do.
+const SMALL_BODY: u64 = 64 << 10;
 
 /// Whether the request must be sent by [`open`].
 #[inline]
@@ -34,22 +50,29 @@ fn proxy_login(req: &Request) -> Option<&ConnectionLogin> {
 }
 
 /// As `exchange::open`, but with the legs of the request's logins.
-pub(crate) fn open(
-    plan: RequestHead<'_>,
+pub(crate) fn open<'a>(
+    plan: RequestHead<'a>,
     pool: &Pool,
     mut first: Option<Connection>,
     connect: impl Fn() -> Result<Connection>,
 ) -> Result<Response> {
-    let party = |login, challenge| Party {
+    let party = |login: Option<&'a ConnectionLogin>, challenge| Party {
         login,
         challenge,
         handshake: None,
         leg: Leg::Plain,
+        was_challenged: login.is_some_and(ConnectionLogin::was_challenged),
         is_open_to_all: false,
     };
     let proxy = party(proxy_login(plan.req), PROXY_AUTHENTICATE);
     let origin = party(plan.req.connection_login(), WWW_AUTHENTICATE);
-    let mut legs = Legs { plan, proxy, origin };
+    let spares_body = match plan.length {
+        Length::NoBody => false,
+        Length::Exactly(size) => size > SMALL_BODY,
+        Length::Chunked => true,
+    };
+    let (next, replay) = (plan.req.clone(), Replay::of(plan.req.body()));
+    let mut legs = Legs { plan, next, replay, proxy, origin, spares_body, may_expect: true };
     for _ in 0..MAX_CONNECTIONS {
         if let Some(resp) = legs.run(first.take().map_or_else(&connect, Ok)?, pool)? {
             return Ok(resp);
@@ -62,8 +85,15 @@ pub(crate) fn open(
 struct Legs<'a> {
     /// Of the whole request.
     plan: RequestHead<'a>,
+    /// The request, with the cookies that challenges have set.
+    next: Request,
+    replay: Option<Replay>,
     proxy: Party<'a>,
     origin: Party<'a>,
+    /// Whether an opening leg should avoid sending the body.
+    spares_body: bool,
+    /// False once `Expect` was refused.
+    may_expect: bool,
 }
 
 /// What follows a reply.
@@ -91,7 +121,7 @@ impl Legs<'_> {
         loop {
             let leg = self.request()?;
             let mut plan = RequestHead::plan(&leg)?;
-            plan.expects_continue &= self.plan.expects_continue;
+            plan.expects_continue &= self.may_expect;
             let mut upload = Upload::new(&plan, &mut conn);
             let mut reply = match upload.run() {
                 Err(error) if may_be_dead && upload.can_repeat_after(&error) => return Ok(None),
@@ -99,19 +129,30 @@ impl Legs<'_> {
             };
             may_be_dead = false;
             if reply.refuses_expectation(&plan) {
-                self.plan.expects_continue = false;
+                self.may_expect = false;
                 return Ok(None);
             }
-            match self.decide(&reply)? {
-                next @ (Next::Finish | Next::GiveUp) => {
-                    plan.asks_to_close |= next == Next::GiveUp;
-                    return Ok(Some(reply.into_response(&plan, conn, pool)));
-                }
-                _ if reply.skip_body(&plan, &mut conn)? => {}
-                Next::Send => return Ok(None),
-                Next::Answer => return Err(closed_in_login()),
+            let opened_with_body = self.is_opening() && self.has_body() && !self.leaves_out_body();
+            let next = self.decide(&reply)?;
+            if matches!(next, Next::Finish | Next::GiveUp) {
+                plan.asks_to_close |= next == Next::GiveUp;
+                return Ok(Some(reply.into_response(&plan, conn, pool)));
             }
+            if !self.is_from_proxy(&reply.head) {
+                BetweenLegs::run(&mut self.next, reply.head.headers())?;
+            }
+            if reply.skip_body(&plan, &mut conn)? {
+                continue;
+            }
+            // Many servers close a connection rather than read a body that they do not want.
+            self.spares_body |= opened_with_body;
+            return if next == Next::Send || opened_with_body { Ok(None) } else { Err(closed_in_login()) };
         }
+    }
+
+    fn is_from_proxy(&self, head: &Head) -> bool {
+        head.status() == StatusCode::PROXY_AUTHENTICATION_REQUIRED
+            && matches!(self.plan.req.route(), Route::Forwarded(_))
     }
 
     fn is_opening(&self) -> bool {
@@ -122,32 +163,47 @@ impl Legs<'_> {
         !matches!(self.plan.length, Length::NoBody | Length::Exactly(0))
     }
 
-    /// Whether the leg lacks a part of the request, so that its reply cannot be the result.
-    fn is_partial(&self) -> bool {
-        (self.is_opening() && self.has_body()) || (self.proxy.is_opening() && self.origin.login.is_some())
+    /// Whether the leg has no body, so that its reply cannot be the result. A proxy's challenge says
+    /// nothing of the origin behind it, while an origin's also holds for what a proxy lets through.
+    fn leaves_out_body(&self) -> bool {
+        let will_be_challenged =
+            self.origin.was_challenged || (self.proxy.is_opening() && self.proxy.was_challenged);
+        self.spares_body && self.is_opening() && will_be_challenged
     }
 
     /// The request to send for the current legs.
     fn request(&self) -> Result<Request> {
-        let mut leg = self.plan.req.clone();
-        leg.body().check_unspent().map_err(|spent| {
-            Error::new(spent.kind(), "cannot log in again on this connection").with_source(spent)
-        })?;
+        let mut leg = self.next.clone();
+        leg.set_method(self.plan.req.method())?;
         if let Some((proxy, value)) = leg.proxy().zip(self.proxy.leg.value()) {
             leg.set_proxy(proxy.clone().with_authorization(value.clone()));
         }
-        if self.proxy.is_opening() && self.is_partial() {
-            // Should the proxy let it through, the origin must not act on it as the user's request.
-            leg.headers_mut().remove(AUTHORIZATION);
-        } else if let Some(value) = self.origin.leg.value() {
+        if let Some(value) = self.origin.leg.value() {
             leg.add_header(AUTHORIZATION, value.clone())?;
         }
-        if self.is_opening() && self.has_body() {
-            leg.set_method(self.plan.req.method())?;
+        if let Some(replay) = &self.replay {
+            leg.set_body(replay.body().map_err(|spent| {
+                let message = "cannot log in, since the server took over 1 MiB of the body before it asked";
+                Error::new(spent.kind(), message).with_source(spent)
+            })?);
+            // A new body brings its own type.
+            match self.next.header(CONTENT_TYPE) {
+                Some(value) => drop(leg.headers_mut().insert(CONTENT_TYPE, value.clone())),
+                None => drop(leg.headers_mut().remove(CONTENT_TYPE)),
+            }
+        }
+        if self.leaves_out_body() {
             leg.set_body(Vec::new());
             for name in [CONTENT_LENGTH, TRANSFER_ENCODING, EXPECT] {
                 leg.headers_mut().remove(name);
             }
+            if self.proxy.is_opening() {
+                // Should the proxy let it through, the origin must not take it for the user's.
+                leg.headers_mut().remove(AUTHORIZATION);
+                leg.headers_mut().remove(COOKIE);
+            }
+        } else if self.is_opening() && self.spares_body {
+            leg.add_default_header(EXPECT, HeaderValue::from_static("100-continue"))?;
         }
         if self.is_opening() && (self.plan.asks_to_close || self.plan.options.http_1_0) {
             leg.add_header(CONNECTION, HeaderValue::from_static("keep-alive"))?;
@@ -158,17 +214,16 @@ impl Legs<'_> {
     /// Shows a reply to the handshakes, which move on to their next legs.
     fn decide(&mut self, reply: &Reply) -> Result<Next> {
         let (req, head) = (self.plan.req, &reply.head);
-        if head.status() == StatusCode::PROXY_AUTHENTICATION_REQUIRED
-            && matches!(req.route(), Route::Forwarded(_))
-        {
+        if self.is_from_proxy(head) {
             return self.proxy.challenged(head);
         }
-        let (is_partial, is_meant_for_origin) = (self.is_partial(), !self.proxy.is_opening());
+        let is_partial = self.leaves_out_body();
+        let had_origins_leg = !(is_partial && self.proxy.is_opening());
         let has_logged_in = matches!(self.proxy.leg, Leg::Complete(_));
         self.proxy.passed(head)?;
-        let next = if !is_meant_for_origin || self.origin.login.is_none() {
-            if is_partial { Next::Send } else { Next::Finish }
-        } else if head.status() == StatusCode::UNAUTHORIZED {
+        let next = if !had_origins_leg {
+            Next::Send
+        } else if head.status() == StatusCode::UNAUTHORIZED && self.origin.login.is_some() {
             self.origin.challenged(head)?
         } else {
             self.origin.passed(head)?;
@@ -189,7 +244,9 @@ struct Party<'a> {
     challenge: HeaderName,
     handshake: Option<Box<dyn Handshake>>,
     leg: Leg,
-    /// It let an opening leg through, so another would only be one more request with no body.
+    /// It has challenged this very request, so it will not act on an opening leg.
+    was_challenged: bool,
+    /// It let an opening leg through, so another would be of no use.
     is_open_to_all: bool,
 }
 
@@ -214,6 +271,7 @@ impl Party<'_> {
     fn challenged(&mut self, head: &Head) -> Result<Next> {
         let challenges = self.challenges(head);
         let Some(handshake) = &mut self.handshake else { return Ok(Next::GiveUp) };
+        self.was_challenged = true;
         Ok(match handshake.next_leg(&challenges)?.map(|leg| std::mem::replace(&mut self.leg, leg)) {
             None => Next::GiveUp,
             Some(Leg::Plain) => Next::Send,

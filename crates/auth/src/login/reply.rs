@@ -101,7 +101,7 @@ impl Login {
         if let (BasicRule::Any, Some(known)) = (&history.basic, side.get::<KnownStronger>(req)) {
             history.basic = known.0.clone();
         }
-        let verdict = sent.map(|sent| take_in(sent, &challenges, &mut history));
+        let verdict = sent.map(|sent| take_in(sent, req, &challenges, &mut history));
         let is_ours = sent.is_some_and(|sent| Arc::ptr_eq(&sent.answer.owner, self));
         let answer = if is_ours && verdict == Some(Verdict::StartAfresh) {
             None
@@ -223,7 +223,7 @@ enum Skip {
 
 /// Judges what was sent, and tells its owner's memory and manager. The first handler to see the
 /// challenge does the telling, since the owner may never be asked.
-fn take_in(sent: &Sent, challenges: &[AuthChallenge], history: &mut History) -> Verdict {
+fn take_in(sent: &Sent, req: &Request, challenges: &[AuthChallenge], history: &mut History) -> Verdict {
     let Sent { peer, answer, reason, .. } = sent;
     let verdict = judge(answer.scheme(), *reason, answer.grant.realm.as_deref(), challenges);
     let is_refused = verdict == Verdict::Refused;
@@ -231,7 +231,8 @@ fn take_in(sent: &Sent, challenges: &[AuthChallenge], history: &mut History) -> 
     if is_refused {
         history.refused.push((answer.scheme(), answer.credentials.clone()));
     }
-    if !sent.is_reported.swap(true, Ordering::Relaxed) {
+    let is_only_forbidden = is_refused && answer.grant.terms.is_only_forbidden(peer, req);
+    if !sent.is_reported.swap(true, Ordering::Relaxed) && !is_only_forbidden {
         if *reason == Reason::Remembered {
             answer.owner.memory.retire(peer, &answer.grant, sent.scope.as_ref().filter(|_| !is_refused));
         }

@@ -7,9 +7,10 @@ use urlopener_core::http::HeaderValue;
 use urlopener_core::support::SentAs;
 use urlopener_core::{Credentials, Error, ErrorKind, Request, Result, Route, Url, UrlScope};
 
+use super::rules::Reason;
 use super::side::{Peer, Side};
 use crate::digest::DigestSession;
-use crate::ntlm::{self, Lockout};
+use crate::ntlm::{self, Address, Lockout};
 use crate::{hex, wsse};
 
 /// How much of a Digest challenge's `domain` is heeded.
@@ -57,7 +58,14 @@ pub(super) enum Terms {
 
 impl Terms {
     /// Puts the login on the request.
-    pub(super) fn apply(&self, who: &Credentials, peer: &Peer, req: &mut Request) -> Result<()> {
+    pub(super) fn apply(
+        &self,
+        who: &Credentials,
+        peer: &Peer,
+        reason: Reason,
+        req: &mut Request,
+    ) -> Result<()> {
+        let was_challenged = reason == Reason::Challenged;
         match self {
             Terms::Basic => {
                 let message = "Basic authentication cannot send a user name that holds a colon";
@@ -90,13 +98,24 @@ impl Terms {
                 req.add_sensitive_header("X-WSSE", token)?;
                 peer.set_header(req, who, HeaderValue::from_static(wsse::AUTHORIZATION))?;
             }
-            Terms::Ntlm(lockout) => peer.set_login(req, ntlm::login(who, peer.origin.host(), lockout)),
+            Terms::Ntlm(lockout) => {
+                let login = ntlm::login(who, peer.origin.host(), lockout, address(peer, req));
+                peer.set_login(req, login.with_challenged(was_challenged));
+            }
             Terms::Negotiate => {
                 #[cfg(feature = "negotiate")]
-                peer.set_login(req, crate::negotiate::login(who, peer.origin.host()));
+                peer.set_login(
+                    req,
+                    crate::negotiate::login(who, peer.origin.host()).with_challenged(was_challenged),
+                );
             }
         }
         Ok(())
+    }
+
+    /// Whether a refusal of `req` is down to its address, and says nothing against the password.
+    pub(super) fn is_only_forbidden(&self, peer: &Peer, req: &Request) -> bool {
+        matches!(self, Terms::Ntlm(lockout) if lockout.is_only_forbidden(address(peer, req)))
     }
 
     pub(super) fn can_sign(&self, side: Side, req: &Request) -> bool {
@@ -137,6 +156,11 @@ impl Terms {
             .filter_map(|url: Url| url.as_str().parse().ok())
             .collect()
     }
+}
+
+fn address(peer: &Peer, req: &Request) -> Address {
+    let message = peer.side().message(req);
+    Address::new(&message.method, &message.uri)
 }
 
 fn sent_as(req: &mut Request) -> &mut SentAs {

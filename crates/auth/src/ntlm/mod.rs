@@ -1,9 +1,9 @@
 //! NTLMv2 over HTTP (MS-NLMP and MS-NTHT).
 //!
 //! ```text
-//!   client: NEGOTIATE ------>                      with no body
+//!   client: NEGOTIATE ------>
 //!           <------ server: 401 with CHALLENGE
-//!   client: AUTHENTICATE --->                      with the body; the connection is now logged in
+//!   client: AUTHENTICATE --->                      the connection is now logged in
 //! ```
 
 mod lockout;
@@ -21,8 +21,8 @@ use urlopener_core::{ConnectionLogin, Credentials, Handshake, Leg, LoginContext,
 
 use crate::token::{self, Offer};
 use crate::{binding, hex};
-pub(crate) use lockout::Lockout;
 use lockout::Try;
+pub(crate) use lockout::{Address, Lockout};
 use message::Challenge;
 use proof::{Account, Client};
 
@@ -33,12 +33,18 @@ pub(crate) fn names_a_user(credentials: &Credentials) -> bool {
     !Account::of(credentials).user.is_empty()
 }
 
-pub(crate) fn login(credentials: &Credentials, host: &Host, lockout: &Arc<Lockout>) -> ConnectionLogin {
+pub(crate) fn login(
+    credentials: &Credentials,
+    host: &Host,
+    lockout: &Arc<Lockout>,
+    address: Address,
+) -> ConnectionLogin {
     let (who, host, lockout) = (credentials.clone(), host.clone(), lockout.clone());
     ConnectionLogin::new(SCHEME, credentials.clone(), move |context| Ntlm {
         account: Account::of(&who),
         host: host.clone(),
         lockout: lockout.clone(),
+        address,
         context,
         sent: Sent::Nothing,
     })
@@ -48,6 +54,7 @@ struct Ntlm {
     account: Account,
     host: Host,
     lockout: Arc<Lockout>,
+    address: Address,
     context: LoginContext,
     sent: Sent,
 }
@@ -74,7 +81,7 @@ impl Ntlm {
             binding: self.context.peer_certificate().map(binding::server_end_point),
         };
         let answer = proof::authenticate(&self.account, &client, &challenge).map_err(malformed)?;
-        let Some(attempt) = self.lockout.begin(&self.context.wait())? else {
+        let Some(attempt) = self.lockout.begin(self.address, &self.context.wait())? else {
             log::warn!("{} has refused this NTLM password, so it is not tried again for now", self.host);
             return Ok(None);
         };

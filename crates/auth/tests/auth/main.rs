@@ -13,6 +13,7 @@ mod managers;
 mod managers_at_work;
 mod netrc;
 mod ntlm;
+mod ntlm_legs;
 mod ntlm_server;
 mod proxies;
 mod users;

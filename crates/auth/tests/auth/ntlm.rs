@@ -1,5 +1,6 @@
 //! NTLM with origins, forwarding proxies and CONNECT.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -11,13 +12,13 @@ use crate::ntlm_server::{NtlmGate, challenge, legs};
 use crate::proxies::via;
 use crate::{direct, logins, passwords, status, with_userinfo};
 
-const ANN: &str = r"CORP\ann";
+pub(crate) const ANN: &str = r"CORP\ann";
 
-fn ntlm() -> Opener {
+pub(crate) fn ntlm() -> Opener {
     direct((HttpNtlmAuthHandler::default(), ProxyNtlmAuthHandler::default()))
 }
 
-fn as_ann(url: &str) -> String {
+pub(crate) fn as_ann(url: &str) -> String {
     with_userinfo(url, "CORP%5Cann:secret")
 }
 
@@ -26,21 +27,21 @@ fn post(url: &str, body: impl Into<Body>) -> Request {
 }
 
 #[track_caller]
-fn text(opener: &Opener, req: impl IntoRequest) -> String {
+pub(crate) fn text(opener: &Opener, req: impl IntoRequest) -> String {
     opener.open(req).unwrap().text().unwrap()
 }
 
-fn bodies(server: &Server) -> Vec<u64> {
+pub(crate) fn bodies(server: &Server) -> Vec<u64> {
     server.requests().iter().map(|req| req.body_len).collect()
 }
 
 #[test]
-fn one_login_serves_later_requests_and_its_first_leg_has_no_body() {
+fn one_login_serves_later_requests_and_each_leg_has_a_small_body() {
     let (server, opener) = (NtlmGate::origin().serve(), ntlm());
     assert_eq!(text(&opener, post(&as_ann(&server.url("/a/1")), "=1")), r"CORP\ann=1");
     assert_eq!(text(&opener, as_ann(&server.url("/b/2"))), ANN);
     assert_eq!(legs(&server, "authorization"), "- 1 3 -");
-    assert_eq!((bodies(&server), server.requests()[1].method.as_str()), (vec![2, 0, 2, 0], "POST"));
+    assert_eq!((bodies(&server), server.requests()[1].method.as_str()), (vec![2, 2, 2, 0], "POST"));
 }
 
 #[test]
@@ -125,6 +126,45 @@ fn a_forbidden_page_does_not_stop_a_password_that_works() {
     assert!(!legs(&server, "authorization").contains("Basic"));
 }
 
+/// Refuses everyone at `/forbidden`, and everywhere once `has_changed` is set.
+fn choosy(gate: NtlmGate, has_changed: Arc<AtomicBool>) -> Server {
+    Server::new(move |req| match gate.admit(req) {
+        Ok(_) if req.target.contains("/forbidden") || has_changed.load(Ordering::Relaxed) => {
+            gate.refusal("NTLM")
+        }
+        Ok(user) => Reply::ok(user).header("Connection", "close").close(),
+        Err(offer) => gate.refusal(&offer),
+    })
+}
+
+#[test]
+fn blocked_sites_at_a_proxy_neither_shut_the_user_out_nor_ask_for_the_password_again() {
+    let (proxy, is_asked) = (choosy(NtlmGate::proxy(), Arc::default()), AtomicBool::new(false));
+    let opener = direct(ProxyNtlmAuthHandler::new(PromptPasswordMgr::new(move |_| {
+        assert!(!is_asked.swap(true, Ordering::Relaxed));
+        Ok(Some(Credentials::new(ANN, "secret")))
+    })));
+    let open = |url: &str| status(&opener, via(&proxy.url(""), url));
+    assert_eq!(open("http://news.test/"), 200);
+    for site in 0..10 {
+        assert_eq!(open(&format!("http://{site}.test/forbidden")), 407);
+    }
+    assert_eq!(open("http://maps.test/"), 200);
+}
+
+#[test]
+fn a_password_that_has_been_changed_is_tried_three_times() {
+    for paths in [["/a"; 6], ["/a", "/b", "/c", "/d", "/a", "/b"]] {
+        let has_changed = Arc::new(AtomicBool::new(false));
+        let (server, opener) = (choosy(NtlmGate::origin(), has_changed.clone()), ntlm());
+        let open_all = || paths.map(|path| status(&opener, as_ann(&server.url(path))));
+        assert_eq!(open_all(), [200; 6]);
+        has_changed.store(true, Ordering::Relaxed);
+        assert_eq!(open_all(), [401; 6]);
+        assert_eq!(legs(&server, "authorization").matches('3').count(), 6 + 3);
+    }
+}
+
 #[test]
 fn a_prompt_gets_another_try_after_a_refusal() {
     let server = NtlmGate::origin().serve();
@@ -147,31 +187,6 @@ fn the_answer_is_bound_to_the_certificate_on_both_backends() {
             let tls = TlsConfig::builder().backend(backend).ca_pem(authority.pem()).build().unwrap();
             assert_eq!(status(&ntlm().to_builder().extension(tls).build(), as_ann(&server.url("/"))), result);
         }
-    }
-}
-
-#[test]
-fn a_request_is_sent_in_full_if_its_first_leg_is_not_challenged() {
-    for closes in [false, true] {
-        let gate = NtlmGate::origin();
-        let server = Server::new(move |req| match req.path() {
-            "/open" if closes => Reply::ok(&req.body).header("Connection", "close").close(),
-            "/open" => Reply::ok(&req.body),
-            _ => gate.answer(req),
-        });
-        let opener = ntlm();
-        assert_eq!(text(&opener, as_ann(&server.url("/"))), ANN);
-        server.close_connections();
-        server.wait_until_idle();
-        let reader = Body::from_reader(&b"once"[..]);
-        assert_eq!(
-            text(&opener, Request::put(as_ann(&server.url("/open"))).unwrap().with_body(reader)),
-            "once"
-        );
-        assert_eq!(
-            (legs(&server, "authorization"), &bodies(&server)[3..]),
-            ("- 1 3 1 -".into(), &[0, 4][..])
-        );
     }
 }
 

@@ -2,6 +2,7 @@
 
 // Hidden items are general utilities that our crates share. They are not part of the API.
 
+mod between_legs;
 #[doc(hidden)]
 pub mod calendar;
 mod content_range;
@@ -23,6 +24,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use http::HeaderMap;
 use http::header::AsHeaderName;
 
+pub use between_legs::BetweenLegs;
 pub use content_range::ContentRange;
 #[doc(hidden)]
 pub use content_range::parse_byte_range;
