@@ -76,7 +76,7 @@ impl Connection {
     pub(crate) fn secure(self, session: &TlsSession) -> Result<Connection> {
         let began = Instant::now();
         let mut inner = self.ready_for_tls()?;
-        let secured = session.start(inner.layer)?;
+        let secured = session.start(inner.layer).map_err(in_handshake)?;
         (inner.layer, inner.is_http2) = (secured.layer, secured.is_http2);
         (inner.info.tls, inner.info.peer_certificate) = (Some(secured.info), secured.certificate);
         inner.info.timings = inner.info.timings.with_tls(began.elapsed());
@@ -86,14 +86,15 @@ impl Connection {
     /// Puts TLS to a proxy on top, which says nothing about how the origin is reached.
     pub(crate) fn secure_to_proxy(self, session: &TlsSession) -> Result<Connection> {
         let mut inner = self.ready_for_tls()?;
-        inner.layer = session.start(inner.layer)?.layer;
+        inner.layer = session.start(inner.layer).map_err(in_handshake)?.layer;
         Ok(Connection(inner))
     }
 
     fn ready_for_tls(mut self) -> Result<Box<Inner>> {
         // Bytes from before the handshake would be read as if they had been protected.
         if !self.buffered().is_empty() {
-            return Err(Error::new(ErrorKind::MalformedReply, "the peer sent data where TLS should begin"));
+            let message = "the peer sent data where TLS should begin";
+            return Err(in_handshake(Error::new(ErrorKind::MalformedReply, message)));
         }
         self.set_phase(Phase::Tls);
         Ok(self.0)
@@ -331,6 +332,10 @@ impl fmt::Debug for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Connection").field("key", self.key()).finish_non_exhaustive()
     }
+}
+
+fn in_handshake(error: Error) -> Error {
+    error.with_phase(Phase::Tls)
 }
 
 /// Gives a failure of the socket the kind and the words of the step that met it. A timeout or a TLS

@@ -131,7 +131,8 @@ impl<'a> Destination<'a> {
         if let Some(addresses) = self.addresses.get() {
             return Ok(addresses);
         }
-        let allowed = self.allowed(self.find_addresses()?)?;
+        let allowed = self.find_addresses().and_then(|found| self.allowed(found));
+        let allowed = allowed.map_err(|error| error.with_phase(Phase::Lookup))?;
         Ok(self.addresses.get_or_init(|| allowed))
     }
 
@@ -183,8 +184,12 @@ impl<'a> Destination<'a> {
         if self.filters.is_some() {
             self.addresses()?;
         }
-        (connector.connect)(self)
-            .map_err(|error| if error.kind() == ErrorKind::Io { self.failed(error) } else { error })
+        (connector.connect)(self).map_err(|error| match (error.kind(), error.phase()) {
+            (ErrorKind::Io, _) => self.failed(error),
+            (_, Some(Phase::Lookup)) => error,
+            // Whatever the connector was doing, this request has not been sent.
+            _ => error.with_phase(Phase::Connect),
+        })
     }
 
     /// The address that [`connect_tcp`](Destination::connect_tcp) reached.
@@ -203,7 +208,7 @@ impl<'a> Destination<'a> {
 
 /// A timeout or a cancellation keeps its kind.
 fn cannot_connect(to: impl fmt::Display, cause: io::Error) -> Error {
-    let error = |kind| Error::new(kind, format!("cannot connect to {to}"));
+    let error = |kind| Error::new(kind, format!("cannot connect to {to}")).with_phase(Phase::Connect);
     match cause.downcast::<Error>() {
         Ok(ours) if ours.kind() == ErrorKind::Io => error(ErrorKind::Connect).with_source(ours),
         Ok(ours) => error(ours.kind()).with_source(ours),
@@ -243,5 +248,6 @@ pub(crate) fn open_unix(path: &Path, wait: &Wait) -> Result<Link> {
 
 #[cfg(not(unix))]
 pub(crate) fn open_unix(_: &Path, _: &Wait) -> Result<Link> {
-    Err(Error::new(ErrorKind::Connect, "Unix sockets are not supported on this system"))
+    let message = "Unix sockets are not supported on this system";
+    Err(Error::new(ErrorKind::Connect, message).with_phase(Phase::Connect))
 }

@@ -24,6 +24,9 @@ use crate::{socks, tunnel};
 ///
 /// If the route is [`Route::Forwarded`], the connection leads to the proxy, which expects HTTP.
 ///
+/// An error's [`phase`](Error::phase) names the step that failed. By it the retry handler knows that
+/// the request was never sent, and so may be sent again even if it is a POST.
+///
 /// With a dialer, a transport honours all of these without knowing of them:
 ///
 /// ```
@@ -184,14 +187,15 @@ impl<'a> Dialer<'a> {
             conn = conn.secure_to_proxy(&session).map_err(at_proxy)?;
         }
         conn.set_phase(Phase::Tunnel);
-        match (self.plan.route, resolved) {
-            (Route::Forwarded(_), _) => {}
-            (Route::Tunnelled(_), _) => tunnel::open(&mut conn, &self.plan, proxy, host, port)?,
+        let opened = match (self.plan.route, resolved) {
+            (Route::Forwarded(_), _) => Ok(()),
+            (Route::Tunnelled(_), _) => tunnel::open(&mut conn, &self.plan, proxy, host, port),
             (_, Some(address)) => {
-                socks::open(&mut conn, proxy, &socks::host_of(address.ip()), address.port())?
+                socks::open(&mut conn, proxy, &socks::host_of(address.ip()), address.port())
             }
-            (_, None) => socks::open(&mut conn, proxy, host, port)?,
-        }
+            (_, None) => socks::open(&mut conn, proxy, host, port),
+        };
+        opened.map_err(|error| error.with_phase(Phase::Tunnel))?;
         conn.0.origin_addr = resolved;
         Ok(conn)
     }
@@ -205,8 +209,10 @@ impl<'a> Dialer<'a> {
     }
 
     fn connection(&self, link: Link, timer: &Timer) -> Result<Connection> {
-        let wire = Wire::new(link, timer.clone())
-            .map_err(|error| Error::new(ErrorKind::Connect, "cannot set up the socket").with_source(error))?;
+        let wire = Wire::new(link, timer.clone()).map_err(|error| {
+            let failed = Error::new(ErrorKind::Connect, "cannot set up the socket");
+            failed.with_source(error).with_phase(Phase::Connect)
+        })?;
         Ok(Connection::new(wire, ConnectionKey::of(&self.plan)))
     }
 

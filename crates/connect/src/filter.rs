@@ -46,6 +46,14 @@ impl AddressFilter {
             filters.0.push(self.0.clone());
         }
     }
+
+    /// Whether any filter, such as a [`Guard`](crate::Guard)'s, has been applied to `req`.
+    ///
+    /// Only a [`Dialer`](crate::Dialer) checks addresses against the filters. A transport that
+    /// connects in another way should refuse such a request with `ErrorKind::Blocked`.
+    pub fn any_applies_to(req: &Request) -> bool {
+        req.extension::<Filters>().is_some()
+    }
 }
 
 impl fmt::Debug for AddressFilter {

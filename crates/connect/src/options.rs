@@ -76,6 +76,26 @@ impl SocketOptions {
         SocketOptions { keepalive: time.into(), ..self }
     }
 
+    /// The address to connect from, if one is set.
+    pub fn local_address(&self) -> Option<IpAddr> {
+        self.local_address
+    }
+
+    /// The network interface to connect through, if one is set.
+    pub fn interface(&self) -> Option<&str> {
+        self.interface.as_deref()
+    }
+
+    /// The only address family to use, if one is set.
+    pub fn family(&self) -> Option<AddressFamily> {
+        self.family
+    }
+
+    /// How long a connection may be silent before it is probed, or `None` if it never is.
+    pub fn keepalive(&self) -> Option<Duration> {
+        self.keepalive
+    }
+
     /// A socket with these settings, ready to connect to `address`.
     pub(crate) fn socket_for(&self, address: SocketAddr) -> io::Result<Socket> {
         let explained = |what: &dyn fmt::Display, error: io::Error| {

@@ -42,6 +42,21 @@ impl HttpOptions {
     pub fn with_continue_timeout(self, continue_timeout: Duration) -> HttpOptions {
         HttpOptions { continue_timeout, ..self }
     }
+
+    /// Whether requests are sent as HTTP/1.0.
+    pub fn is_http_1_0(&self) -> bool {
+        self.http_1_0
+    }
+
+    /// The body size above which `Expect: 100-continue` is sent, if one is set.
+    pub fn expect_continue_above(&self) -> Option<u64> {
+        self.expect_continue_above
+    }
+
+    /// How long to wait for `100 Continue`.
+    pub fn continue_timeout(&self) -> Duration {
+        self.continue_timeout
+    }
 }
 
 impl Default for HttpOptions {

@@ -90,6 +90,26 @@ impl Http2 {
         Http2 { connection_window: window(bytes), ..self }
     }
 
+    /// Whether HTTP/2 is offered at all. It is `false` only for [`off`](Http2::off).
+    pub fn is_on(&self) -> bool {
+        self.scope != Scope::Off
+    }
+
+    /// Whether `http:` URLs use HTTP/2 too.
+    pub fn has_prior_knowledge(&self) -> bool {
+        self.scope == Scope::HttpsAndHttp
+    }
+
+    /// The stream window, in bytes.
+    pub fn stream_window(&self) -> u64 {
+        self.stream_window.into()
+    }
+
+    /// The connection window, in bytes.
+    pub fn connection_window(&self) -> u64 {
+        self.connection_window.into()
+    }
+
     pub(crate) fn applies_to(&self, req: &Request) -> bool {
         match (self.scope, req.scheme()) {
             (Scope::Https | Scope::HttpsAndHttp, "https") => true,

@@ -123,7 +123,8 @@ impl Origin {
         let mut conn = dialer.connect_for_http2(waited.unwrap_or_else(|| req.wait()))?;
         let poller = match req.scheme() == "http" || conn.is_http2() {
             true => conn.set_nonblocking().map_err(|cause| {
-                Error::new(ErrorKind::Connect, "cannot prepare the socket for HTTP/2").with_source(cause)
+                let failed = Error::new(ErrorKind::Connect, "cannot prepare the socket for HTTP/2");
+                failed.with_source(cause).with_phase(Phase::Connect)
             })?,
             false => None,
         };

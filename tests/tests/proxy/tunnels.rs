@@ -156,3 +156,20 @@ fn a_server_that_speaks_with_the_grant_loses_no_bytes() {
     let error = opener.open("ftp://files.test/a").unwrap_err();
     assert!(error.to_string().contains("closed for the night"), "{error}");
 }
+
+#[test]
+fn a_plain_upgrade_goes_through_a_tunnel_and_the_origin_sees_no_proxy_password() {
+    let origin = Server::replying([Reply::status(101).header("Upgrade", "websocket").send("hi").close()]);
+    let address = origin.addr();
+    let proxy = Server::new(move |req| match req.header("proxy-authorization") {
+        Some(_) => Reply::tunnel(address),
+        None => Reply::status(407).header("Proxy-Authenticate", "Basic realm=office"),
+    });
+    let opener = through(&format!("http://ann:secret@{}", proxy.addr())).build();
+    let req = Request::new("http://chat.test/room").unwrap();
+    let resp = opener.open(req.with_headers([("Connection", "Upgrade"), ("Upgrade", "websocket")])).unwrap();
+    assert_eq!(std::io::read_to_string(resp.into_upgraded().unwrap()).unwrap(), "hi");
+    assert_eq!(asked(&proxy).last().unwrap(), "CONNECT chat.test:80");
+    assert_eq!(asked(&origin), ["GET /room"]);
+    assert_eq!(origin.requests()[0].header("proxy-authorization"), None);
+}

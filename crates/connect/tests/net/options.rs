@@ -103,3 +103,29 @@ fn keepalive_is_on_by_default_and_takes_any_time() {
         assert_eq!(on_socket(builder, |socket| socket.tcp_keepalive_time().unwrap().as_secs()), _seconds);
     }
 }
+
+#[test]
+fn a_replacement_transport_can_read_the_settings_and_whether_a_guard_applies() {
+    let seconds = std::time::Duration::from_secs;
+    let transport = on_scheme("http", move |req| {
+        let http: &HttpOptions = req.extension().unwrap();
+        let read = (http.is_http_1_0(), http.expect_continue_above(), http.continue_timeout());
+        assert_eq!(read, (true, Some(9), seconds(1)));
+        let http2: &Http2 = req.extension().unwrap();
+        assert!(http2.is_on() && !http2.has_prior_knowledge() && !Http2::off().is_on());
+        assert_eq!((http2.stream_window(), http2.connection_window()), (1 << 20, 1 << 25));
+        let socket: &SocketOptions = req.extension().unwrap();
+        let read = (socket.local_address(), socket.interface(), socket.family(), socket.keepalive());
+        assert_eq!(read, (None, Some("lo"), Some(AddressFamily::Ipv6), Some(seconds(60))));
+        Ok(Response::for_request(req, net::AddressFilter::any_applies_to(req).to_string()))
+    });
+    let opener = Opener::builder()
+        .handler(transport)
+        .extension(HttpOptions::new().with_http_1_0().with_expect_continue_above(9))
+        .extension(Http2::new().with_stream_window(1 << 20).with_connection_window(1 << 25))
+        .extension(SocketOptions::new().with_interface("lo").with_family(AddressFamily::Ipv6))
+        .build();
+    assert_eq!(fetch(&opener, "http://site.test/").unwrap(), "false");
+    let guarded = opener.to_builder().handler(Guard::new()).build();
+    assert_eq!(fetch(&guarded, "http://site.test/").unwrap(), "true");
+}

@@ -59,15 +59,17 @@ impl Request {
     }
 
     /// How the request will travel. An HTTP proxy forwards `http:` and `ftp:`, and tunnels the rest.
+    /// An `http:` request with an `Upgrade` header, as for a WebSocket, is tunnelled too.
     #[inline]
     pub fn route(&self) -> Route<'_> {
         match self.proxy() {
             None => Route::Direct,
             Some(_) if self.extension::<UnixSocket>().is_some() => Route::Direct,
             Some(proxy) if !proxy.kind().is_http() => Route::Socks(proxy),
-            Some(proxy) if matches!(self.scheme(), "http" | "ftp") && !self.current.extras().needs_tunnel => {
-                Route::Forwarded(proxy)
-            }
+            Some(proxy) if self.current.extras().needs_tunnel => Route::Tunnelled(proxy),
+            // A proxy drops `Upgrade`, which is hop-by-hop. RFC 6455 §4.1 has the client ask for a tunnel.
+            Some(proxy) if self.scheme() == "http" && self.has_header("upgrade") => Route::Tunnelled(proxy),
+            Some(proxy) if matches!(self.scheme(), "http" | "ftp") => Route::Forwarded(proxy),
             Some(proxy) => Route::Tunnelled(proxy),
         }
     }

@@ -184,3 +184,19 @@ fn threads_share_one_socks_tunnel() {
     });
     assert_eq!(proxy.connections(), 1);
 }
+
+#[test]
+fn a_failure_to_connect_names_its_step_as_over_http_1_1() {
+    let dead = urlopener_testkit::DeadPort::refusing();
+    let hangs_up = Server::raw(|conn| conn.read_bytes(1).map(drop));
+    let opener = builder(TlsBackend::Rustls).extension(Resolver::new(|_, _| Ok(Vec::new()))).build();
+    let post = |url: &str| Request::post(url).unwrap();
+    for (req, phase) in [
+        (post("https://shop.test/"), Phase::Lookup),
+        (post(&dead.url("/")), Phase::Connect),
+        (post("https://shop.test/").with_proxy(hangs_up.url("").parse::<Proxy>().unwrap()), Phase::Tunnel),
+        (post(&format!("https://{}/", hangs_up.addr())), Phase::Tls),
+    ] {
+        together(4, |_| assert_eq!(opener.open(req.clone()).unwrap_err().phase(), Some(phase)));
+    }
+}

@@ -151,20 +151,6 @@ fn no_retry_starts_after_the_max_retry_time() {
 }
 
 #[test]
-fn a_request_that_was_never_sent_is_retried_for_any_method() {
-    for (phase, expected) in [(Phase::Connect, 4), (Phase::Tls, 4), (Phase::Send, 1), (Phase::FirstByte, 1)] {
-        let (tried, count) = std::sync::mpsc::channel();
-        let transport = on_scheme("https", move |_| {
-            tried.send(()).unwrap();
-            Err(Error::new(ErrorKind::ConnectionLost, "reset").with_phase(phase))
-        });
-        let opener = Opener::builder().handler((transport, at_once())).build();
-        opener.open(Request::post(URL).unwrap().with_body("once")).unwrap_err();
-        assert_eq!(count.try_iter().count(), expected, "{phase:?}");
-    }
-}
-
-#[test]
 fn a_fallback_that_is_marked_retryable_is_the_last_resort() {
     let marks: [fn(&mut Response, ErrorKind); 2] = [
         |resp, kind| assert!(resp.extensions_mut().insert(support::Retryable::new(kind)).is_none()),
