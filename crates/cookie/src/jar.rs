@@ -7,7 +7,7 @@ use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::SystemTime;
 
 use urlopener_core::support::replace::{Access, Replacement};
-use urlopener_core::support::{decode_text_file, read_text_file};
+use urlopener_core::support::{CredentialSource, decode_text_file, read_text_file};
 use urlopener_core::{Error, ErrorKind, Result, Url};
 
 use crate::host::Channel;
@@ -37,7 +37,7 @@ use crate::{Cookie, SessionCookies, netscape};
 /// site gives up its `Secure` cookies last. A server's cookie that does not fit is ignored, and never
 /// fails the response. The cost of a lookup does not grow with the number of other sites.
 #[derive(Clone, Default)]
-pub struct CookieJar(Arc<RwLock<Store>>);
+pub struct CookieJar(Arc<RwLock<Store>>, CredentialSource);
 
 impl CookieJar {
     /// An empty jar.
@@ -133,6 +133,10 @@ impl CookieJar {
         for refused in skipped.iter().filter(|cookie| !keep(cookie)) {
             self.write().skipped.forget(refused);
         }
+    }
+
+    pub(crate) fn source(&self) -> CredentialSource {
+        self.1
     }
 
     /// Removes every cookie, and the lines that [`load`](CookieJar::load) skipped.

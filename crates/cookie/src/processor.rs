@@ -150,6 +150,9 @@ impl Handler for HttpCookieProcessor {
             let names = pairs(req).map(|pair| set_cookie::split_pair(pair).0.to_vec()).collect();
             req.extensions_mut().insert(CallersCookies(names));
         }
+        if let Some(jar) = self.jar_for(req.url(), req) {
+            jar.source().supplies(req, COOKIE);
+        }
         self.send(req)?;
         Ok(None)
     }

@@ -32,7 +32,7 @@ pub use pinned_keys::PinnedKeys;
 #[doc(hidden)]
 pub use process::Process;
 pub use retryable::Retryable;
-pub use sent_as::SentAs;
+pub use sent_as::{CredentialSource, SentAs};
 pub use series::Series;
 pub use text_file::{decode_text_file, read_text_file};
 pub use unconfirmed_end::UnconfirmedEnd;
