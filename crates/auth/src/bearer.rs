@@ -27,7 +27,8 @@ type Refresh = dyn Fn(&dyn OpenerDirector) -> Result<(String, Option<Duration>)>
 /// that find the same token expired share one refresh, and each stops waiting for it at its own
 /// deadline or when it is cancelled.
 ///
-/// A request with an `Authorization` header of its own is left alone. Where several of these
+/// A request with a login of its own, as an `Authorization` header or a password in its URL, is left
+/// alone, also after a redirect has dropped that login. Where several of these
 /// handlers cover a URL, the one with the longest path sends its token. Of two for the same scope,
 /// the one that was added later does.
 ///
@@ -251,7 +252,9 @@ impl Handler for HttpBearerAuthHandler {
         if current_claim(req).is_none_or(|claim| claim.is_late) {
             self.claim(req, true);
         }
-        let is_free = Side::Origin.is_vacant(req) && !Side::Origin.is_answered(req);
+        let is_free = Side::Origin.is_vacant(req)
+            && !Side::Origin.is_answered(req)
+            && !Side::Origin.has_url_password(req);
         if self.own_claim(req).is_none() || !is_free || self.shared.refreshing.is_held_by_this_thread() {
             return Ok(None);
         }

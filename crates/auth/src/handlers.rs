@@ -43,6 +43,8 @@ use crate::login::{Login, Scheme, Settings, Side, Unasked};
 ///   one of those has logged in with at the same URLs, until the manager's entry is removed.
 /// - Credentials are looked up anew for each redirect. Those in a URL last while redirects stay on
 ///   its origin.
+/// - A call never changes user. Once a redirect has dropped a request's own login, from a header or
+///   from its URL, no manager's credentials take its place.
 /// - A request that sets `Authorization` itself, or removes it with `without_header`, is left
 ///   alone. The same goes for `Proxy-Authorization`.
 /// - Proxy credentials never enter a tunnel, and a 407 from an origin is never answered.

@@ -91,7 +91,16 @@ impl Login {
         let sent = side.get::<Sent>(req);
         let peer = match sent {
             Some(sent) => Some(sent.peer.clone()),
-            None if side.is_answered(req) || !side.is_vacant(req) => None,
+            None if side.is_answered(req) => None,
+            None if !side.is_vacant(req) => {
+                if scheme == Scheme::Basic {
+                    note(
+                        req,
+                        "no login is sent: the caller forbade it, or a redirect dropped the request's own",
+                    );
+                }
+                None
+            }
             None => Peer::of(side, req).map(Arc::new),
         };
         let Some(peer) = peer else { return Ok(None) };

@@ -97,6 +97,10 @@ impl Login {
     pub(super) fn credentials(&self, peer: &Peer, query: &PasswordQuery) -> Result<Option<Found>> {
         // Negotiate signs on as the system's user, whoever the URL names.
         let takes_password = self.settings.scheme != Scheme::Negotiate;
+        // A redirect that names a user and a password may have taken the place of the caller's own.
+        if !takes_password && peer.has_url_password() && query.is_redirected {
+            return Ok(None);
+        }
         let (revision, stored) = match &self.settings.manager {
             Some(manager) if !takes_password || !peer.has_url_password() => {
                 (manager.revision(query), from_manager(manager.find_user_password(query))?)

@@ -76,6 +76,11 @@ impl Side {
         }
     }
 
+    /// Whether the URL has a password, which is then the caller's own login.
+    pub(crate) fn has_url_password(self, req: &Request) -> bool {
+        self.has_url_credentials(req) && Peer::of(self, req).is_some_and(|peer| peer.has_url_password())
+    }
+
     /// Whether the request has an answer for this side already.
     pub(crate) fn is_answered(self, req: &Request) -> bool {
         match self {

@@ -15,6 +15,7 @@ mod netrc;
 mod ntlm;
 mod ntlm_legs;
 mod ntlm_server;
+mod own_login;
 mod proxies;
 mod users;
 

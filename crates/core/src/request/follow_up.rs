@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::header::HOST;
+use http::header::{AUTHORIZATION, HOST};
 
 use super::headers::Reach;
 use super::{Extras, Request, State, is_credential};
@@ -46,6 +46,10 @@ impl Request {
     /// put on a [`retry`](Request::retry) copy. If `url` has another origin it also drops
     /// `Authorization`, `Cookie`, `Host` and every value marked sensitive. A later redirect back to the
     /// first origin does not restore them.
+    ///
+    /// A call never changes user. If the copy loses the request's own login, it is as if made
+    /// [`without_header("Authorization")`](Request::without_header), so that the opener's login
+    /// handlers leave it alone.
     #[must_use]
     pub fn redirect(&self, url: Url) -> Request {
         self.redirected(url, false)
@@ -79,6 +83,19 @@ impl Request {
         self.admission.as_ref().map_or(&self.current, |admission| &admission.original)
     }
 
+    /// Whether `first` named its own user, in a way that `next` no longer does.
+    fn loses_own_login(&self, first: &State, next: &State, stays: bool) -> bool {
+        if next.fields().map.contains_key(AUTHORIZATION) {
+            return false;
+        }
+        let openers = self.defaults().and_then(|defaults| defaults.headers.map.get(AUTHORIZATION));
+        let had_header = first.fields().map.get(AUTHORIZATION).is_some_and(|value| Some(value) != openers);
+        let [before, after] = [first, next].map(|state| (state.url.username(), state.url.password()));
+        // On the same origin, a URL with no user name carries on with the earlier one.
+        let keeps_userinfo = before == ("", None) || after == before || (stays && after == ("", None));
+        had_header || !keeps_userinfo || (!stays && first.has_connection_login())
+    }
+
     fn redirected(&self, url: Url, trusted: bool) -> Request {
         let original = &self.original().without_handler_defaults();
         let first = original.extras().before_retry.as_ref().unwrap_or(original);
@@ -98,6 +115,10 @@ impl Request {
             if fields.reach(name) == Reach::Unredirected || (bound && !at_home) {
                 next.fields_mut().map.remove(name);
             }
+        }
+        // A password in the new URL is the only one that the login handlers will use.
+        if self.loses_own_login(first, &next, stays) && next.url.password().is_none() {
+            next.fields_mut().withhold(&AUTHORIZATION);
         }
         let mut extras = Extras {
             raw_target: None,

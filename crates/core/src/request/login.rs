@@ -1,6 +1,6 @@
 //! The login that a request's connection carries.
 
-use super::Request;
+use super::{Request, State};
 use crate::support::SentAs;
 use crate::{ConnectionLogin, LoginContext, Origin};
 
@@ -24,6 +24,12 @@ impl Request {
     pub fn connection_login(&self) -> Option<&ConnectionLogin> {
         let OriginLogin(origin, login) = self.current.extras.as_ref()?.extensions.get()?;
         origin.contains(self.url()).then_some(login)
+    }
+}
+
+impl State {
+    pub(super) fn has_connection_login(&self) -> bool {
+        self.extras().extensions.get().is_some_and(|OriginLogin(origin, _)| origin.contains(&self.url))
     }
 }
 

@@ -12,6 +12,16 @@ use crate::{BodyReader, CancelToken, Error, ErrorKind, Phase, Result};
 /// The most that is set aside on the word of `Content-Length` alone.
 const MAX_RESERVATION: u64 = 16 << 20;
 
+/// Stands for the part of a body that was left on its connection.
+struct Released;
+
+impl Read for Released {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        let message = "the rest of the body was dropped, since it was too slow or too long (max_drain_size)";
+        Err(Error::new(ErrorKind::IncompleteBody, message).into())
+    }
+}
+
 impl Response {
     /// The rest of the body. More than `max_buffered_size` (256 MiB by default) is an error.
     pub fn bytes(mut self) -> Result<Vec<u8>> {
@@ -69,6 +79,21 @@ impl Response {
         let limit = self.0.limits.max_drain_size.saturating_add(1);
         // A failure here only costs the connection.
         let _ = io::copy(&mut (&mut self.0.body).take(limit), &mut io::sink());
+    }
+
+    /// Lets go of the connection as [`discard`](Response::discard) does, but keeps the response, with
+    /// what was read of its body. Call this before slow work after which you may still return it.
+    /// If the body was long or slow, reading past the part that was kept is an error.
+    pub fn release_connection(&mut self) {
+        if let Some(transfer) = &self.0.transfer {
+            transfer.start_discarding();
+        }
+        let (limit, mut bytes) = (self.0.limits.max_drain_size, Vec::new());
+        let read = std::mem::take(&mut self.0.body).take(limit.saturating_add(1)).read_to_end(&mut bytes);
+        self.0.body = match read {
+            Ok(count) if count as u64 <= limit => bytes.into(),
+            _ => BodyReader::new(io::Cursor::new(bytes).chain(Released)),
+        };
     }
 
     /// The rest of the body as text, leaving it to be read again.
