@@ -8,20 +8,20 @@ use bytes::{Buf, Bytes};
 use urlopener_connect::ReplyLimits;
 use urlopener_core::{BodyReader, Error, ErrorKind, Phase, Result, Transfer};
 
+use crate::head;
 use crate::stream::Stream;
-use crate::{failure, head};
 
-/// How much content is taken from h2 in one hold of the lock.
+/// How much content is taken from the inbox in one hold of the lock.
 pub(crate) const BATCH: u64 = 64 << 10;
 /// How long an unwanted body may take. A cache may still want it.
 const DISCARD_WAIT: Duration = Duration::from_millis(250);
 
 pub(crate) fn read(mut stream: Stream, limits: ReplyLimits) -> (BodyReader, Option<Transfer>) {
     let incoming = &mut stream.incoming;
-    if matches!(incoming.end, Some(Ok(None))) && incoming.size <= BATCH {
-        let mut whole = Vec::with_capacity(incoming.size as usize);
-        while incoming.size > 0 {
-            whole.extend_from_slice(&incoming.pop());
+    if matches!(incoming.end, Some(Ok(None))) && incoming.content.size() <= BATCH {
+        let mut whole = Vec::with_capacity(incoming.content.size() as usize);
+        while !incoming.content.is_empty() {
+            whole.extend_from_slice(&incoming.content.pop());
         }
         return (whole.into(), None);
     }
@@ -51,7 +51,7 @@ impl Streamed {
             return end.clone().map(|()| Bytes::new()).map_err(|(kind, message)| Error::new(kind, message));
         }
         let stream = &mut self.stream;
-        if stream.incoming.size == 0 && stream.incoming.end.is_none() {
+        if stream.incoming.content.is_empty() && stream.incoming.end.is_none() {
             if self.transfer.is_discarding() {
                 stream.wait = stream.wait.clone().within(DISCARD_WAIT, "discard");
             }
@@ -63,7 +63,7 @@ impl Streamed {
                 stream.close();
             }
         }
-        let piece = stream.incoming.pop();
+        let piece = stream.incoming.content.pop();
         self.received += piece.len() as u64;
         if piece.is_empty() {
             self.finish()?;
@@ -72,12 +72,7 @@ impl Streamed {
     }
 
     fn finish(&mut self) -> Result<()> {
-        let (id, session) = (self.stream.handles.id, self.stream.seat.session());
         match self.stream.incoming.end.take().unwrap_or(Ok(None)) {
-            // h2 leaves out, in silence, the trailers that pass its limit.
-            Ok(Some(_)) if session.with(|engine| engine.frames(|frames| frames.had_huge_head(id)))? => {
-                Err(failure::far_too_large())
-            }
             Ok(trailers) => {
                 let mut trailers = trailers.unwrap_or_default();
                 head::accept(&mut trailers, &self.limits, "trailers")?;
@@ -86,11 +81,8 @@ impl Streamed {
                 self.end = Some(Ok(()));
                 Ok(())
             }
-            Err(error) => {
-                let cause = session.with(|engine| failure::describe(&error, engine, id))?;
-                if matches!(cause.kind(), ErrorKind::TooLarge | ErrorKind::Tls) {
-                    return Err(cause);
-                }
+            Err(cause) if matches!(cause.kind(), ErrorKind::TooLarge | ErrorKind::Tls) => Err(cause),
+            Err(cause) => {
                 let message = format!("the body was cut off after {} bytes", self.received);
                 Err(Error::new(ErrorKind::IncompleteBody, message).with_source(cause))
             }
@@ -118,7 +110,7 @@ impl Read for Streamed {
     /// Fills `buf` as far as it can without taking the lock again.
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         let mut filled = 0;
-        while filled < buf.len() && (filled == 0 || self.stream.incoming.size > 0) {
+        while filled < buf.len() && (filled == 0 || !self.stream.incoming.content.is_empty()) {
             let count = self.fill_buf()?.read(&mut buf[filled..])?;
             if count == 0 {
                 break;

@@ -1,5 +1,6 @@
 //! One connection's protocol state and socket. Nothing here waits.
 
+use std::collections::HashMap;
 use std::io;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -7,14 +8,14 @@ use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use h2::client::{self, ResponseFuture, SendRequest};
+use h2::client::{self, SendRequest};
 use h2::{Ping, PingPong, SendStream};
 use urlopener_connect::{Connection, Readiness};
 use urlopener_core::{Error, ErrorKind, Result, http};
 
-use crate::frames::{Frames, Greeting};
+use crate::frames::{self, Greeting};
+use crate::inbox::Inbox;
 use crate::options::Settings;
-use crate::pace::Pace;
 use crate::pipe::Pipe;
 use crate::waiters::Flag;
 
@@ -28,8 +29,6 @@ const UPLOAD_BACKLOG: usize = 64 << 10;
 const EARLY_BODY: usize = 4000;
 /// A server that goes on sending PINGs while this much is unwritten is not reading our answers.
 const MAX_BACKLOG: usize = 4 << 20;
-/// h2's allowance for the bookkeeping of small DATA frames that are not yet read.
-const SMALL_FRAME_BUDGET: usize = 32 << 20;
 /// How long a PING may go unanswered before the connection gets no more requests.
 const PING_WAIT: Duration = Duration::from_secs(2);
 
@@ -60,6 +59,12 @@ pub(crate) struct Engine {
     sender: SendRequest<Bytes>,
     pings: Option<PingPong>,
     pipe: Pipe,
+    /// By stream number.
+    pub(crate) inboxes: HashMap<u32, Inbox>,
+    /// h2's limit on a decoded header block.
+    header_list_size: usize,
+    /// The encoded size of the largest header block on any stream.
+    largest_block: usize,
     /// h2 sets this when it has something to send.
     has_work: Arc<Flag>,
     waker: Waker,
@@ -74,7 +79,6 @@ pub(crate) struct Engine {
     /// Why the socket failed, if it did.
     pub(crate) failure: Option<(ErrorKind, String)>,
     pub(crate) last_heard: Instant,
-    pace: Pace,
     unanswered_ping: Option<Instant>,
     pub(crate) is_retired: bool,
     /// Requests that hold a stream or are about to open one.
@@ -84,14 +88,14 @@ pub(crate) struct Engine {
 impl Engine {
     /// Queues our greeting, which leaves with the first request. That request's seat is taken.
     pub(crate) fn new(conn: Connection, settings: Settings) -> Result<Engine> {
-        let frames = Frames::new(settings.header_list_size as usize);
-        let (pipe, has_work) = (Pipe::new(conn, frames), Arc::<Flag>::default());
+        let (pipe, has_work) = (Pipe::new(conn), Arc::<Flag>::default());
         let waker = Waker::from(has_work.clone());
         let handshake = client::Builder::new()
             .initial_window_size(settings.stream_window)
             .initial_connection_window_size(settings.connection_window)
             .max_header_list_size(settings.header_list_size)
-            .data_frame_budget(SMALL_FRAME_BUDGET)
+            // No frame waits in h2, and it would count those for dropped responses for ever.
+            .data_frame_budget(usize::MAX)
             .enable_push(false)
             // Frames that were already on their way to a dropped response count as such errors.
             .max_local_error_reset_streams(None)
@@ -107,6 +111,9 @@ impl Engine {
             h2: Some(h2),
             sender,
             pipe,
+            inboxes: HashMap::new(),
+            header_list_size: settings.header_list_size as usize,
+            largest_block: 0,
             has_work,
             waker,
             watchers: Vec::new(),
@@ -116,7 +123,6 @@ impl Engine {
             written: 0,
             failure: None,
             last_heard: Instant::now(),
-            pace: Pace::new(settings.stream_window.min(settings.connection_window), Instant::now()),
             unanswered_ping: None,
             is_retired: false,
             seats: 1,
@@ -145,15 +151,19 @@ impl Engine {
         }
     }
 
+    /// Gives the new stream's number. It has an inbox until its seat is given up.
     pub(crate) fn send_request(
         &mut self,
         head: http::Request<()>,
         ends_stream: bool,
-    ) -> Result<(ResponseFuture, SendStream<Bytes>), h2::Error> {
+    ) -> Result<(u32, SendStream<Bytes>), h2::Error> {
         self.has_work.set(true);
         // A sender holds on to the stream that reaches the server's limit, and dropping the response
         // would then not reset it.
-        self.sender.clone().send_request(head, ends_stream)
+        let (response, body) = self.sender.clone().send_request(head, ends_stream)?;
+        let stream = response.stream_id().as_u32();
+        self.inboxes.insert(stream, Inbox::new(response));
+        Ok((stream, body))
     }
 
     /// Lets h2 open new streams, which have no window until then. Their heads are not yet written.
@@ -172,8 +182,27 @@ impl Engine {
         }
     }
 
-    pub(crate) fn frames<T>(&self, ask: impl FnOnce(&Frames) -> T) -> T {
-        ask(&self.pipe.buffers().frames)
+    pub(crate) fn greeting(&self) -> Greeting {
+        self.pipe.buffers().frames.greeting
+    }
+
+    /// Whether a header block for `stream` may have passed h2's limit.
+    pub(crate) fn had_large_head(&self, stream: u32) -> bool {
+        self.inboxes.get(&stream).is_some_and(|inbox| self.is_large(inbox.largest_block))
+    }
+
+    pub(crate) fn any_had_large_head(&self) -> bool {
+        self.is_large(self.largest_block)
+    }
+
+    /// HPACK seldom shrinks a real head to a sixteenth.
+    fn is_large(&self, block_size: usize) -> bool {
+        block_size >= self.header_list_size / 16
+    }
+
+    /// Whether a block was certainly over the request's limits, which are a quarter of h2's at most.
+    pub(crate) fn had_huge_head(&self, stream: u32) -> bool {
+        self.inboxes.get(&stream).is_some_and(|inbox| inbox.largest_block > self.header_list_size / 3)
     }
 
     pub(crate) fn is_closed(&self) -> bool {
@@ -182,12 +211,6 @@ impl Engine {
 
     pub(crate) fn is_write_blocked(&self) -> bool {
         self.writing == Writing::Blocked
-    }
-
-    /// Whether all that the connection carries is one fast download. Other systems sleep too coarsely,
-    /// or were not measured.
-    pub(crate) fn is_worth_a_pause(&self) -> bool {
-        cfg!(target_os = "linux") && self.seats == 1 && self.pace.is_fast(self.last_heard)
     }
 
     fn backlog(&self) -> usize {
@@ -206,7 +229,7 @@ impl Engine {
     }
 
     fn is_greeted(&self) -> bool {
-        self.frames(|frames| frames.greeting == Greeting::Received)
+        self.greeting() == Greeting::Received
     }
 
     /// Whether content may be given to h2 now. Until the server's greeting says what its window is,
@@ -277,7 +300,6 @@ impl Engine {
         drop(buffers);
         if total > 0 {
             (self.last_heard, self.unanswered_ping) = (Instant::now(), None);
-            self.pace.note_received(total, self.last_heard);
             self.run();
             self.wake_watchers();
             if self.backlog() > MAX_BACKLOG {
@@ -308,11 +330,36 @@ impl Engine {
 
     fn poll_h2(&mut self) {
         self.has_work.set(false);
-        let Some(h2) = &mut self.h2 else { return };
-        // Its streams have been told why it ended.
-        if Pin::new(h2).poll(&mut Context::from_waker(&self.waker)).is_ready() {
-            self.close(None);
+        while let Some(h2) = &mut self.h2 {
+            // Its streams have been told why it ended.
+            let has_ended = Pin::new(h2).poll(&mut Context::from_waker(&self.waker)).is_ready();
+            let has_more = self.pipe.buffers().frames.is_holding_back();
+            self.fill_inboxes();
+            if has_ended || self.greeting() == Greeting::Wrong {
+                self.close(None);
+            } else if !has_more {
+                break;
+            }
         }
+    }
+
+    /// Empties h2 of the frames that it has just read.
+    fn fill_inboxes(&mut self) {
+        let mut buffers = self.pipe.buffers();
+        let mut window_updates = Vec::new();
+        for arrival in buffers.frames.take_arrivals() {
+            self.largest_block = self.largest_block.max(arrival.block_size);
+            // h2 never saw this padding, so it would not give the window back.
+            if arrival.padding > 0 {
+                window_updates.extend(frames::window_update(0, arrival.padding));
+            }
+            let Some(inbox) = self.inboxes.get_mut(&arrival.stream) else { continue };
+            inbox.receive(&arrival);
+            if arrival.padding > 0 {
+                window_updates.extend(frames::window_update(arrival.stream, arrival.padding));
+            }
+        }
+        buffers.queue(&window_updates);
     }
 
     fn write_out(&mut self) {

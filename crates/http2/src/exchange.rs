@@ -83,7 +83,7 @@ impl<'a> Exchange<'a> {
         let Stream { seat, handles, .. } = &mut self.stream;
         let mut is_sent = !plan.has_content;
         seat.session().with(|engine| match engine.send_request(head, is_sent) {
-            Ok((response, mut body)) => {
+            Ok((id, mut body)) => {
                 if let Some(bytes) = rest.as_mut().filter(|_| plan.continue_timeout.is_none())
                     && bytes.len() <= PIECE / 8
                     && engine.may_upload(Some(bytes.len()))
@@ -93,7 +93,7 @@ impl<'a> Exchange<'a> {
                     is_sent =
                         body.capacity() >= bytes.len() && body.send_data(std::mem::take(bytes), true).is_ok();
                 }
-                (handles.id, handles.response) = (response.stream_id().as_u32(), Some(response));
+                handles.id = id;
                 handles.request_body = (!is_sent).then_some(body);
                 Ok(())
             }
@@ -194,7 +194,7 @@ impl<'a> Exchange<'a> {
         };
         let event = if matches!(self.stream.incoming.end, Some(Ok(_))) {
             self.wait_after_reply(check)?
-        } else if self.stream.incoming.size > limit {
+        } else if self.stream.incoming.content.size() > limit {
             self.stream.wait_at_most(STALL, Phase::Send, check)?.ok_or_else(self.plan.held_too_much)?
         } else {
             self.stream.wait(Phase::Send, check)?

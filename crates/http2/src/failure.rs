@@ -5,7 +5,8 @@ use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind};
 
 use crate::engine::Engine;
-use crate::frames::{Frames, Greeting};
+use crate::frames::Greeting;
+use crate::inbox::Cut;
 
 /// Why an attempt gave no response.
 pub(crate) struct Failure {
@@ -54,7 +55,7 @@ pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> E
         mask::printable(&text.as_bytes()[..text.len().min(200)]).to_string()
     };
     let is_excess = error.reason() == Some(Reason::ENHANCE_YOUR_CALM);
-    let (kind, message, detail) = if engine.frames(|frames| frames.greeting == Greeting::Wrong) {
+    let (kind, message, detail) = if engine.greeting() == Greeting::Wrong {
         return Error::new(ErrorKind::MalformedReply, "the server does not speak HTTP/2");
     } else if error.is_io() {
         match (engine.refusal().filter(h2::Error::is_go_away), &engine.failure) {
@@ -71,16 +72,24 @@ pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> E
             "the server reset the stream"
         };
         (ErrorKind::ConnectionLost, what, shown(error))
-    } else if engine.frames(|frames| frames.had_large_head(stream)) {
+    } else if engine.had_large_head(stream) {
         return far_too_large();
-    } else if error.is_go_away() && engine.frames(Frames::any_had_large_head) {
+    } else if error.is_go_away() && engine.any_had_large_head() {
         (ErrorKind::ConnectionLost, "the connection was closed over another response's head", shown(error))
     } else if is_excess {
-        (ErrorKind::TooLarge, "the server sent too many header fields or tiny frames", shown(error))
+        (ErrorKind::TooLarge, "the server sent too many header fields or CONTINUATION frames", shown(error))
     } else {
         (ErrorKind::MalformedReply, "the response breaks the rules of HTTP/2", shown(error))
     };
     Error::new(kind, message).with_source(detail)
+}
+
+/// Why a response's body is not whole.
+pub(crate) fn describe_cut(cut: &Cut, engine: &mut Engine, stream: u32) -> Error {
+    match cut {
+        Cut::Failed(error) => describe(error, engine, stream),
+        Cut::SecondHead => Error::new(ErrorKind::MalformedReply, "the server sent a second response head"),
+    }
 }
 
 pub(crate) fn far_too_large() -> Error {

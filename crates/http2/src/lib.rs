@@ -5,7 +5,8 @@
 // From the socket up:
 //
 // pipe      the connection's buffers, as h2 sees them
-// pace      whether a download is fast enough to read in batches
+// frames    the server's frames on their way to h2, and what h2 does not report of them
+// inbox     what has come for one stream, until its caller takes it
 // engine    h2 and the socket, which never wait
 // waiters   which thread polls the socket, and which are parked
 // session   one connection that threads share: the lock, and all waiting
@@ -14,14 +15,16 @@
 // exchange  one attempt: sending, and hearing the response's head
 // resend    whether to make another attempt
 mod body;
+mod content;
 mod engine;
 mod exchange;
 mod failure;
 mod frames;
 mod head;
+mod hpack;
+mod inbox;
 mod options;
 mod origin;
-mod pace;
 mod pipe;
 mod plan;
 mod resend;

@@ -37,8 +37,7 @@ const LARGEST_WINDOW: u32 = i32::MAX as u32;
 ///
 /// A server may send each open response up to its stream window (8 MiB) before you read it, and all
 /// responses on a connection up to the connection window (1 GiB). Drop the responses that you will
-/// not read. Lower both windows for servers that you do not trust: one that pads its frames can make
-/// each byte of a window take about 64 bytes of memory.
+/// not read. Unread content takes about its own size in memory, however the server frames or pads it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Http2 {
     scope: Scope,

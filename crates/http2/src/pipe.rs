@@ -28,15 +28,15 @@ pub(crate) struct Buffers {
     position: usize,
     /// TLS may still hold some of what was written.
     needs_flush: bool,
-    /// All the bytes that h2 has ever handed over.
+    /// All the bytes that have ever been queued.
     pub(crate) queued: u64,
 }
 
 impl Pipe {
-    pub(crate) fn new(conn: Connection, frames: Frames) -> Pipe {
+    pub(crate) fn new(conn: Connection) -> Pipe {
         Pipe(Arc::new(Mutex::new(Buffers {
             conn,
-            frames,
+            frames: Frames::default(),
             outgoing: Vec::new(),
             position: 0,
             needs_flush: false,
@@ -50,6 +50,11 @@ impl Pipe {
 }
 
 impl Buffers {
+    pub(crate) fn queue(&mut self, bytes: &[u8]) {
+        self.outgoing.extend_from_slice(bytes);
+        self.queued += bytes.len() as u64;
+    }
+
     pub(crate) fn unwritten(&self) -> usize {
         self.outgoing.len() - self.position
     }
@@ -89,21 +94,16 @@ impl AsyncRead for Pipe {
     /// No waker is kept: the engine polls h2 whenever it has read more.
     fn poll_read(self: Pin<&mut Self>, _: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         let Buffers { conn, frames, .. } = &mut *self.buffers();
-        let count = frames.scan(&conn.buffered()[..conn.buffered().len().min(buf.remaining())]);
-        if count == 0 {
-            return Poll::Pending;
-        }
-        buf.put_slice(&conn.buffered()[..count]);
-        conn.consume(count);
-        Poll::Ready(Ok(()))
+        let before = buf.filled().len();
+        let used = frames.pass(conn.buffered(), buf);
+        conn.consume(used);
+        if buf.filled().len() > before { Poll::Ready(Ok(())) } else { Poll::Pending }
     }
 }
 
 impl AsyncWrite for Pipe {
     fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        let mut buffers = self.buffers();
-        buffers.outgoing.extend_from_slice(bytes);
-        buffers.queued += bytes.len() as u64;
+        self.buffers().queue(bytes);
         Poll::Ready(Ok(bytes.len()))
     }
 

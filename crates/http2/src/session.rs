@@ -24,7 +24,6 @@ use urlopener_core::{Error, ErrorKind, Phase, Result, Wait};
 
 use crate::engine::{Engine, Room};
 use crate::options::Settings;
-use crate::pace;
 use crate::waiters::{Flag, Waiters};
 
 /// A mutex is not fair. After this many turns of reading in a row, those who want it get a pause.
@@ -161,11 +160,7 @@ impl Session {
             } else if engine.is_drained {
                 let for_writing = engine.is_write_blocked();
                 waiters.start_polling(flag, for_writing);
-                let pauses = limit.phase == Phase::Body && engine.is_worth_a_pause();
-                let polled = held.unlocked(|| {
-                    pauses.then(|| thread::sleep(pace::PAUSE));
-                    self.poller.wait(for_writing, timeout)
-                });
+                let polled = held.unlocked(|| self.poller.wait(for_writing, timeout));
                 let state = held.state();
                 state.waiters.stop_polling();
                 match polled {
@@ -285,8 +280,8 @@ impl Seat {
         &self.session
     }
 
-    /// Gives the seat up, and drops h2's handles under the lock, which resets an unfinished stream.
-    pub(crate) fn leave<T>(&mut self, handles: T, is_finished: bool) {
+    /// Gives the seat up, and drops the inbox and h2's handles under the lock, which resets an unfinished stream.
+    pub(crate) fn leave<T>(&mut self, stream: u32, handles: T, is_finished: bool) {
         if !std::mem::take(&mut self.is_taken) {
             return;
         }
@@ -294,6 +289,7 @@ impl Seat {
         let Ok(mut held) = self.session.lock() else { return std::mem::forget(handles) };
         drop(handles);
         let State { engine, waiters } = held.state();
+        engine.inboxes.remove(&stream);
         engine.seats -= 1;
         held.puts_off_sending = is_finished && waiters.is_empty();
     }
@@ -301,6 +297,6 @@ impl Seat {
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        self.leave((), false);
+        self.leave(0, (), false);
     }
 }

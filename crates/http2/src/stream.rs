@@ -1,22 +1,17 @@
 //! One request's stream: its handles in h2, and what has been taken from them.
 
-use std::collections::VecDeque;
-use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use bytes::{Bytes, BytesMut};
-use h2::client::ResponseFuture;
-use h2::{RecvStream, SendStream};
+use bytes::Bytes;
+use h2::SendStream;
 use urlopener_core::http::HeaderMap;
 use urlopener_core::{Phase, Request, Result, Wait, http};
 
+use crate::content::Content;
 use crate::engine::Engine;
+use crate::failure;
 use crate::session::{Limit, Seat, Signal};
-
-/// Frames smaller than this are copied together, since each would keep a buffer of h2's alive.
-const SMALL_FRAME: usize = 4 << 10;
-const BLOCK: usize = 64 << 10;
 
 /// Dropping it resets the stream, unless that has ended.
 pub(crate) struct Stream {
@@ -34,20 +29,15 @@ pub(crate) struct Stream {
 #[derive(Default)]
 pub(crate) struct Handles {
     pub(crate) id: u32,
-    pub(crate) response: Option<ResponseFuture>,
     pub(crate) request_body: Option<SendStream<Bytes>>,
-    response_body: Option<RecvStream>,
 }
 
-/// The part of a response's body that has left h2 and not yet reached the reader.
+/// The part of a response's body that has left the inbox and not yet reached the reader.
 #[derive(Default)]
 pub(crate) struct Incoming {
-    pieces: VecDeque<Bytes>,
-    /// It comes after `pieces`.
-    small_frames: BytesMut,
-    pub(crate) size: u64,
+    pub(crate) content: Content,
     /// The trailers or the failure, once nothing more will come.
-    pub(crate) end: Option<Result<Option<HeaderMap>, h2::Error>>,
+    pub(crate) end: Option<Result<Option<HeaderMap>>>,
 }
 
 /// What a check under the lock may use.
@@ -123,7 +113,7 @@ impl Stream {
         let id = self.handles.id;
         let handles = std::mem::replace(&mut self.handles, Handles { id, ..Handles::default() });
         let is_finished = handles.request_body.is_none() && matches!(self.incoming.end, Some(Ok(_)));
-        self.seat.leave(handles, is_finished);
+        self.seat.leave(id, handles, is_finished);
     }
 }
 
@@ -136,62 +126,25 @@ impl Drop for Stream {
 impl Locked<'_, '_> {
     /// The next head, interim or final. After the final one it is never ready.
     pub(crate) fn poll_head(&mut self) -> Poll<Result<http::response::Parts, h2::Error>> {
-        let Some(response) = &mut self.handles.response else { return Poll::Pending };
-        if let Some(interim) = std::task::ready!(response.poll_informational(self.cx)) {
-            return Poll::Ready(interim.map(|head| head.into_parts().0));
-        }
-        let (head, body) = std::task::ready!(Pin::new(response).poll(self.cx))?.into_parts();
-        (self.handles.response, self.handles.response_body) = (None, Some(body));
-        Poll::Ready(Ok(head))
+        let Some(inbox) = self.engine.inboxes.get_mut(&self.handles.id) else { return Poll::Pending };
+        inbox.watch(self.cx);
+        inbox.take_head().map_or(Poll::Pending, Poll::Ready)
     }
 
-    /// Takes content from h2 until more than `limit` bytes are waiting, and lets the server send as
-    /// much again. Tells whether any came, or the end did.
+    /// Takes content from the inbox until more than `limit` bytes are waiting, and lets the server send
+    /// as much again. Tells whether any came, or the end did.
     pub(crate) fn take_content(&mut self, limit: u64) -> bool {
-        let Some(body) = &mut self.handles.response_body else { return false };
-        let incoming = &mut *self.incoming;
-        let (had_ended, mut taken) = (incoming.end.is_some(), 0);
-        while incoming.end.is_none() && incoming.size <= limit {
-            match body.poll_data(self.cx) {
-                Poll::Pending => break,
-                Poll::Ready(Some(Ok(data))) => {
-                    taken += data.len();
-                    incoming.push(data);
-                }
-                Poll::Ready(Some(Err(error))) => incoming.end = Some(Err(error)),
-                Poll::Ready(None) => match body.poll_trailers(self.cx) {
-                    Poll::Pending => break,
-                    Poll::Ready(end) => incoming.end = Some(end),
-                },
-            }
-        }
-        if taken > 0 {
-            // It fails only for more than was received.
-            let _ = body.flow_control().release_capacity(taken);
-        }
-        taken > 0 || incoming.end.is_some() != had_ended
-    }
-}
-
-impl Incoming {
-    fn push(&mut self, data: Bytes) {
-        let is_small = data.len() < SMALL_FRAME && self.size > 0;
-        if !self.small_frames.is_empty() && (!is_small || self.small_frames.len() + data.len() > BLOCK) {
-            self.pieces.push_back(std::mem::take(&mut self.small_frames).freeze());
-        }
-        self.size += data.len() as u64;
-        if is_small {
-            self.small_frames.extend_from_slice(&data);
-        } else if !data.is_empty() {
-            self.pieces.push_back(data);
-        }
-    }
-
-    /// The next piece, which is empty only if there is none.
-    pub(crate) fn pop(&mut self) -> Bytes {
-        let piece =
-            self.pieces.pop_front().unwrap_or_else(|| std::mem::take(&mut self.small_frames).freeze());
-        self.size -= piece.len() as u64;
-        piece
+        let id = self.handles.id;
+        let Some(inbox) = self.engine.inboxes.get_mut(&id) else { return false };
+        inbox.watch(self.cx);
+        let has_more = inbox.take_content(&mut self.incoming.content, limit);
+        let Some(end) = inbox.take_end() else { return has_more };
+        self.incoming.end = Some(match end {
+            // h2 leaves out, in silence, the trailers that pass its limit.
+            Ok(Some(_)) if self.engine.had_huge_head(id) => Err(failure::far_too_large()),
+            Ok(trailers) => Ok(trailers),
+            Err(cut) => Err(failure::describe_cut(&cut, self.engine, id)),
+        });
+        true
     }
 }

@@ -32,6 +32,7 @@ mod numbers {
     pub const END_STREAM: u8 = 1;
     pub const ACK: u8 = 1;
     pub const END_HEADERS: u8 = 4;
+    pub const PADDED: u8 = 8;
 
     pub const MAX_CONCURRENT_STREAMS: u16 = 3;
     pub const INITIAL_WINDOW_SIZE: u16 = 4;
@@ -193,6 +194,17 @@ impl<'a> Peer<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Sends a DATA frame of nothing but padding, once the client's windows allow.
+    pub fn padding(&mut self, id: u32, padding: u8) -> io::Result<()> {
+        let size = 1 + i64::from(padding);
+        while self.streams.get(&id).is_some_and(|stream| stream.window.min(self.window) < size) {
+            self.receive()?;
+        }
+        self.window -= size;
+        self.streams.entry(id).and_modify(|stream| stream.window -= size);
+        self.conn.send(frame(DATA, PADDED, id, &[vec![padding], vec![0; padding.into()]].concat()))
     }
 
     /// Resets a stream.

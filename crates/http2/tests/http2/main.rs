@@ -2,6 +2,8 @@
 
 mod choosing;
 mod faults;
+mod framing;
+mod memory;
 mod messages;
 #[cfg(target_os = "linux")]
 mod real_servers;

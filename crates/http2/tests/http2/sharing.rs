@@ -214,20 +214,6 @@ fn a_server_cannot_make_us_hold_more_than_a_window() {
 }
 
 #[test]
-fn unread_tiny_frames_are_bounded() {
-    let server = serve(&[], |peer| {
-        let (stream, _) = peer.next_request()?;
-        peer.head(stream, 200, &[])?;
-        peer.next_request()?;
-        peer.conn.send(frame(DATA, 0, stream, &[7]).repeat(200_000)).and_then(|()| linger(peer))
-    });
-    let opener = builder(TlsBackend::Rustls).build();
-    let unread = opener.open(to(&server, "/")).unwrap();
-    fails(opener.open(to(&server, "/")), ErrorKind::TooLarge, "tiny frames");
-    fails(unread.bytes(), ErrorKind::TooLarge, "tiny frames");
-}
-
-#[test]
 fn connections_on_which_the_server_allows_no_stream_do_not_pile_up() {
     let server = serve(&[(MAX_CONCURRENT_STREAMS, 0)], echo);
     let opener = builder(TlsBackend::Rustls).build();
