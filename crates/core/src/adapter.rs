@@ -27,8 +27,11 @@ pub trait HandlerExt: Handler + Sized {
     /// Restricts the handler to an origin, or to the URLs below a path; see [`UrlScope`].
     ///
     /// Each redirect starts from the caller's request and is checked against the scope again, so what
-    /// this handler adds is never sent outside the scope. A scoped handler replaces no default: it runs
-    /// just before the default handler that has the same role.
+    /// this handler adds is never sent outside the scope. The exception is `on_call`, which is checked
+    /// once, and whose changes are the caller's: add a secret there with `add_sensitive_header`.
+    ///
+    /// A scoped handler replaces no default: it runs just before the default handler that has the same
+    /// role.
     fn only_for(self, scope: impl AsRef<str>) -> Result<Adapted<Self>> {
         Ok(Adapted { scope: Some(scope.as_ref().parse()?), ..Adapted::new(self) })
     }

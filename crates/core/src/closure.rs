@@ -5,7 +5,41 @@ use std::path::Path;
 
 use http::StatusCode;
 
-use crate::{Error, Handler, OpenerDirector, Outcome, Request, Response, Result, order};
+use crate::{Error, Handler, Next, OpenerDirector, Outcome, Request, Response, Result, order};
+
+/// A handler that stands around each whole call; see [`Handler::on_call`].
+///
+/// ```
+/// let timed = urlopener::on_call(|req, next| {
+///     let began = std::time::Instant::now();
+///     let result = next.proceed(req);
+///     println!("{} took {:?}, in {} exchanges", req.url().path(), began.elapsed(), next.exchanges_made());
+///     result
+/// });
+/// ```
+#[track_caller]
+pub fn on_call<F>(hook: F) -> impl Handler
+where
+    F: Fn(&mut Request, Next<'_>) -> Result<Response> + Send + Sync + 'static,
+{
+    OnCall(hook, Location::caller())
+}
+
+/// A handler that stands around each use of a transport; see [`Handler::on_exchange`].
+///
+/// ```
+/// let numbered = urlopener::on_exchange(|req, next| {
+///     req.add_header("X-Attempt", next.exchanges_made() + 1)?;
+///     next.proceed(req)
+/// });
+/// ```
+#[track_caller]
+pub fn on_exchange<F>(hook: F) -> impl Handler
+where
+    F: Fn(&mut Request, Next<'_>) -> Result<Response> + Send + Sync + 'static,
+{
+    OnExchange(hook, Location::caller())
+}
 
 /// A handler that changes every request, follow-ups included.
 ///
@@ -23,8 +57,9 @@ where
     OnRequest(hook, Location::caller())
 }
 
-/// A handler that makes a last change just before each send, when the URL, body and route are
-/// final: the place to sign a request. It runs in `default_open`, at [`order::AUTH`].
+/// A handler that changes each request when its URL, body and route are final, before the cache
+/// looks: the place to add a login or a signature. It runs in `default_open`, at [`order::AUTH`]. For
+/// a signature that must be made after the throttle's wait, use [`on_exchange`].
 ///
 /// ```
 /// let sized = urlopener::on_send(|req| {
@@ -120,6 +155,30 @@ fn named(kind: &str, place: Place) -> String {
     format!("{kind}({}:{})", Path::new(place.file()).file_name().unwrap_or_default().display(), place.line())
 }
 
+struct OnCall<F>(F, Place);
+
+impl<F: Fn(&mut Request, Next<'_>) -> Result<Response> + Send + Sync + 'static> Handler for OnCall<F> {
+    fn name(&self) -> String {
+        named("on_call", self.1)
+    }
+
+    fn on_call(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
+        (self.0)(req, next)
+    }
+}
+
+struct OnExchange<F>(F, Place);
+
+impl<F: Fn(&mut Request, Next<'_>) -> Result<Response> + Send + Sync + 'static> Handler for OnExchange<F> {
+    fn name(&self) -> String {
+        named("on_exchange", self.1)
+    }
+
+    fn on_exchange(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
+        (self.0)(req, next)
+    }
+}
+
 struct OnSend<F>(F, Place);
 
 impl<F: Fn(&mut Request) -> Result<()> + Send + Sync + 'static> Handler for OnSend<F> {
@@ -195,6 +254,10 @@ impl<F: Fn(&Request) -> Result<Response> + Send + Sync + 'static> Handler for On
 
     fn applies_to(&self, req: &Request) -> bool {
         req.scheme() == self.0
+    }
+
+    fn is_transport(&self) -> bool {
+        true
     }
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {

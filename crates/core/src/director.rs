@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{IntoRequest, Request, Response, Result, Url};
+use crate::{IntoRequest, Opener, Request, Response, Result, Url};
 
 /// Opens requests. [`Opener`](crate::Opener) is the standard implementation, and each hook of a handler
 /// receives one as `parent`.
@@ -20,13 +20,19 @@ pub trait OpenerDirector: Send + Sync {
     }
 
     /// Returns a director that can be kept after this call ends, for background work. It does not
-    /// inherit the call's deadline.
+    /// inherit the call's deadline. What a handler opens through it is not a call, so it passes no
+    /// `on_call` or `finished` hook.
     fn detach(&self) -> Option<Arc<dyn OpenerDirector>> {
         None
     }
 
     /// The base URL against which `open` resolves text. A handler's `parent` has none.
     fn base_url(&self) -> Option<&Url> {
+        None
+    }
+
+    /// This director as the [`Opener`] that it is, if it is one.
+    fn as_opener(&self) -> Option<&Opener> {
         None
     }
 }
@@ -71,6 +77,10 @@ macro_rules! director_behind {
 
             fn base_url(&self) -> Option<&Url> {
                 (**self).base_url()
+            }
+
+            fn as_opener(&self) -> Option<&Opener> {
+                (**self).as_opener()
             }
         }
     )*};

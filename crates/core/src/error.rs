@@ -173,6 +173,14 @@ impl Error {
         self
     }
 
+    /// Keeps the error from the `open_error` hooks that have yet to see it. A handler that means to try
+    /// again later returns this, so that a fallback behind it does not act too early.
+    #[must_use]
+    pub fn without_recovery(mut self) -> Error {
+        self.set_finished(true);
+        self
+    }
+
     /// What the call was doing, for a timeout, a cancellation or a connection that was lost early.
     pub fn phase(&self) -> Option<Phase> {
         self.0.phase.or_else(|| self.0.source.as_ref()?.downcast_ref::<Error>()?.phase())

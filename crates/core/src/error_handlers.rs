@@ -69,11 +69,31 @@ impl Handler for UnknownHandler {
     }
 
     fn unknown_open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
-        Err(unknown_scheme(req))
+        Err(unknown_scheme(
+            req,
+            "; this opener leaves it out, or the features http and http-rustls are both off",
+        ))
     }
 }
 
-pub(crate) fn unknown_scheme(req: &Request) -> Error {
+/// The extension of an `Opener::default()` that found no handlers.
+#[derive(Clone)]
+pub(crate) struct DefaultsNotLinked;
+
+/// The failure of an opener that lacks even an [`UnknownHandler`], and so has no defaults.
+pub(crate) fn no_handlers(req: &Request) -> Error {
+    if req.extension::<DefaultsNotLinked>().is_some() {
+        let message = format!(
+            "no handler opens the scheme \"{}\"; Opener::default() found no default handlers, as can happen \
+             in a static library, so use urlopener::build_opener(())",
+            req.scheme()
+        );
+        return Error::new(ErrorKind::UnknownScheme, message);
+    }
+    unknown_scheme(req, "; Opener::builder() starts with no handlers, so start from default_builder()")
+}
+
+fn unknown_scheme(req: &Request, hint_for_http: &str) -> Error {
     let url = req.url();
     // `localhost:8080` and `C:\dir` parse as URLs, with the host or the drive as their scheme.
     let hint = if url.scheme().len() == 1 {
@@ -81,7 +101,7 @@ pub(crate) fn unknown_scheme(req: &Request) -> Error {
     } else if url.cannot_be_a_base() && url.path().starts_with(|c: char| c.is_ascii_digit()) {
         "; if that is a host, put http:// or https:// before it"
     } else if matches!(url.scheme(), "http" | "https") {
-        "; Opener::builder() starts with no handlers, so start from default_builder(), with the feature http or http-rustls"
+        hint_for_http
     } else {
         ""
     };

@@ -4,7 +4,7 @@ use std::any::{TypeId, type_name};
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{Error, OpenerDirector, Request, Response, Result, order};
+use crate::{Error, Next, OpenerDirector, Request, Response, Result, order};
 
 /// One link of an opener's chain. Every method has a default that does nothing.
 ///
@@ -18,7 +18,9 @@ use crate::{Error, OpenerDirector, Request, Response, Result, order};
 /// 4. **Error**, for a status outside 2xx: [`http_error`](Handler::http_error), then
 ///    [`http_error_default`](Handler::http_error_default).
 ///
-/// Last, [`finished`](Handler::finished) sees what the caller is about to get.
+/// Each retry, redirect and login passes them again. [`on_call`](Handler::on_call) stands around all of
+/// that, once, and [`on_exchange`](Handler::on_exchange) around each use of a transport. Last,
+/// [`finished`](Handler::finished) sees what the caller is about to get.
 ///
 /// Every hook can send further requests through `parent`. What `parent.open` returns is finished:
 /// a hook that returns it ends the open, and no handler sees it twice. Handlers are shared between
@@ -79,6 +81,13 @@ pub trait Handler: Send + Sync + 'static {
         self.order() == order::GUARD || self.wraps().is_some_and(Handler::is_guard)
     }
 
+    /// Whether `open` answers every request that it applies to, so that an exchange begins here even
+    /// ahead of a throttle. Only `on_scheme` needs this: any other transport can choose its order.
+    #[doc(hidden)]
+    fn is_transport(&self) -> bool {
+        self.wraps().is_some_and(Handler::is_transport)
+    }
+
     /// What listings and traces call this handler: by default, its type.
     fn name(&self) -> String {
         without_paths(type_name::<Self>())
@@ -87,6 +96,36 @@ pub trait Handler: Send + Sync + 'static {
     /// Whether the hooks run for this request. Asked before each hook.
     fn applies_to(&self, req: &Request) -> bool {
         self.wraps().is_none_or(|inner| inner.applies_to(req))
+    }
+
+    /// Stands around a whole call, once, before any other hook. Call [`next.proceed`](Next::proceed) to
+    /// go on, as often as you like, or answer without it. One deadline and one cancel token cover it all.
+    ///
+    /// What you change in `req` counts as the caller's, so every retry and redirect has it. As with the
+    /// caller's headers, only credentials and sensitive ones are dropped at another origin.
+    ///
+    /// `proceed` gives what the caller would get: a decoded body, or for a bad status an error. What you
+    /// return goes to the caller as it is. These hooks nest, with the lowest order outermost. What a
+    /// handler opens, such as a cache's background refresh, is not a call.
+    fn on_call(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
+        match wrapped(self, req) {
+            Some(inner) => inner.on_call(req, next),
+            None => next.skip(req),
+        }
+    }
+
+    /// Stands directly around the transport or the mock, each time one is used: after the cache, the
+    /// logins and the throttle. Call [`next.proceed`](Next::proceed) to send the request.
+    ///
+    /// `req` is as it will leave, less what the transport adds, such as `Host` and `Content-Length`.
+    /// `proceed` gives the reply as it came: any status is `Ok`, a 304 is a 304, and gzip is still
+    /// encoded. What you return goes on to the response stage, or to `open_error`. These hooks nest,
+    /// with the lowest order outermost.
+    fn on_exchange(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
+        match wrapped(self, req) {
+            Some(inner) => inner.on_exchange(req, next),
+            None => next.skip(req),
+        }
     }
 
     /// Changes the request before it is opened. It runs again for each redirect, login or retry, each
@@ -226,8 +265,11 @@ macro_rules! handler_behind {
                 order() -> i32;
                 role() -> Role;
                 is_guard() -> bool;
+                is_transport() -> bool;
                 name() -> String;
                 applies_to(req: &Request) -> bool;
+                on_call(req: &mut Request, next: Next<'_>) -> Result<Response>;
+                on_exchange(req: &mut Request, next: Next<'_>) -> Result<Response>;
                 request(req: &mut Request, parent: &dyn OpenerDirector) -> Result<()>;
                 default_open(req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;
                 open(req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>>;

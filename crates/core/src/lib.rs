@@ -25,6 +25,7 @@ mod events;
 mod handler;
 mod handshake;
 mod hop;
+mod idempotent;
 mod opener;
 pub mod order;
 mod origin;
@@ -44,7 +45,9 @@ pub use url::{self, Url};
 
 pub use adapter::{Adapted, HandlerExt};
 pub use body::{Body, BodyReader, Multipart, Part};
-pub use closure::{on_finish, on_open_error, on_request, on_response, on_scheme, on_send, on_status};
+pub use closure::{
+    on_call, on_exchange, on_finish, on_open_error, on_request, on_response, on_scheme, on_send, on_status,
+};
 pub use credentials::Credentials;
 pub use director::{OpenerDirector, OpenerDirectorExt};
 pub use error::{Error, ErrorKind, Result};
@@ -53,9 +56,8 @@ pub use events::{Event, Events};
 pub use handler::{Handler, Outcome, Role};
 pub use handshake::{ConnectionLogin, Handshake, Leg, LoginContext};
 pub use hop::Hop;
-#[doc(hidden)]
-pub use opener::DefaultBuilder;
-pub use opener::{IntoHandlers, Opener, OpenerBuilder};
+pub use idempotent::Idempotent;
+pub use opener::{DefaultBuilder, IntoHandlers, Next, Opener, OpenerBuilder};
 pub use origin::Origin;
 pub use phase::Phase;
 pub use proxy::{Proxy, ProxyKind, Route, UnixSocket};

@@ -20,7 +20,8 @@ pub const CACHE: i32 = 300;
 pub const DECOMPRESS: i32 = 400;
 /// Your handlers: ahead of the built-in transports and error handlers, so that yours win.
 pub const DEFAULT: i32 = 500;
-/// Throttling. A cache hit never gets this far.
+/// Throttling, in `open`. A cache hit never gets this far. The `on_exchange` hooks begin behind the last
+/// handler from here to just below [`MOCK`], so a transport of yours belongs at [`TRANSPORT`].
 pub const THROTTLE: i32 = 580;
 /// The mock, which answers in place of the network.
 pub const MOCK: i32 = 590;

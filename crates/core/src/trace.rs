@@ -69,6 +69,10 @@ pub enum Stage {
     HttpError,
     /// `http_error_default`
     HttpErrorDefault,
+    /// `on_call`
+    OnCall,
+    /// `on_exchange`
+    OnExchange,
 }
 
 /// One thing that a hook did. Text in it is already masked.
@@ -89,6 +93,8 @@ pub enum Action {
     RanErrorStage,
     /// It failed, with this message.
     Failed(ErrorKind, String),
+    /// It went on with the rest of the chain, through [`Next`](crate::Next).
+    Proceeded,
 }
 
 impl Trace {
@@ -194,6 +200,8 @@ impl fmt::Display for Stage {
             Stage::Response => "response",
             Stage::HttpError => "http_error",
             Stage::HttpErrorDefault => "http_error_default",
+            Stage::OnCall => "on_call",
+            Stage::OnExchange => "on_exchange",
         })
     }
 }
@@ -206,6 +214,7 @@ impl fmt::Display for Action {
             Action::Changed(what) => write!(f, "changed {what}"),
             Action::Answered(status) => write!(f, "answered {}", status.as_u16()),
             Action::FollowedUp => f.write_str("followed up"),
+            Action::Proceeded => f.write_str("proceeded"),
             Action::RanErrorStage => f.write_str("ran the error stage"),
             Action::Failed(_, message) => write!(f, "failed: {message}"),
         }

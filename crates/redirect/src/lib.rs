@@ -82,6 +82,11 @@ impl MaxRedirects {
     pub fn new(count: u32) -> MaxRedirects {
         MaxRedirects(count)
     }
+
+    /// The number of redirects allowed.
+    pub fn get(self) -> u32 {
+        self.0
+    }
 }
 
 impl HttpRedirectHandler {

@@ -43,7 +43,7 @@ pub(crate) fn again(
 ) -> Result<Response> {
     if let Some(attempt) = req.extension::<Attempt>() {
         *lock(&attempt.next_at) = Some(at);
-        return Err(failure);
+        return Err(failure.without_recovery());
     }
     let mut attempt = Attempt { number: 0, next_at: Arc::default() };
     let mut result = Err(failure);

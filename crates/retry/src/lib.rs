@@ -10,5 +10,7 @@ mod retry_after;
 mod schedule;
 mod throttle;
 
-pub use retry::{Idempotent, MaxRetries, RetryHandler};
+pub use retry::{MaxRetries, RetryHandler};
 pub use throttle::ThrottleHandler;
+#[doc(no_inline)]
+pub use urlopener_core::Idempotent;

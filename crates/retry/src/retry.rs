@@ -6,7 +6,7 @@ use urlopener_core::http::header::CACHE_CONTROL;
 use urlopener_core::http::{Method, StatusCode};
 use urlopener_core::support::{Retryable, Series, header_list};
 use urlopener_core::{
-    Error, ErrorKind, Handler, OpenerDirector, Outcome, Phase, Request, Response, Result, order,
+    Error, ErrorKind, Handler, Idempotent, OpenerDirector, Outcome, Phase, Request, Response, Result, order,
 };
 
 use crate::attempts::{self, Began};
@@ -49,8 +49,8 @@ use crate::retry_after;
 /// `HttpErrorProcessor`. Every attempt passes through all handlers, so it is signed and throttled
 /// again. All attempts together count as one nested open.
 ///
-/// An `open_error` hook with a later order may be called for every attempt, but only its answer to the
-/// last one is used. A hook with an earlier order, such as the cache's, can put [`Retryable`] among the
+/// An `open_error` hook with a later order runs once, after the last attempt.
+/// A hook with an earlier order, such as the cache's, can put [`Retryable`] among the
 /// extensions of its answer. That answer is then used only when the retries have run out.
 #[derive(Clone, Debug)]
 pub struct RetryHandler {
@@ -72,27 +72,10 @@ impl MaxRetries {
     pub fn new(count: u32) -> MaxRetries {
         MaxRetries(count)
     }
-}
 
-/// A request extension that lets [`RetryHandler`] send the request again, whatever its method. As an
-/// extension of the opener, it does so for every request.
-///
-/// ```
-/// use urlopener::{Idempotent, Request};
-///
-/// let req = Request::post("https://example.org/orders")?
-///     .with_header("Idempotency-Key", "order-17")
-///     .with_extension(Idempotent::new());
-/// # Ok::<(), urlopener::Error>(())
-/// ```
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct Idempotent;
-
-impl Idempotent {
-    /// The mark, which has no settings.
-    pub fn new() -> Idempotent {
-        Idempotent
+    /// The number of attempts allowed after the first.
+    pub fn get(self) -> u32 {
+        self.0
     }
 }
 

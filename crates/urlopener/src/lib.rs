@@ -9,7 +9,9 @@ mod retrieve;
 #[cfg(any(feature = "http", feature = "http-rustls"))]
 pub use defaults::{build_guarded_opener, guarded_builder};
 pub use defaults::{build_opener, default_builder};
-pub use installed::{install_opener, installed_opener, urlopen};
+pub use installed::{
+    OpenerOverride, install_opener, installed_opener, override_opener, update_installed_opener, urlopen,
+};
 pub use quote::*;
 #[cfg(feature = "retrieve")]
 pub use retrieve::*;

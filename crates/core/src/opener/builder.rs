@@ -11,7 +11,7 @@ use super::chain::{AddedAs, Entry};
 use super::{IntoHandlers, Opener, Shared};
 use crate::request::{Defaults, Fields, Reach};
 use crate::settings::Settings;
-use crate::{Handler, IntoHeader, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Result, Role};
+use crate::{Handler, IntoHeader, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Result, Role, order};
 
 /// Collects handlers and settings for an [`Opener`].
 ///
@@ -28,6 +28,7 @@ impl OpenerBuilder {
         let shared = Shared {
             chain: Vec::new(),
             guards: Vec::new(),
+            gates: 0,
             defaults: Arc::new(defaults),
             base_url: None,
             fault: None,
@@ -208,6 +209,8 @@ impl OpenerBuilder {
             chain[narrowed.unwrap_or(at)..=at].rotate_right(1);
         }
         self.0.guards = (0..chain.len()).filter(|&at| chain[at].handler.is_guard()).collect();
+        let is_throttle = |entry: &Entry| (order::THROTTLE..order::MOCK).contains(&entry.handler.order());
+        self.0.gates = chain.iter().rposition(is_throttle).map_or(0, |last| last + 1);
         Opener(Arc::new(self.0))
     }
 }

@@ -1,18 +1,22 @@
 //! The standard director.
 
+mod around;
 mod builder;
 mod call;
 mod chain;
+mod pages;
 mod record;
 
 use std::fmt;
 use std::sync::Arc;
 
+pub use around::Next;
 pub use builder::OpenerBuilder;
 use call::Call;
 use chain::Entry;
 pub use chain::IntoHandlers;
 
+use crate::error_handlers::DefaultsNotLinked;
 use crate::request::{Defaults, base};
 use crate::{
     Error, ErrorKind, Handler, IntoRequest, IntoUrl, OpenerDirector, Request, Response, Result, Url,
@@ -39,6 +43,8 @@ struct Shared {
     chain: Vec<Entry>,
     /// Where in the chain the guards are.
     guards: Vec<usize>,
+    /// How many handlers come before the end of the throttles; 0 if there is none.
+    gates: usize,
     defaults: Arc<Defaults>,
     base_url: Option<Url>,
     /// Why a setting was refused, since building cannot fail.
@@ -50,10 +56,18 @@ impl Shared {
     fn check(&self) -> Result<()> {
         self.fault.as_ref().map_or(Ok(()), |(kind, message)| Err(Error::new(*kind, message)))
     }
+
+    /// The handlers whose `open` runs before the `on_exchange` hooks, and those that the hooks stand
+    /// around. Any handler's `open` may be a transport, so only a throttle keeps some outside.
+    fn split_at_exchange(&self, req: &Request) -> (&[Entry], &[Entry]) {
+        let is_transport = |entry: &Entry| entry.handler.is_transport() && entry.handler.applies_to(req);
+        self.chain.split_at(self.chain[..self.gates].iter().position(is_transport).unwrap_or(self.gates))
+    }
 }
 
 /// How the `urlopener` crate tells `Opener::default` of the default handlers, which this crate cannot
 /// depend on. The linker collects it. It is not part of the API.
+#[doc(hidden)]
 #[derive(Debug)]
 pub struct DefaultBuilder(pub fn() -> OpenerBuilder);
 
@@ -61,10 +75,13 @@ inventory::collect!(DefaultBuilder);
 
 impl Default for Opener {
     /// An opener with the default handlers of the `urlopener` crate. A program that depends on
-    /// `urlopener-core` alone gets one with none.
+    /// `urlopener-core` alone gets one with none. So may a static library that is linked into a C
+    /// program, since the linker can leave them out: use `build_opener(())` there.
     fn default() -> Opener {
-        let registered = inventory::iter::<DefaultBuilder>.into_iter().next();
-        registered.map_or_else(Opener::builder, |builder| builder.0()).build()
+        match inventory::iter::<DefaultBuilder>.into_iter().next() {
+            Some(builder) => builder.0().build(),
+            None => Opener::builder().extension(DefaultsNotLinked).build(),
+        }
     }
 }
 
@@ -136,11 +153,11 @@ impl Opener {
 
 impl OpenerDirector for Opener {
     fn open_request(&self, req: Request) -> Result<Response> {
-        call::finish(Call::outermost(&self.0).open(req), false)
+        Call::outermost(&self.0, |call| call.call(req))
     }
 
     fn error(&self, req: &Request, resp: Response) -> Result<Response> {
-        call::finish(Call::outermost(&self.0).error(req, resp), false)
+        Call::outermost(&self.0, |call| call.error(req, resp))
     }
 
     fn detach(&self) -> Option<Arc<dyn OpenerDirector>> {
@@ -151,6 +168,10 @@ impl OpenerDirector for Opener {
 
     fn base_url(&self) -> Option<&Url> {
         self.0.base_url.as_ref()
+    }
+
+    fn as_opener(&self) -> Option<&Opener> {
+        Some(self)
     }
 }
 

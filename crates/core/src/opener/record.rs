@@ -1,55 +1,71 @@
 //! Finding out what a hook did, by comparing before and after.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Instant;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use http::{HeaderMap, StatusCode};
 
-use crate::support::mask;
+use crate::support::{lock, mask};
 use crate::trace::{Action, Line, LineEntry, Stage, Trace, TraceEvent};
 use crate::{Error, Handler, Outcome, Request, Response, Result};
 
-/// Stands around each hook. The stages are compiled once for each kind of watcher, so an open
-/// without a trace does not even test for one.
-pub(crate) trait Watch {
-    /// Around a hook that may change the request.
-    #[inline(always)]
-    fn before<T: Returned>(
-        &self,
-        _: Stage,
-        _: &dyn Handler,
-        req: &mut Request,
-        hook: impl FnOnce(&mut Request) -> Result<T>,
-    ) -> Result<T> {
-        hook(req)
-    }
-
-    /// Around a hook that is given the response.
-    #[inline(always)]
-    fn after<T: Returned>(
-        &self,
-        _: Stage,
-        _: &dyn Handler,
-        resp: Response,
-        hook: impl FnOnce(Response) -> Result<T>,
-    ) -> Result<T> {
-        hook(resp)
-    }
-
-    /// Around `open_error`.
-    fn failed(
-        &self,
-        _: &dyn Handler,
-        error: Error,
-        hook: impl FnOnce(Error) -> Result<Response>,
-    ) -> Result<Response> {
-        hook(error)
-    }
+/// Runs a hook that may change the request.
+#[inline]
+pub(super) fn before<T: Returned>(
+    recorder: Option<&Recorder>,
+    stage: Stage,
+    handler: &dyn Handler,
+    req: &mut Request,
+    hook: impl FnOnce(&mut Request) -> Result<T>,
+) -> Result<T> {
+    let Some(recorder) = recorder else { return hook(req) };
+    recorder.record(stage, handler, || {
+        let before = req.clone();
+        let mut result = hook(req);
+        let mut actions = request_changes(&before, req);
+        actions.extend(ending(&mut result));
+        (result, actions)
+    })
 }
 
-pub(crate) struct Silent;
+/// Runs a hook that is given the response.
+#[inline]
+pub(super) fn after<T: Returned>(
+    recorder: Option<&Recorder>,
+    stage: Stage,
+    handler: &dyn Handler,
+    mut resp: Response,
+    hook: impl FnOnce(Response) -> Result<T>,
+) -> Result<T> {
+    let Some(recorder) = recorder else { return hook(resp) };
+    recorder.record(stage, handler, || {
+        let before = Seen::of(&mut resp);
+        let mut result = hook(resp);
+        let passed = result.as_mut().ok().filter(|value| !value.is_handled()).and_then(Returned::response);
+        let actions = match passed {
+            Some(resp) if !resp.is_finished() && resp.status() == before.status => before.changes(resp),
+            _ => Vec::from_iter(ending(&mut result)),
+        };
+        (result, actions)
+    })
+}
 
-impl Watch for Silent {}
+/// Runs an `open_error` hook.
+pub(super) fn failed(
+    recorder: Option<&Recorder>,
+    handler: &dyn Handler,
+    error: Error,
+    hook: impl FnOnce(Error) -> Result<Response>,
+) -> Result<Response> {
+    let Some(recorder) = recorder else { return hook(error) };
+    let passed_on = failure(&error);
+    recorder.record(Stage::OpenError, handler, || {
+        let mut result = hook(error);
+        let action = ending(&mut result).filter(|action| *action != passed_on);
+        (result, Vec::from_iter(action))
+    })
+}
 
 /// What a hook returns.
 pub(crate) trait Returned {
@@ -136,7 +152,13 @@ impl Recorder {
         self.error_stages.fetch_add(1, Relaxed);
     }
 
-    pub(crate) fn end(&self, outcome: &Result<Response>, not_applying: Vec<String>) {
+    pub(crate) fn end<'a>(
+        &self,
+        outcome: &Result<Response>,
+        chain: impl Iterator<Item = &'a dyn Handler>,
+        req: &Request,
+    ) {
+        let not_applying = chain.filter(|handler| !handler.applies_to(req)).map(Handler::name).collect();
         let summary = match outcome {
             Ok(resp) => resp.status().as_u16().to_string(),
             Err(error) => format!("error: {}", mask::printable(error.cause().as_bytes())),
@@ -146,7 +168,24 @@ impl Recorder {
         }
     }
 
+    /// Runs an `on_call` or `on_exchange` hook. All that follows is within it, so nothing is indented.
+    pub(super) fn around(
+        &self,
+        stage: Stage,
+        handler: &dyn Handler,
+        req: &mut Request,
+        hook: impl FnOnce(&mut Request, &Steps) -> Result<Response>,
+    ) -> Result<Response> {
+        let line = push(&self.trace, self.indent.load(Relaxed), LineEntry::Hook(None));
+        let steps = Steps { given: req.clone(), was_skipped: false.into(), so_far: Mutex::default() };
+        let started = Instant::now();
+        let mut result = hook(req, &steps);
+        self.write(line, stage, handler, steps.end(&mut result), started.elapsed());
+        result
+    }
+
     /// Runs `hook`, which gives its result and the changes that it saw.
+    #[cold]
     fn record<T>(
         &self,
         stage: Stage,
@@ -165,11 +204,22 @@ impl Recorder {
         } else if after.0 > before.0 {
             actions.insert(0, Action::FollowedUp);
         }
+        self.write(line, stage, handler, actions, elapsed);
+        result
+    }
+
+    fn write(
+        &self,
+        line: usize,
+        stage: Stage,
+        handler: &dyn Handler,
+        actions: Vec<Action>,
+        elapsed: Duration,
+    ) {
         if !actions.is_empty() {
             let event = TraceEvent { handler: handler.name(), stage, depth: self.depth, actions, elapsed };
             self.trace.lines()[line].entry = LineEntry::Hook(Some(event));
         }
-        result
     }
 }
 
@@ -179,56 +229,39 @@ fn push(trace: &Trace, indent: usize, entry: LineEntry) -> usize {
     lines.len() - 1
 }
 
-impl Watch for Recorder {
-    fn before<T: Returned>(
-        &self,
-        stage: Stage,
-        handler: &dyn Handler,
-        req: &mut Request,
-        hook: impl FnOnce(&mut Request) -> Result<T>,
-    ) -> Result<T> {
-        let before = req.clone();
-        self.record(stage, handler, || {
-            let mut result = hook(req);
-            let mut actions = request_changes(&before, req);
-            actions.extend(ending(&mut result));
-            (result, actions)
-        })
+/// What an `on_call` or `on_exchange` hook has done so far.
+pub(super) struct Steps {
+    given: Request,
+    /// The handler has no such hook.
+    was_skipped: AtomicBool,
+    /// The actions, and what the hook last got from the rest of the chain.
+    so_far: Mutex<(Vec<Action>, Option<Result<Seen, Action>>)>,
+}
+
+impl Steps {
+    pub(super) fn skipped(&self) {
+        self.was_skipped.store(true, Relaxed);
     }
 
-    fn after<T: Returned>(
-        &self,
-        stage: Stage,
-        handler: &dyn Handler,
-        mut resp: Response,
-        hook: impl FnOnce(Response) -> Result<T>,
-    ) -> Result<T> {
-        let before =
-            Seen { status: resp.status(), headers: resp.headers().clone(), body: resp.body_identity() };
-        self.record(stage, handler, || {
-            let mut result = hook(resp);
-            let passed =
-                result.as_mut().ok().filter(|value| !value.is_handled()).and_then(Returned::response);
-            let actions = match passed {
-                Some(resp) if !resp.is_finished() && resp.status() == before.status => before.changes(resp),
-                _ => Vec::from_iter(ending(&mut result)),
-            };
-            (result, actions)
-        })
+    pub(super) fn went_on(&self, req: &Request, rest: impl FnOnce() -> Result<Response>) -> Result<Response> {
+        let mut result = rest();
+        let (actions, got) = &mut *lock(&self.so_far);
+        actions.extend(request_changes(&self.given, req));
+        actions.push(Action::Proceeded);
+        *got = Some(result.as_mut().map(Seen::of).map_err(|error| failure(error)));
+        result
     }
 
-    fn failed(
-        &self,
-        handler: &dyn Handler,
-        error: Error,
-        hook: impl FnOnce(Error) -> Result<Response>,
-    ) -> Result<Response> {
-        let passed_on = failure(&error);
-        self.record(Stage::OpenError, handler, || {
-            let mut result = hook(error);
-            let action = ending(&mut result).filter(|action| *action != passed_on);
-            (result, Vec::from_iter(action))
-        })
+    fn end(&self, result: &mut Result<Response>) -> Vec<Action> {
+        let (mut actions, got) = std::mem::take(&mut *lock(&self.so_far));
+        match (got, result) {
+            _ if self.was_skipped.load(Relaxed) => {}
+            (Some(Ok(got)), Ok(resp)) if resp.status() == got.status => actions.extend(got.changes(resp)),
+            (Some(Err(got)), Err(error)) if failure(error) == got => {}
+            (_, Ok(resp)) => actions.push(Action::Answered(resp.status())),
+            (_, Err(error)) => actions.push(failure(error)),
+        }
+        actions
     }
 }
 
@@ -239,6 +272,10 @@ struct Seen {
 }
 
 impl Seen {
+    fn of(resp: &mut Response) -> Seen {
+        Seen { status: resp.status(), headers: resp.headers().clone(), body: resp.body_identity() }
+    }
+
     fn changes(&self, resp: &mut Response) -> Vec<Action> {
         let mut actions = header_changes(&self.headers, resp.headers());
         if resp.body_identity() != self.body {

@@ -4,6 +4,7 @@ use http::header::CONTENT_TYPE;
 use http::{HeaderValue, Method};
 
 use super::Request;
+use crate::Body;
 use crate::body::FORM;
 use crate::support::media_type;
 
@@ -28,8 +29,7 @@ impl Request {
     }
 
     /// Puts a multipart body's boundary back, if a handler has set another type.
-    #[inline]
-    pub(crate) fn imply_boundary(&mut self) {
+    pub(super) fn imply_boundary(&mut self) {
         if self.body().boundary().is_some() {
             self.imply_type();
         }
@@ -47,6 +47,22 @@ impl Request {
         }
         if self.is_admitted() {
             self.imply_type();
+        }
+    }
+
+    /// A handler's new body, which is the old one encoded unless it has a type of its own.
+    pub(super) fn with_type_kept(&mut self, body: Body) -> Body {
+        if !self.is_admitted() || body.is_none() || body.content_type().is_some() {
+            return body;
+        }
+        match self.current.fields().implied_type.clone() {
+            Some((implied, None)) => body.with_content_type(implied),
+            // It mended a header that was set, with a boundary that the new body cannot tell.
+            Some((_, Some(_))) => {
+                self.current.fields_mut().implied_type = None;
+                body
+            }
+            None => body,
         }
     }
 

@@ -80,7 +80,12 @@ impl Request {
     }
 
     fn original(&self) -> &State {
-        self.admission.as_ref().map_or(&self.current, |admission| &admission.original)
+        self.admission.as_ref().and_then(|admission| admission.original.as_ref()).unwrap_or(&self.current)
+    }
+
+    /// The original, without what handlers put on a `retry()` copy.
+    pub(super) fn before_retry(&self) -> &State {
+        self.original().extras().before_retry.as_ref().unwrap_or(self.original())
     }
 
     /// Whether `first` named its own user, in a way that `next` no longer does.

@@ -278,7 +278,7 @@ impl Request {
         if !self.current.fields().accepts_default(&name.to_name()?) {
             return Ok(false);
         }
-        let Some(Admission { original, .. }) = &mut self.admission else {
+        let Some(Admission { original: Some(original), .. }) = &mut self.admission else {
             return self.add_header(name, value).map(|()| true);
         };
         let (key, value) = checked_header(&name, value)?;

@@ -6,7 +6,7 @@ use crate::{ConnectionLogin, LoginContext, Origin};
 
 /// The extension that holds a login, with the only origin that may get it.
 #[derive(Clone)]
-struct OriginLogin(Origin, ConnectionLogin);
+pub(super) struct OriginLogin(Origin, ConnectionLogin);
 
 /// # Logins on the connection
 impl Request {

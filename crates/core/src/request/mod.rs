@@ -8,6 +8,7 @@ mod follow_up;
 mod headers;
 mod login;
 mod options;
+mod side;
 mod url_text;
 
 use std::borrow::Cow;
@@ -90,8 +91,8 @@ struct Admission {
     defaults: Arc<Defaults>,
     /// The deadline, and the tokens of the opener and of the call that this one serves.
     wait: Wait,
-    /// The request before any handler changed it.
-    original: State,
+    /// The request before any handler changed it. Until the stages begin, it is the current one.
+    original: Option<State>,
 }
 
 /// What an opener gives to each of its requests.
@@ -177,8 +178,16 @@ impl Request {
     }
 
     /// Sends the apostrophes in the query as `reference` wrote them, although a [`Url`] escapes them.
-    /// Call this when the URL was joined from that text, as from a `Location`.
-    #[doc(hidden)]
+    /// Call this when the URL was joined from that text, as from a `Location`, since a signed link
+    /// must be followed as it was written.
+    ///
+    /// ```
+    /// let (req, location) = (urlopener::Request::get("https://example.org/a")?, "b?name=o'neil");
+    /// let mut next = req.redirect(req.url().join(location)?);
+    /// next.keep_apostrophes_of(location);
+    /// assert_eq!(next.selector(), "/b?name=o'neil");
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
     pub fn keep_apostrophes_of(&mut self, reference: &str) {
         if let Some(query) = url_text::query_with_apostrophes(reference, self.url()) {
             self.current.extras_mut().as_written.query = Some(query);
@@ -308,8 +317,11 @@ impl Request {
     /// multipart body adds its boundary to a header that you set, and the type of a form, of a
     /// multipart body or from [`Body::with_content_type`] overrides the opener's default header. A
     /// `Content-Length` that you set stays.
+    ///
+    /// When a handler replaces the body with one that has no type, as in compressing it, the request
+    /// keeps the type that it had.
     pub fn set_body(&mut self, body: impl Into<Body>) {
-        self.current.body = body.into();
+        self.current.body = self.with_type_kept(body.into());
         self.imply_type_anew();
     }
 
@@ -336,19 +348,51 @@ impl Request {
         }
     }
 
-    /// Hands the request to an opener, which fixes what counts as the caller's request.
+    /// Fails with what a hook's `with_*` method kept, and mends a boundary that a hook took away.
+    pub(crate) fn make_ready(&mut self) -> Result<()> {
+        self.check()?;
+        self.imply_boundary();
+        Ok(())
+    }
+
+    /// Hands the request to an opener.
     pub(crate) fn admit(&mut self, defaults: &Arc<Defaults>, outer: &Wait) -> Result<()> {
         self.check()?;
+        self.add_defaults(defaults)?;
+        let timeout = self.overrides().and_then(|set| set.timeout).unwrap_or(defaults.settings.timeout);
+        let wait = outer.or_cancelled_by(defaults.extensions.get()).within(timeout, WHOLE_OPEN);
+        self.admission = Some(Admission { defaults: defaults.clone(), wait, original: None });
+        self.imply_type();
+        Ok(())
+    }
+
+    /// Adds the opener's headers, once, so that one which a redirect drops does not come back.
+    pub(crate) fn add_defaults(&mut self, defaults: &Defaults) -> Result<()> {
         self.admission = None;
         self.imply_type_anew();
         if !std::mem::replace(&mut self.current.has_defaults, true) {
             self.merge_defaults(&defaults.headers)?;
         }
-        let timeout = self.overrides().and_then(|set| set.timeout).unwrap_or(defaults.settings.timeout);
-        let wait = outer.or_cancelled_by(defaults.extensions.get()).within(timeout, WHOLE_OPEN);
-        self.admission = Some(Admission { defaults: defaults.clone(), wait, original: self.current.clone() });
-        self.imply_type();
         Ok(())
+    }
+
+    /// Whether this is a copy of a request that an opener has worked on.
+    pub(crate) fn is_follow_up(&self) -> bool {
+        self.current.has_defaults
+    }
+
+    /// Fixes what counts as the caller's request, from which follow-ups start.
+    pub(crate) fn fix_original(&mut self) {
+        if let Some(admission) = &mut self.admission {
+            admission.original = Some(self.current.clone());
+        }
+    }
+
+    /// Holds the request to another deadline and cancel token, as well as to its own.
+    pub(crate) fn keep_to(&mut self, outer: &Wait) {
+        if let Some(admission) = &mut self.admission {
+            admission.wait = outer.and(&admission.wait);
+        }
     }
 
     #[inline]

@@ -88,7 +88,8 @@ impl Transfer {
         self.0.discarding.store(true, Ordering::Relaxed);
     }
 
-    pub(super) fn trailers(&self) -> Option<&HeaderMap> {
+    /// The trailers, once the body has been read to its end.
+    pub fn trailers(&self) -> Option<&HeaderMap> {
         self.0.trailers.get()
     }
 }

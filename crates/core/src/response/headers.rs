@@ -25,7 +25,9 @@ impl Response {
     /// The first link with this relation in the `Link` header (RFC 8288), such as the `next` page.
     ///
     /// The server chooses it, and it may lead to another origin. Check that before you send it a
-    /// credential.
+    /// credential, or let [`Opener::pages`](crate::Opener::pages) follow it. A link is left out if it
+    /// could name something on this machine: its scheme must be the response's own, or `http`, `https`,
+    /// `ftp`, `ws`, `wss`, `mailto`, `tel` or `urn`.
     ///
     /// ```
     /// use urlopener::{Response, Url};
@@ -36,7 +38,18 @@ impl Response {
     /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn link(&self, relation: &str) -> Option<Url> {
-        self.headers().get_all(LINK).iter().map(|value| utf8_or_latin1(value.as_bytes())).find_map(|value| {
+        let is_remote = |url: &Url| {
+            matches!(url.scheme(), "http" | "https" | "ftp" | "ws" | "wss" | "mailto" | "tel" | "urn")
+                || url.scheme() == self.url().scheme()
+        };
+        self.links(relation).into_iter().map(|(url, _)| url).find(is_remote)
+    }
+
+    /// Every link with this relation, and the text that it was joined from.
+    pub(crate) fn links(&self, relation: &str) -> Vec<(Url, String)> {
+        let mut found = Vec::new();
+        for value in self.headers().get_all(LINK) {
+            let value = utf8_or_latin1(value.as_bytes());
             let mut rest = &*value;
             while let Some(link) = Link::take(&mut rest) {
                 // A link with an anchor is about another resource.
@@ -48,11 +61,11 @@ impl Response {
                     && relations.any(|name| name.eq_ignore_ascii_case(relation))
                     && let Ok(url) = self.url().join(link.target)
                 {
-                    return Some(url);
+                    found.push((url, link.target.to_owned()));
                 }
             }
-            None
-        })
+        }
+        found
     }
 }
 

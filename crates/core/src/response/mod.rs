@@ -283,6 +283,12 @@ impl Response {
         self.0.timings = timings;
     }
 
+    /// What the response shares with its transport, if the body may have trailers. Give a clone to a
+    /// wrapper of the body, which can then read them when it reaches the end.
+    pub fn transfer(&self) -> Option<&Transfer> {
+        self.0.transfer.as_ref()
+    }
+
     /// Attaches the [`Transfer`] that the response shares with its transport. Transports call this.
     pub fn set_transfer(&mut self, transfer: Transfer) {
         self.0.transfer = Some(transfer);
@@ -317,6 +323,35 @@ impl Response {
         self
     }
 
+    /// A copy of the response, for a handler that keeps one. The rest of the body is read into memory as
+    /// by [`buffer`](Response::buffer), and both can then be read, even if the call is cancelled later.
+    ///
+    /// It fails for an upgraded connection, which cannot be copied.
+    pub fn try_clone(&mut self) -> Result<Response> {
+        if self.0.upgraded.is_some() {
+            let message = "a response that switched protocols cannot be copied";
+            return Err(Error::new(ErrorKind::Other, message).with_url(self.url()));
+        }
+        let body = self.buffer()?.into();
+        self.0.token = None;
+        let this = &*self.0;
+        Ok(Response(Box::new(Inner {
+            url: this.url.clone(),
+            reason: this.reason.clone(),
+            headers: this.headers.clone(),
+            body,
+            transfer: this.transfer.clone(),
+            history: this.history.clone(),
+            peer_certificate: this.peer_certificate.clone(),
+            upgraded: None,
+            token: None,
+            request_headers: this.request_headers.clone(),
+            extensions: this.extensions.clone(),
+            progress: if self.is_finished() { Progress::Finished } else { Progress::New },
+            ..*this
+        })))
+    }
+
     /// Gives the response what it inherits from its request.
     #[inline]
     pub(crate) fn answer(&mut self, req: &Request) {
@@ -342,6 +377,10 @@ impl Response {
     #[inline]
     pub(crate) fn is_finished(&self) -> bool {
         self.0.progress == Progress::Finished
+    }
+
+    pub(crate) fn set_in_chain(&mut self) {
+        self.0.progress = Progress::InChain;
     }
 
     pub(crate) fn set_finished(&mut self, finished: bool) {

@@ -79,6 +79,12 @@ impl Wait {
         Wait { deadline: self.deadline, token: CancelToken::either(self.token.as_ref(), token) }
     }
 
+    /// A wait that ends when either of the two does.
+    pub(crate) fn and(&self, other: &Wait) -> Wait {
+        let deadline = self.deadline.into_iter().chain(other.deadline).min_by_key(|deadline| deadline.at);
+        Wait { deadline, ..self.or_cancelled_by(other.cancel_token()) }
+    }
+
     #[inline]
     pub(crate) fn into_token(self) -> Option<CancelToken> {
         self.token

@@ -1,0 +1,206 @@
+//! The hooks that stand around a call and around an exchange.
+//!
+//! A hook that goes on hands down a copy of its request. So it can go on again with that request, and
+//! nothing that happened further in is done twice. A handler without the hook hands down the request
+//! itself, so that an opener with no such hook copies nothing.
+
+use std::fmt;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+
+use super::call::Call;
+use super::chain::Entry;
+use super::record::{Recorder, Steps};
+use crate::response::Progress;
+use crate::support::lock;
+use crate::{Handler, OpenerDirector, Phase, Proxy, Request, Response, Result, Stage, Url};
+
+/// The rest of the chain, as [`Handler::on_call`] and [`Handler::on_exchange`] are given it.
+#[derive(Clone, Copy)]
+pub struct Next<'a> {
+    run: &'a Run<'a>,
+    /// The handlers that are further in.
+    rest: &'a [Entry],
+    /// Where to tell a trace what the hook that holds this does.
+    steps: Option<&'a Steps>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Around<'a> {
+    Call,
+    Exchange { transports: &'a [Entry] },
+}
+
+/// One request's way in through the hooks.
+struct Run<'a> {
+    around: Around<'a>,
+    call: &'a Call<'a>,
+    /// The URL that the guards last saw, if there are guards.
+    judged: Option<Arc<Url>>,
+    /// The proxy that the handlers chose for the exchange.
+    proxy: Option<&'a Proxy>,
+    /// Where to leave the request at the end of the way, if it is a copy.
+    sent: &'a Mutex<Option<Request>>,
+    is_copy: bool,
+}
+
+impl Next<'_> {
+    /// Goes on with a request: the hook's own, changed or not, or another. You may do so any number of
+    /// times, and each starts afresh, since what the rest of the chain changes stays out of `req`.
+    pub fn proceed(&self, req: &Request) -> Result<Response> {
+        let Some(steps) = self.steps else { return self.with_copy(req.clone()) };
+        steps.went_on(req, || self.with_copy(req.clone()))
+    }
+
+    /// Opens requests of the hook's own, within the call's deadline. They are not calls, but each makes
+    /// an exchange, which passes every `on_exchange` hook again.
+    pub fn parent(&self) -> &dyn OpenerDirector {
+        self.run.call
+    }
+
+    /// How many exchanges the call has made so far: 0 around its first, and 1 around the retry,
+    /// redirect or login that follows. A side request, such as for a token, has a count of its own.
+    pub fn exchanges_made(&self) -> u32 {
+        self.run.call.exchanges.load(Relaxed)
+    }
+
+    /// Runs all the hooks, and what they stand around.
+    pub(super) fn start(around: Around<'_>, call: &Call<'_>, req: &mut Request) -> Result<Response> {
+        let (mut sent, proxy) = (Mutex::new(None), req.proxy().cloned());
+        let judged = (!call.shared.guards.is_empty()).then(|| req.shared_url().clone());
+        let run = Run { around, call, judged, proxy: proxy.as_ref(), sent: &sent, is_copy: false };
+        let mut result = Next { run: &run, rest: &call.shared.chain, steps: None }.skip(req);
+        // Handlers keep state in the request, and look for it in their later hooks.
+        if let Some(sent) = sent.get_mut().ok().and_then(Option::take) {
+            *req = sent;
+        }
+        if !req.is_admitted() {
+            call.clone().admit_if_replaced(req)?;
+        }
+        if let (Around::Call, Ok(resp)) = (around, &mut result)
+            && resp.progress() == Progress::New
+        {
+            resp.answer(req);
+        }
+        result
+    }
+
+    /// Goes on with the request itself, for a handler that has no hook.
+    pub(crate) fn skip(self, req: &mut Request) -> Result<Response> {
+        if let Some(steps) = self.steps {
+            steps.skipped();
+        }
+        let mut rest = self.rest.iter();
+        let Some(handler) = rest.by_ref().map(Entry::handler).find(|handler| handler.applies_to(req)) else {
+            return self.run.innermost(req);
+        };
+        let next = Next { run: self.run, rest: rest.as_slice(), steps: None };
+        match self.run.call.recorder {
+            None => next.give_to(handler, req),
+            Some(recorder) => next.record(recorder, handler, req),
+        }
+    }
+
+    #[cold]
+    fn record(self, recorder: &Recorder, handler: &dyn Handler, req: &mut Request) -> Result<Response> {
+        let stage = if matches!(self.run.around, Around::Call) { Stage::OnCall } else { Stage::OnExchange };
+        recorder.around(stage, handler, req, |req, steps| {
+            Next { steps: Some(steps), ..self }.give_to(handler, req)
+        })
+    }
+
+    fn give_to(self, handler: &dyn Handler, req: &mut Request) -> Result<Response> {
+        match self.run.around {
+            Around::Call => handler.on_call(req, self),
+            Around::Exchange { .. } => handler.on_exchange(req, self),
+        }
+    }
+
+    fn with_copy(&self, mut req: Request) -> Result<Response> {
+        let mut call = self.run.call.clone();
+        if let Some(refusal) = self.run.take_over(&mut call, &mut req, true)? {
+            return Ok(refusal);
+        }
+        // The hook may have asked for a trace that the caller did not.
+        let recorder = if call.recorder.is_none() { Recorder::start(None, 0, &req) } else { None };
+        call.recorder = call.recorder.or(recorder.as_ref());
+        let judged = self.run.judged.as_ref().map(|_| req.shared_url().clone());
+        let run = Run { call: &call, judged, is_copy: true, ..*self.run };
+
+        let result = Next { run: &run, rest: self.rest, steps: None }.skip(&mut req);
+        let mut result = result.map_err(|error| error.or_url(req.url()));
+        if let Some(recorder) = &recorder {
+            recorder.end(&result, call.chain(), &req);
+        }
+        if let Ok(resp) = &mut result {
+            match (resp.progress(), self.run.around) {
+                (Progress::New, _) => resp.answer(&req),
+                // Outside the stages the mark means nothing, and a hook may keep the response.
+                (Progress::Finished, Around::Call) => resp.set_in_chain(),
+                _ => {}
+            }
+        }
+        result
+    }
+}
+
+impl Run<'_> {
+    /// Makes what a hook gave fit to go on. Returns a guard's refusal, if there is one.
+    fn take_over(
+        &self,
+        call: &mut Call<'_>,
+        req: &mut Request,
+        is_changed: bool,
+    ) -> Result<Option<Response>> {
+        let is_new = !req.is_admitted();
+        let has_moved = self.judged.as_ref().is_some_and(|judged| !Arc::ptr_eq(judged, req.shared_url()));
+        if !(is_changed || is_new || has_moved) {
+            return Ok(None);
+        }
+        if is_new {
+            call.admit(req)?;
+        }
+        req.keep_to(&call.wait);
+        req.make_ready()?;
+        call.wait = req.wait();
+        call.wait.check(Phase::Handler).map_err(|error| error.or_url(req.url()))?;
+        let Around::Exchange { .. } = self.around else { return Ok(None) };
+        if is_new {
+            req.fix_original();
+            // The proxy handler has had its turn, and the request must not slip past the proxy.
+            if req.proxy().is_none() {
+                req.set_proxy(self.proxy.cloned());
+            }
+        }
+        call.ask_guards(req)
+    }
+
+    fn innermost(&self, req: &mut Request) -> Result<Response> {
+        let mut call = self.call.clone();
+        // A wrapper may have changed the request, and then called a handler that has no hook.
+        if let Some(refusal) = self.take_over(&mut call, req, false)? {
+            return Ok(refusal);
+        }
+        let result = match self.around {
+            Around::Call => call.stages(req),
+            Around::Exchange { transports } => {
+                call.exchanges.fetch_add(1, Relaxed);
+                call.exchange(transports, req)
+            }
+        };
+        if self.is_copy {
+            // `finished` is about the caller's request, and the response stage about the one last sent.
+            let mut sent = lock(self.sent);
+            if sent.is_none() || matches!(self.around, Around::Exchange { .. }) {
+                *sent = Some(req.clone());
+            }
+        }
+        result
+    }
+}
+
+impl fmt::Debug for Next<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Next").field("exchanges_made", &self.exchanges_made()).finish_non_exhaustive()
+    }
+}
