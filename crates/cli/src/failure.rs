@@ -25,6 +25,8 @@ pub(crate) enum Exit {
     Read = 26,
     OutOfMemory = 27,
     Timeout = 28,
+    /// curl has no such failure and leaves this number unused. It is aria2's.
+    ChecksumMismatch = 32,
     NoRange = 33,
     Tls = 35,
     TooManyRedirects = 47,
@@ -43,7 +45,7 @@ pub(crate) enum Exit {
 }
 
 /// The library's messages name its own settings; here they are flags.
-const TERMS: [(&str, &str); 7] = [
+const TERMS: [(&str, &str); 9] = [
     ("max_version(TlsVersion::Tls1_2)", "--tls-max 1.2"),
     ("(timeout)", "(--max-time)"),
     ("(connect_timeout)", "(--connect-timeout)"),
@@ -51,6 +53,8 @@ const TERMS: [(&str, &str); 7] = [
     ("(max_redirects)", "(--max-redirs)"),
     ("a file: URL or Request::from_path", "a file: URL"),
     ("Request::from_path", "a file: URL"),
+    ("Retriever::retrieve", "-o FILE"),
+    ("NameSource::ContentDisposition", "-J"),
 ];
 
 #[derive(Debug)]
@@ -115,6 +119,7 @@ fn exit_for(error: &Error) -> Exit {
         ErrorKind::Connect => Exit::Connect,
         ErrorKind::MalformedReply => Exit::MalformedReply,
         ErrorKind::IncompleteBody | ErrorKind::ContentTooShort => Exit::CutShort,
+        ErrorKind::ChecksumMismatch => Exit::ChecksumMismatch,
         ErrorKind::CommandRefused => Exit::FtpRefused,
         ErrorKind::Status => Exit::HttpStatus,
         ErrorKind::Timeout => Exit::Timeout,

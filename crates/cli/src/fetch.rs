@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use urlopener::http::StatusCode;
 use urlopener::support::lock;
 use urlopener::{
-    Error, ErrorKind, Opener, OpenerDirector, Request, Response, ResumeMode, Retrieved, Retriever, Trace,
+    Error, ErrorKind, Opener, OpenerDirector, Request, Response, ResumeMode, Retrieved, Retriever, Trace, Url,
 };
 
 use crate::args::{Args, OutputFile};
@@ -19,15 +19,19 @@ use crate::report;
 pub(crate) struct Fetcher<'a> {
     args: &'a Args,
     opener: &'a Opener,
+    mirrors: Vec<Url>,
     stdout: Sink,
     /// `-D`, which gets the head for every URL.
     heads: Option<Sink>,
 }
 
 impl<'a> Fetcher<'a> {
-    pub(crate) fn new(args: &'a Args, opener: &'a Opener) -> Result<Fetcher<'a>, Failure> {
+    pub(crate) fn new(args: &'a Args, opener: &'a Opener, mirrors: Vec<Url>) -> Result<Fetcher<'a>, Failure> {
+        if args.download.describes_one_file() && args.urls.len() > 1 {
+            return Err(Failure::usage("--checksum and --mirror describe one file, so they take one URL"));
+        }
         let heads = args.display.dump_header.as_deref().map(Sink::create).transpose()?;
-        Ok(Fetcher { args, opener, stdout: Sink::stdout()?, heads })
+        Ok(Fetcher { args, opener, mirrors, stdout: Sink::stdout()?, heads })
     }
 
     /// Opens a request, and gives the file that its body was saved in, if any.
@@ -58,14 +62,44 @@ impl<'a> Fetcher<'a> {
     }
 
     fn print(&self, req: Request, sink: &Sink, destination: &Destination) -> Result<(), Failure> {
-        match self.opener.open(req) {
+        let opened = if self.args.download.describes_one_file() {
+            self.retriever(self.opener).open(req)
+        } else {
+            self.opener.open(req)
+        };
+        match opened {
             Ok(resp) if self.lacks_range(&resp) => Err(Failure::new(
                 Exit::NoRange,
                 format!("cannot get only the bytes of --range from this {} URL", resp.url().scheme()),
             )),
-            Ok(mut resp) => self.deliver(&mut resp, sink),
-            Err(error) => Err(self.failed(error, destination)),
+            Ok(mut resp) => match self.deliver(&mut resp, sink) {
+                // An unpacker may stop reading early, and a status of 0 must still mean a match.
+                Err(closed) if closed.exit == Exit::OutputClosed && self.args.download.checksum.is_some() => {
+                    resp.finish()?;
+                    Err(closed)
+                }
+                delivered => delivered,
+            },
+            Err(mut error) => match self.accepted(&mut error) {
+                Some(resp) if self.args.download.describes_one_file() => self.deliver(resp, sink),
+                _ => Err(self.failed(error, destination)),
+            },
         }
+    }
+
+    fn retriever<'r>(&self, opener: &'r dyn OpenerDirector) -> Retriever<'r> {
+        let retriever = Retriever::new().with_opener(opener).with_mirrors(&self.mirrors);
+        match &self.args.download.checksum {
+            Some(checksum) => retriever.with_checksum(checksum.clone()),
+            None => retriever,
+        }
+    }
+
+    /// The response that a download failed for, if flags make its status a result.
+    fn accepted<'e>(&self, error: &'e mut Error) -> Option<&'e mut Response> {
+        let status = error.status().filter(|_| error.kind() == ErrorKind::Status)?;
+        let lacks_the_file = self.args.download.checksum.is_some() && status != StatusCode::NOT_MODIFIED;
+        error.response_mut().filter(|_| self.args.accepts(status) && !lacks_the_file)
     }
 
     fn download(
@@ -78,8 +112,8 @@ impl<'a> Fetcher<'a> {
         let mut progress = self.progress(true);
         let opener = HeadKeeper { opener: self.opener, head: Mutex::default() };
         let result = save(
-            &mut Retriever::new()
-                .with_opener(&opener)
+            &mut self
+                .retriever(&opener)
                 .with_resume(resume)
                 .with_progress(move |done, total| progress.show(done, total)),
         );
@@ -98,12 +132,10 @@ impl<'a> Fetcher<'a> {
                     Destination::Stdout => done.path().into(),
                 }))
             }
-            Err(mut error) if error.kind() == ErrorKind::Status => match error.response_mut() {
+            Err(mut error) if error.kind() == ErrorKind::Status => match self.accepted(&mut error) {
                 // A 304, or the refusal of a range, cannot take the file's place.
-                Some(resp) if self.args.accepts(resp.status()) => {
-                    self.deliver(resp, &self.stdout).map(|()| None)
-                }
-                _ => Err(self.failed(error, destination)),
+                Some(resp) => self.deliver(resp, &self.stdout).map(|()| None),
+                None => Err(self.failed(error, destination)),
             },
             // The open itself failed, before anything was written.
             Err(error) if head.is_empty() && error.url().is_some() => Err(error.into()),

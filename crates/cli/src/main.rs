@@ -77,8 +77,10 @@ fn run(args: &Args, inputs: Inputs, verdict: &mut Verdict) -> Result<(), Failure
     let write_out =
         args.display.write_out.as_deref().map(|text| WriteOut::new(text, &mut inputs)).transpose()?;
     let mut urls: Vec<_> = args.urls.iter().map(|word| template.url(word)).collect();
-    let setup = Setup::new(args, &mut urls, &mut inputs)?;
-    let fetcher = Fetcher::new(args, &setup.opener)?;
+    let mirrors =
+        args.download.mirrors.iter().map(|word| template.url(word)).collect::<Result<Vec<_>, _>>()?;
+    let setup = Setup::new(args, &mut urls, &mirrors, &mut inputs)?;
+    let fetcher = Fetcher::new(args, &setup.opener, mirrors)?;
     if args.display.explain {
         report::text(format_args!("Handlers, in order:\n{}", setup.opener));
     }

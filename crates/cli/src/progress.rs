@@ -18,6 +18,8 @@ impl Progress {
 
     pub(crate) fn show(&mut self, done: u64, total: Option<u64>) {
         if self.wanted {
+            // A download that starts again, as from a mirror, may have another size.
+            self.bar.take_if(|bar| done < bar.position() || total != bar.length());
             self.bar.get_or_insert_with(|| start(done, total)).set_position(done);
         }
     }

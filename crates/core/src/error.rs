@@ -109,6 +109,8 @@ pub enum ErrorKind {
     Cancelled,
     /// The server's public key is not among those that were pinned.
     KeyNotPinned,
+    /// A download does not have the digest that it was expected to have.
+    ChecksumMismatch,
 }
 
 impl Error {
@@ -301,7 +303,9 @@ impl From<Error> for io::Error {
         let kind = match (error.kind(), source.map(io::Error::kind)) {
             (ErrorKind::Timeout, _) => io::ErrorKind::TimedOut,
             (ErrorKind::IncompleteBody | ErrorKind::ContentTooShort, _) => io::ErrorKind::UnexpectedEof,
-            (ErrorKind::MalformedReply | ErrorKind::BadEncoding, _) => io::ErrorKind::InvalidData,
+            (ErrorKind::MalformedReply | ErrorKind::BadEncoding | ErrorKind::ChecksumMismatch, _) => {
+                io::ErrorKind::InvalidData
+            }
             (ErrorKind::NotFound, _) => io::ErrorKind::NotFound,
             // These two would tell the reader to try again.
             (_, None | Some(io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock)) => io::ErrorKind::Other,

@@ -1,12 +1,15 @@
-//! A response whose body is on its way to a file, checked against the size that it announced.
+//! A response whose body is on its way to a file or a reader, checked against the size that it announced.
 
-use std::io::{self, Read};
+use std::io::{self, Cursor, Read};
 use std::ops::Range;
 
 use urlopener_core::http::header::RANGE;
 use urlopener_core::http::{Method, StatusCode};
 use urlopener_core::support::ContentRange;
-use urlopener_core::{Error, ErrorKind, Request, Response, Result};
+use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result};
+
+/// How much is read at a time.
+pub(crate) const BLOCK: usize = 128 << 10;
 
 pub(crate) struct Incoming {
     pub(crate) resp: Response,
@@ -59,6 +62,11 @@ impl Incoming {
         self.is_part() && self.part_end != self.total
     }
 
+    /// Whether the body, as announced, has bytes after `offset` or ends the file.
+    pub(crate) fn gets_past(&self, offset: u64) -> bool {
+        !self.is_short() || self.part_end > Some(offset)
+    }
+
     /// Returns 0 only at the announced end. The transport checks its own framing, but that may not
     /// be the size of the range, and a user's transport may check nothing.
     pub(crate) fn read(&mut self, block: &mut [u8]) -> Result<usize> {
@@ -95,7 +103,22 @@ impl Incoming {
         Ok(bytes)
     }
 
-    pub(crate) fn fault(&self, kind: ErrorKind, message: &'static str) -> Error {
+    /// The next `count` bytes, and the body with those still to be read.
+    pub(crate) fn peek(mut self, count: u64) -> Result<(Vec<u8>, Incoming)> {
+        let position = self.position;
+        let start = self.read_up_to(count)?;
+        let resp = self.resp.map_body(|rest| BodyReader::new(Cursor::new(start.clone()).chain(rest)));
+        Ok((start, Incoming { resp, position, ..self }))
+    }
+
+    /// Takes the response, with its limits but without its body, which can still be read from here.
+    pub(crate) fn take_head(&mut self) -> Response {
+        let url = self.resp.url().clone();
+        let resp = std::mem::replace(&mut self.resp, Response::new(url.clone(), ()));
+        resp.map_body(|body| self.resp = Response::new(url, body))
+    }
+
+    fn fault(&self, kind: ErrorKind, message: &'static str) -> Error {
         Error::new(kind, message).with_url(self.resp.url())
     }
 }

@@ -1,4 +1,4 @@
-//! Downloads to files, for `urlopener`.
+//! Downloads to files and as streams, for `urlopener`.
 //!
 //! Programs use `urlopener::urlretrieve` and `urlopener::Retriever`, whose page has the rules.
 //!
@@ -9,18 +9,27 @@
 //! # Ok::<(), urlopener::Error>(())
 //! ```
 
+mod checksum;
 mod disposition;
 mod download;
+mod encoded_words;
 mod incoming;
 mod name;
 mod outcome;
 mod partial;
 mod place;
+mod progress;
 mod record;
+mod rest;
 mod resume;
+mod samples;
+mod sources;
+mod stand_in;
+mod stream;
 mod temporary;
 mod transfer;
 
+pub use checksum::Checksum;
 #[doc(hidden)]
 pub use download::Download;
 pub use name::NameSource;

@@ -36,7 +36,17 @@ pub(crate) fn choose(req: &Request, resp: Option<&Response>) -> Result<String> {
     let mut headers = resp.into_iter().flat_map(|resp| resp.headers().get_all(CONTENT_DISPOSITION));
     let name = headers.find_map(|header| make_safe(&disposition::file_name(header.as_bytes())?));
     name.or_else(|| from_url(req.url())).or_else(|| from_url(resp?.url())).ok_or_else(|| {
-        Error::new(ErrorKind::Io, "cannot name the file: the URL's path does not end in a name")
+        let (why, otherwise) = match resp {
+            Some(_) => ("neither the server nor the URL gives a name", ""),
+            None => (
+                "the URL's path does not end in a name",
+                ", or ask the server with NameSource::ContentDisposition",
+            ),
+        };
+        Error::new(
+            ErrorKind::Io,
+            format!("cannot name the file: {why}; choose one with Retriever::retrieve{otherwise}"),
+        )
     })
 }
 

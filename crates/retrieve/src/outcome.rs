@@ -5,6 +5,8 @@ use std::{fmt, io};
 
 use urlopener_core::{BodyReader, Error, ErrorKind, Response, Url};
 
+use crate::sources::lists_failures;
+
 /// A download that is complete.
 ///
 /// ```
@@ -123,7 +125,8 @@ pub(crate) fn interrupted(
 ) -> Error {
     let kind = match cause.kind() {
         ErrorKind::IncompleteBody => ErrorKind::ContentTooShort,
-        _ if kept.is_none() && cause.url().is_some() => return cause,
+        // The list of mirrors that failed names a URL for each.
+        _ if kept.is_none() && (cause.url().is_some() || lists_failures(&cause)) => return cause,
         _ if kept.is_none() => return cause.with_url(url),
         kind => kind,
     };
@@ -140,7 +143,7 @@ pub(crate) fn cannot_write(path: &Path, error: io::Error) -> Error {
 }
 
 /// The text of an error without its URL, for within another error that names the same one.
-fn words(error: &Error) -> String {
+pub(crate) fn words(error: &Error) -> String {
     let text = error.to_string();
     error.url().and_then(|url| text.strip_suffix(&format!(" ({url})"))).unwrap_or(&text).to_owned()
 }

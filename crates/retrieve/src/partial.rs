@@ -19,16 +19,16 @@ pub(crate) struct Partial {
 }
 
 impl Partial {
-    /// Whether the file has these bytes at `offset`.
-    pub(crate) fn has_at(&mut self, offset: u64, bytes: &[u8]) -> Result<bool> {
-        let mut held = vec![0; bytes.len()];
+    /// The `count` bytes at `offset`.
+    pub(crate) fn read_at(&mut self, offset: u64, count: u64) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; count as usize];
         let mut read = || -> io::Result<u64> {
             self.file.seek(SeekFrom::Start(offset))?;
-            self.file.read_exact(&mut held)?;
+            self.file.read_exact(&mut bytes)?;
             self.file.seek(SeekFrom::Start(self.size))
         };
         read().map_err(|error| cannot_write(&self.path, error))?;
-        Ok(held == bytes)
+        Ok(bytes)
     }
 }
 
@@ -45,4 +45,7 @@ pub(crate) trait Storage {
 
     /// Leaves an incomplete file for another time. Returns its path and size, if it holds anything.
     fn keep(&self, held: Partial) -> Option<(PathBuf, u64)>;
+
+    /// Removes a file that has the wrong content, unless it is the caller's own.
+    fn discard(&self, held: Partial);
 }

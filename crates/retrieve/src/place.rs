@@ -246,10 +246,18 @@ impl Storage for Place {
         held.record.as_ref()?;
         let size = fs::metadata(&held.path).map_or(0, |metadata| metadata.len());
         if size == 0 {
+            self.discard(held);
+            return None;
+        }
+        Some((held.path, size))
+    }
+
+    fn discard(&self, held: Partial) {
+        if held.record.is_some() {
+            drop(held.file);
             let _ = fs::remove_file(&held.path);
             self.forget(&held.path);
         }
-        (size > 0).then_some((held.path, size))
     }
 }
 

@@ -29,6 +29,10 @@ pub(crate) struct Record {
     pub(crate) date: Option<HeaderValue>,
     pub(crate) size: Option<u64>,
     pub(crate) encoding: Option<HeaderValue>,
+    /// The `Content-Type`, without parameters. Releases 0.1 and 0.2 did not store it.
+    pub(crate) media_type: Option<String>,
+    /// Whether pieces were joined in the expectation that a checksum would judge the result.
+    pub(crate) needs_checksum: bool,
 }
 
 impl Record {
@@ -42,7 +46,13 @@ impl Record {
             date: header(LAST_MODIFIED),
             size,
             encoding: header(CONTENT_ENCODING),
+            media_type: resp.content_type(),
+            needs_checksum: false,
         }
+    }
+
+    pub(crate) fn without_validators(self) -> Record {
+        Record { tag: None, date: None, ..self }
     }
 
     /// This record, updated by that of a 206, which may leave out what it has in common with the whole.
@@ -52,6 +62,8 @@ impl Record {
             tag: part.tag.clone().or_else(|| old?.tag.clone()),
             date: part.date.clone().or_else(|| old?.date.clone()),
             encoding: self.encoding.clone(),
+            media_type: self.media_type.clone(),
+            needs_checksum: self.needs_checksum || part.needs_checksum,
             ..part.clone()
         }
     }
@@ -69,7 +81,12 @@ impl Record {
     /// Whether the bytes came from exactly `url`, which has now answered the same request `req`.
     pub(crate) fn has_source(&self, req: &Request, url: &Url) -> bool {
         let query = self.query.clone().unwrap_or_else(|| query_digest(req.url()));
-        self.source == source_digest(url) && query == query_digest(url)
+        self.has_path(url) && query == query_digest(url)
+    }
+
+    /// Whether the bytes came from the host and path of `url`, with whatever query.
+    pub(crate) fn has_path(&self, url: &Url) -> bool {
+        self.source == source_digest(url)
     }
 
     /// Whether the head of `resp` shows another version. A header that is missing shows nothing.
@@ -77,20 +94,21 @@ impl Record {
         let differs = |ours: Option<&HeaderValue>, name| Some(ours? != resp.header(name)?);
         let (tags, dates) = (differs(self.tag.as_ref(), ETAG), differs(self.date.as_ref(), LAST_MODIFIED));
         let other_version = match tags {
-            Some(false) if self.strong_tag().is_some() => false,
-            // Each mirror of a file makes up its own tag.
-            Some(true) if self.source == source_digest(resp.url()) => true,
+            Some(true) => true,
+            // Only where it was given does a strong tag outrank the date.
+            Some(false) if self.strong_tag().is_some() && self.has_path(resp.url()) => false,
             _ => dates == Some(true),
         };
         let total = match resp.status().as_u16() {
             206 | 416 => ContentRange::from_headers(resp.headers()).and_then(|range| range.total()),
             _ => resp.content_length(),
         };
-        // The coding of a 416 is that of its error page.
-        let encoding = resp.header(CONTENT_ENCODING).filter(|_| resp.status().is_success());
-        other_version
-            || self.size.zip(total).is_some_and(|(size, total)| size != total)
-            || encoding.is_some_and(|encoding| self.encoding.as_ref() != Some(encoding))
+        let other_encoding = match (resp.status().as_u16(), resp.header(CONTENT_ENCODING)) {
+            // A part may leave the coding out, and that of a 416 is its error page's.
+            (206, None) | (300.., _) => false,
+            (_, encoding) => self.encoding.as_ref() != encoding,
+        };
+        other_version || other_encoding || self.size.zip(total).is_some_and(|(size, total)| size != total)
     }
 
     /// The stored form, for the partial file with this `id`. No header's value holds a line break.
@@ -107,6 +125,8 @@ impl Record {
             ("last-modified", self.date.as_ref().map(HeaderValue::as_bytes)),
             ("size", size.as_deref().map(str::as_bytes)),
             ("encoding", self.encoding.as_ref().map(HeaderValue::as_bytes)),
+            ("type", self.media_type.as_deref().map(str::as_bytes)),
+            ("needs-checksum", self.needs_checksum.then_some(b"1")),
         ] {
             text.extend(value.map(|value| [key.as_bytes(), b" ", value, b"\n"].concat()).unwrap_or_default());
         }
@@ -133,6 +153,8 @@ impl Record {
             date: header("last-modified"),
             size: field("size").and_then(parse_decimal),
             encoding: header("encoding"),
+            media_type: field("type").map(|name| String::from_utf8_lossy(name).into_owned()),
+            needs_checksum: field("needs-checksum").is_some(),
         };
         Some((word("id")?, record))
     }
@@ -174,6 +196,7 @@ mod tests {
     fn a_record_is_written_as_it_was_read() {
         for text in [
             STORED,
+            "urlopener-partial 1\nid a\nurl 1\nsource 2\ntype text/csv\nneeds-checksum 1\n",
             "urlopener-partial 1\nid a\nurl 1\nsource 2\nquery 3\nweak-etag W/\"a\"\nlast-modified Tue, 03 Mar 2020\n",
         ] {
             let (id, record) = Record::read(text.as_bytes()).unwrap();

@@ -3,14 +3,13 @@
 
 use std::ops::Range;
 
+use urlopener_core::http::header::CONTENT_ENCODING;
 use urlopener_core::http::{HeaderValue, StatusCode};
 use urlopener_core::support::ContentRange;
 use urlopener_core::{Request, Response};
 
 use crate::record::Record;
-
-/// How many bytes are compared at each end of what is held.
-pub(crate) const SAMPLE: u64 = 4 << 10;
+use crate::stand_in::is_labelled_html;
 
 /// Which bytes from before the call a `Retriever` builds on.
 ///
@@ -25,7 +24,7 @@ pub enum ResumeMode {
     /// What an interrupted download to the same path left, if the server's file is still the same.
     ///
     /// A strong `ETag` from the same URL shows that. Otherwise the size and validators must not have
-    /// changed, and the first and last 4 KiB of the held bytes are fetched again and compared.
+    /// changed, and samples of the held bytes are fetched again and compared.
     Interrupted,
     /// That, or else the file at the destination, wherever it came from, as with `curl -C -`.
     /// **That file is taken to be the start of the resource, unchecked.** It is continued in a copy,
@@ -60,16 +59,17 @@ pub(crate) fn confirms_trust(record: Option<&Record>, req: &Request, resp: &Resp
         (Answer::Unusable, _) if resp.status() == StatusCode::RANGE_NOT_SATISFIABLE => {
             ContentRange::from_headers(resp.headers()).is_some()
         }
-        (Answer::Unusable | Answer::Failure, _) | (_, None) => true,
+        (Answer::Unusable | Answer::Failure, _) => true,
+        // A redirect may lead to a login page, whose server honours ranges too.
+        (Answer::Part { .. }, None) => resp.history().is_empty() || !is_labelled_html(resp),
+        (_, None) => true,
+        // Some servers give the compressed and the plain form one tag.
+        (Answer::Part { .. }, Some(record)) if record.encoding.as_ref() != resp.header(CONTENT_ENCODING) => {
+            false
+        }
         // A tag means something only for the URL that gave it, and a redirect may lead elsewhere.
         (_, Some(record)) => record.has_source(req, resp.url()) || record.is_outdated_by(resp),
     }
-}
-
-/// For `size` held bytes: how many to compare at the start, and from where to compare to the end.
-pub(crate) fn samples(size: u64) -> (u64, u64) {
-    let tail_from = size - SAMPLE.min(size / 2);
-    (SAMPLE.min(tail_from), tail_from)
 }
 
 /// What the response to a request with a range amounts to.
@@ -204,10 +204,5 @@ mod tests {
             confirms_trust(Some(&record()), &Request::new(URL).unwrap(), &resp)
         };
         assert_eq!([URL, "http://a.test/g", "http://a.test/f?id=2"].map(confirms), [true, false, false]);
-    }
-
-    #[test]
-    fn the_samples_cover_all_of_a_small_part_and_both_ends_of_a_large_one() {
-        assert_eq!([1, 5, 8192, 10_000].map(samples), [(1, 1), (3, 3), (4096, 4096), (4096, 5904)]);
     }
 }

@@ -30,7 +30,7 @@ pub(crate) struct Temporary;
 impl Storage for Temporary {
     fn create(&self, url: &Url, record: Record, earlier: Option<Partial>) -> Result<Partial> {
         if let Some(earlier) = earlier {
-            let _ = fs::remove_file(earlier.path);
+            self.discard(earlier);
         }
         let directory = env::temp_dir();
         let draft = Draft::new(directory.join("urlretrieve-"), &suffix(url), Access::Private);
@@ -49,9 +49,15 @@ impl Storage for Temporary {
     fn keep(&self, held: Partial) -> Option<(PathBuf, u64)> {
         let size = held.file.metadata().map_or(0, |metadata| metadata.len());
         if size == 0 {
-            let _ = fs::remove_file(&held.path);
+            self.discard(held);
+            return None;
         }
-        (size > 0).then(|| (remember(held.path), size))
+        Some((remember(held.path), size))
+    }
+
+    fn discard(&self, held: Partial) {
+        drop(held.file);
+        let _ = fs::remove_file(held.path);
     }
 }
 

@@ -1,8 +1,10 @@
 //! Flags for saving to files.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::ArgMatches;
+use urlopener::Checksum;
 
 use super::values;
 
@@ -32,6 +34,12 @@ pub(crate) struct DownloadArgs {
     #[arg(short = 'C', long, value_name = "-", value_parser = values::dash)]
     #[arg(conflicts_with_all = ["include", "head", "fields", "range", "uploads"])]
     pub(crate) continue_at: Option<()>,
+    /// Fail unless the body has this digest: sha256:HEX or sha256-BASE64; also sha512, sha1 and md5
+    #[arg(long, value_name = "DIGEST", value_parser = checksum, conflicts_with = "head")]
+    pub(crate) checksum: Option<Checksum>,
+    /// Try this URL if those before it fail; may be repeated
+    #[arg(long = "mirror", value_name = "URL")]
+    pub(crate) mirrors: Vec<OsString>,
     /// Give the file the server's modification time
     #[arg(short = 'R', long)]
     pub(crate) remote_time: bool,
@@ -53,7 +61,16 @@ pub(crate) enum OutputFile {
     Remote,
 }
 
+fn checksum(text: &str) -> Result<Checksum, String> {
+    text.parse().map_err(|error| format!("a digest ({error})"))
+}
+
 impl DownloadArgs {
+    /// Whether flags describe one particular file, which is then a download even if it is printed.
+    pub(crate) fn describes_one_file(&self) -> bool {
+        self.checksum.is_some() || !self.mirrors.is_empty()
+    }
+
     /// Merges `-o` and `-O` into `files`, since the order between them pairs them with URLs.
     pub(super) fn order_files(&mut self, matches: &ArgMatches) {
         let positions = |id| matches.indices_of(id).into_iter().flatten();

@@ -38,11 +38,16 @@ pub(crate) struct Setup {
 
 impl Setup {
     /// `urls` lose their own credentials if `-u` overrides them.
-    pub(crate) fn new(args: &Args, urls: &mut [Result<Url>], inputs: &mut Inputs) -> Result<Setup, Failure> {
+    pub(crate) fn new(
+        args: &Args,
+        urls: &mut [Result<Url>],
+        mirrors: &[Url],
+        inputs: &mut Inputs,
+    ) -> Result<Setup, Failure> {
         let jar = cookies::load(args, inputs)?;
         let logins = Logins::new(args, urls.iter_mut().flatten(), inputs)?;
         let tls = tls::Tls::new(args)?;
-        let ftp = ftp(args, urls, logins.clone(), &tls)?;
+        let ftp = ftp(args, urls.iter().flatten().chain(mirrors), logins.clone(), &tls)?;
         let (cache, recorder) = (cache(args), Recorder::new(args));
         let builder = default_builder()
             .extension(tls.config.clone())
@@ -71,12 +76,17 @@ impl Setup {
     }
 }
 
-fn ftp(args: &Args, urls: &[Result<Url>], logins: Logins, tls: &tls::Tls) -> Result<FtpHandler, Failure> {
+fn ftp<'a>(
+    args: &Args,
+    mut urls: impl Iterator<Item = &'a Url>,
+    logins: Logins,
+    tls: &tls::Tls,
+) -> Result<FtpHandler, Failure> {
     let mut ftp = FtpHandler::new().with_credentials(move |url| logins.for_ftp(url));
     if args.tls.ssl_reqd {
         ftp = ftp.with_explicit_tls();
     }
-    if args.tls.ssl_reqd || urls.iter().flatten().any(|url| url.scheme() == "ftps") {
+    if args.tls.ssl_reqd || urls.any(|url| url.scheme() == "ftps") {
         ftp = ftp.with_tls_config(tls.for_ftp()?);
     }
     Ok(ftp)

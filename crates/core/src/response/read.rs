@@ -70,6 +70,13 @@ impl Response {
         Ok(self.0.body.fill_buf()?)
     }
 
+    /// Reads the rest of the body and throws it away. Fails if the body turns out to be incomplete or
+    /// to have the wrong checksum. Call this after a reader that stops early, as unpackers do.
+    pub fn finish(mut self) -> Result<()> {
+        io::copy(&mut self, &mut io::sink())?;
+        Ok(())
+    }
+
     /// Drops the response, first reading a short body (`max_drain_size`, 64 KiB by default) so
     /// that its connection can be used again. Call this before a follow-up.
     pub fn discard(mut self) {

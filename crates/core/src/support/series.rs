@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use crate::{Phase, Request, Result, Wait};
+use crate::{Phase, Request, Result, Url, Wait};
 
 /// A request extension for a job that may take several opens, such as a download that is continued.
 ///
@@ -29,6 +29,8 @@ pub struct Series(Arc<Rules>);
 #[derive(Default)]
 struct Rules {
     limits: OnceLock<(Wait, Option<u64>)>,
+    /// The first request, with the opener's default headers.
+    first: OnceLock<Request>,
     delay: OnceLock<Box<dyn Fn(u32) -> Option<Duration> + Send + Sync>>,
 }
 
@@ -38,7 +40,20 @@ impl Series {
     pub(crate) fn record(req: &Request) {
         if let Some(series) = req.extensions().get::<Series>() {
             series.0.limits.get_or_init(|| (req.wait(), req.max_body_size()));
+            series.0.first.get_or_init(|| {
+                let mut first = req.redirect_with_credentials(req.url().clone());
+                // It would keep its own series alive for ever.
+                first.extensions_mut().remove::<Series>();
+                first
+            });
         }
+    }
+
+    /// The first request as a [redirect](Request::redirect) to `url` would leave it, outside the series.
+    /// Unlike a new request, it takes no credentials from the opener's default headers to another origin.
+    #[doc(hidden)]
+    pub fn redirect(&self, url: &Url) -> Option<Request> {
+        Some(self.0.first.get()?.redirect(url.clone()))
     }
 
     /// The deadline and cancel token of the first open. Before that open there are none.

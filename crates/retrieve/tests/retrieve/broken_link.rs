@@ -47,9 +47,14 @@ fn repeated_calls_finish_whatever_the_validator_and_however_the_url_changes() {
 }
 
 #[test]
-fn a_mirror_may_have_its_own_tag_but_not_its_own_date() {
-    for (old, new, resumed_from) in [(TAG, "ETag: \"2\"\r\n", 40_000), (DATE, "Last-Modified: later\r\n", 0)]
-    {
+fn another_url_is_continued_only_if_no_validator_has_changed() {
+    for (old, new, resumed_from) in [
+        (TAG, TAG, 40_000),
+        (TAG, "ETag: \"2\"\r\n", 0),
+        ("ETag: W/\"1\"\r\n", "ETag: W/\"2\"\r\n", 0),
+        (DATE, "Last-Modified: later\r\n", 0),
+        ("ETag: \"1\"\r\nLast-Modified: then\r\n", "ETag: \"1\"\r\nLast-Modified: later\r\n", 0),
+    ] {
         let (site, folder) = (Site::new(old, 40_000), Folder::new());
         folder.fetch(site.server.url("/a"), Interrupted).unwrap_err();
         site.state().headers = new;

@@ -1,0 +1,62 @@
+//! Telling a page that came in place of the file from a new version of the file.
+//!
+//! When a session or a signed link runs out, many servers answer the request for the rest with a
+//! login page and a status of 200. Only its content and where it came from give it away.
+
+use urlopener_core::Response;
+use urlopener_core::http::header::{CONTENT_ENCODING, ETAG, LAST_MODIFIED};
+
+use crate::record::Record;
+
+/// Fewer bytes than this can begin two unrelated documents.
+const TELLING_START: usize = 64;
+/// How far into a document its `<html>` tag is looked for.
+const PROLOGUE: usize = 1 << 10;
+
+#[derive(PartialEq)]
+enum Content {
+    Html,
+    Text,
+    Binary,
+}
+
+/// Whether `resp`, whose body begins with `start`, is something else than a version of the file that
+/// begins with `held`.
+pub(crate) fn is_stand_in(record: Option<&Record>, held: &[u8], resp: &Response, start: &[u8]) -> bool {
+    let has_same_size =
+        record.is_some_and(|record| record.size.is_some() && record.size == resp.content_length());
+    if has_same_size || (held.len() >= TELLING_START && start.starts_with(held)) {
+        return false;
+    }
+    let was = content(held, record.and_then(|record| record.media_type.as_deref()));
+    let is_elsewhere =
+        !resp.history().is_empty() && !record.is_some_and(|record| record.has_path(resp.url()));
+    let has_validator = resp.header(ETAG).or(resp.header(LAST_MODIFIED)).is_some();
+    // Compressed bytes say nothing of what they hold.
+    let is_encoded_page = is_labelled_html(resp) && resp.header(CONTENT_ENCODING).is_some();
+    match content(if is_encoded_page { b"" } else { start }, resp.content_type().as_deref()) {
+        Content::Binary => false,
+        Content::Html => is_elsewhere || was != Content::Html,
+        Content::Text => is_elsewhere && (was != Content::Text || !has_validator),
+    }
+}
+
+pub(crate) fn is_labelled_html(resp: &Response) -> bool {
+    resp.content_type().is_some_and(|media_type| is_html(&media_type))
+}
+
+fn is_html(media_type: &str) -> bool {
+    matches!(media_type, "text/html" | "application/xhtml+xml")
+}
+
+/// The bytes outrank the label, since many scripts label whatever they send as HTML.
+fn content(start: &[u8], media_type: Option<&str>) -> Content {
+    // The "binary data bytes" of the MIME Sniffing Standard.
+    if start.iter().any(|byte| matches!(byte, 0..=0x08 | 0x0b | 0x0e..=0x1a | 0x1c..=0x1f)) {
+        return Content::Binary;
+    }
+    let prologue = String::from_utf8_lossy(&start[..start.len().min(PROLOGUE)]).to_ascii_lowercase();
+    let is_markup = prologue.trim_start_matches('\u{feff}').trim_start().starts_with('<');
+    let has_tag = is_markup && (prologue.contains("<html") || prologue.contains("<!doctype html"));
+    if has_tag || media_type.is_some_and(is_html) { Content::Html } else { Content::Text }
+}
