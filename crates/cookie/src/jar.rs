@@ -36,6 +36,10 @@ use crate::{Cookie, SessionCookies, netscape};
 /// A full jar makes room by dropping expired cookies, and then those used least recently. A full
 /// site gives up its `Secure` cookies last. A server's cookie that does not fit is ignored, and never
 /// fails the response. The cost of a lookup does not grow with the number of other sites.
+///
+/// A child process that is forked while another thread is using the jar can hang when it uses the jar,
+/// since that thread's lock is never released. Fork before other threads start, or give the child a
+/// new jar.
 #[derive(Clone, Default)]
 pub struct CookieJar(Arc<RwLock<Store>>, CredentialSource);
 

@@ -172,7 +172,12 @@ fn read_path(field: &[u8], writer: Writer) -> &[u8] {
 }
 
 fn read_expiry(field: &[u8]) -> Result<Option<SystemTime>> {
-    if field.is_empty() {
+    // Browser automation tools give -1 for a session cookie.
+    let is_minus_one = field.strip_prefix(b"-1").is_some_and(|rest| match rest {
+        [b'.', zeros @ ..] => zeros.iter().all(|&digit| digit == b'0'),
+        _ => rest.is_empty(),
+    });
+    if field.is_empty() || is_minus_one {
         return Ok(None);
     }
     // Exports from browsers have fractions of a second.

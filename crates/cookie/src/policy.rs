@@ -56,6 +56,13 @@ impl CookiePolicy {
         CookiePolicy { third_party_blocked: true, ..self }
     }
 
+    /// Whether cookies may be sent with `req`, and stored from its response. A handler that replaces
+    /// [`HttpCookieProcessor`](crate::HttpCookieProcessor) asks this of `req.extension::<CookiePolicy>()`.
+    /// It is false for a URL that is neither `http:` nor `https:`.
+    pub fn allows_request(&self, req: &Request) -> bool {
+        host::of_http(req.url()).is_some_and(|host| self.allows(host, req))
+    }
+
     /// Whether `host`, reached by `req`, has cookies.
     pub(crate) fn allows(&self, host: &str, req: &Request) -> bool {
         self.allowed.as_ref().is_none_or(|allowed| allowed.cover(host))

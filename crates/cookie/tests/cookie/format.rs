@@ -62,6 +62,8 @@ fn a_file_reads_the_same_however_an_editor_saved_it() {
 fn the_spellings_of_other_programs_are_read() {
     for (fields, expected) in [
         ("a.test FALSE / FALSE ", cookie("a", "1", "a.test")),
+        ("a.test FALSE / FALSE -1", cookie("a", "1", "a.test")),
+        ("a.test FALSE / FALSE -1.0", cookie("a", "1", "a.test")),
         ("a.test FALSE / FALSE 32503680000.75", cookie("a", "1", "a.test").with_expires(at(32_503_680_000))),
         (
             "a.test FALSE / FALSE 99999999999999999999",
@@ -104,7 +106,7 @@ fn strict_loading_names_a_bad_line_without_quoting_it_and_loads_nothing() {
         ("a.test\tFALSE\t/\tFALSE\t0\ta\thunter2\tmore", "seven"),
         ("a.test\thunter2\t/\tFALSE\t0\ta\t1", "second"),
         ("a.test\tFALSE\t/\t1\t0\ta\thunter2", "fourth"),
-        ("a.test\tFALSE\t/\tFALSE\t-1\ta\thunter2", "fifth"),
+        ("a.test\tFALSE\t/\tFALSE\t-15\ta\thunter2", "fifth"),
         ("a.test\tFALSE\t/\tFALSE\t1.9E+09\ta\thunter2", "fifth"),
         ("a test\tFALSE\t/\tFALSE\t0\ta\thunter2", "host name"),
         ("a.test\tFALSE\t/\tFALSE\t0\ta\thunter2; admin=1", ";"),

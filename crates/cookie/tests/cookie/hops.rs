@@ -74,6 +74,18 @@ fn an_error_status_sets_cookies_and_their_bytes_go_back_unchanged() {
 }
 
 #[test]
+fn a_407_sets_cookies_only_if_it_is_the_origins() {
+    let server = Server::new(|_| Reply::status(407).header("Set-Cookie", "a=1"));
+    let jar = CookieJar::new();
+    let opener = builder(&jar, &[]).build();
+    let proxy: Proxy = server.url("").parse().unwrap();
+    opener.open(Request::new("http://a.test/").unwrap().with_proxy(proxy)).unwrap_err();
+    assert_eq!((server.request_count(), jar.len()), (1, 0));
+    opener.open(server.url("/")).unwrap_err();
+    assert_eq!(jar.len(), 1);
+}
+
+#[test]
 fn a_flood_of_cookies_fails_nothing_and_no_value_is_logged() {
     let huge = Reply::ok("").header("Set-Cookie", format!("huge={}", "hunter2".repeat(600)));
     let flood = (0..500).fold(huge, |reply, n| reply.header("Set-Cookie", format!("c{n}=hunter2")));

@@ -1,11 +1,7 @@
 //! The handler and its policy, over a transport that echoes.
 
 use urlopener_cookie::{CookieJar, CookiePolicy, HttpCookieProcessor};
-use urlopener_core::http::StatusCode;
-use urlopener_core::{
-    CacheStatus, ErrorKind, Handler, HandlerExt, Opener, Proxy, Request, Response, on_request, on_response,
-    on_scheme, order,
-};
+use urlopener_core::{ErrorKind, Handler, Opener, Proxy, Request, Response, on_request, on_scheme};
 
 use crate::{cookie, jar_of, pairs};
 
@@ -36,13 +32,14 @@ fn send(jar: &CookieJar, req: Request) -> String {
     opener_with(jar, ()).open(req).unwrap().text().unwrap()
 }
 
-/// Whether cookies pass for this request. Checks that sending and storing agree.
+/// Whether cookies pass for this request. Checks that sending, storing and the policy agree.
 fn has_cookies(policy: &CookiePolicy, req: Request) -> bool {
     let jar = jar_of([cookie("old", "1", req.url().host_str().unwrap())]);
     let processor = HttpCookieProcessor::new(jar.clone()).with_policy(policy.clone());
     let opener = Opener::builder().handler((processor, echo("http"))).build();
+    let is_allowed = policy.allows_request(&req);
     let was_sent = opener.open(req.with_query([("set", "new=1")])).unwrap().text().unwrap() == "old=1";
-    assert_eq!(jar.len() == 2, was_sent);
+    assert_eq!([jar.len() == 2, is_allowed], [was_sent; 2]);
     was_sent
 }
 
@@ -74,26 +71,6 @@ fn cookies_are_chosen_for_the_url_as_a_later_handler_left_it() {
     let jar = jar_of([cookie("a", "1", "a.test"), cookie("b", "2", "b.test")]);
     let opener = opener_with(&jar, on_request(|req| req.set_url("http://b.test/")));
     assert_eq!(opener.open("http://a.test/").unwrap().text().unwrap(), "b=2");
-}
-
-#[test]
-fn a_cached_response_and_a_proxys_challenge_set_nothing() {
-    let jar = CookieJar::new();
-    let changes: [fn(&mut Response); 2] = [
-        |resp| resp.set_cache_status(CacheStatus::Hit),
-        |resp| resp.set_status(StatusCode::PROXY_AUTHENTICATION_REQUIRED),
-    ];
-    let req = to("http://a.test/?set=a=1").with_proxy("p.test".parse::<Proxy>().unwrap());
-    for change in changes {
-        let earlier = on_response(move |_, mut resp| {
-            change(&mut resp);
-            Ok(resp)
-        });
-        opener_with(&jar, earlier.with_order(order::COOKIES - 1)).open(req.clone()).unwrap();
-        assert!(jar.is_empty());
-    }
-    send(&jar, req);
-    assert_eq!(jar.len(), 1);
 }
 
 #[test]
