@@ -1,4 +1,5 @@
-//! `--negotiate` where Kerberos cannot help. A made-up ticket stands in for one from `kinit`.
+//! `--negotiate` with a real KDC, and where Kerberos cannot help. There a made-up ticket stands in for
+//! one from `kinit`.
 
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -85,4 +86,22 @@ fn no_ticket_is_asked_for_an_origin_that_only_a_redirect_names() {
     let first = Server::replying([Reply::redirect(302, site.url("/"))]);
     Ran::of(&mut in_realm(&shell, &kdc, &["--negotiate", &first.url("/")])).fails(22, "401");
     assert_eq!((kdc.connections(), site.request_count()), (0, 1));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+#[ignore = "needs Squid and MIT Kerberos"]
+fn a_ticket_from_a_real_kdc_signs_on_to_an_origin_and_to_a_proxy() {
+    use urlopener_testkit::real::{Kdc, Squid};
+
+    let server = Server::new(|req| Reply::ok(format!("{} {}", req.header("x-user").unwrap(), req.text())));
+    let (shell, kdc) = (Shell::new(), Kdc::start());
+    let squid = Squid::with_negotiate(server.addr(), &kdc);
+    let (site, proxy, url) = (squid.site_url("/"), squid.proxy_url(), server.url("/"));
+    for route in [&["--negotiate", &site][..], &["--proxy-negotiate", "-x", &proxy, &url]] {
+        let mut command = shell.command(&[route, &["-d", "a=1"]].concat());
+        assert_eq!(Ran::of(command.envs(kdc.signed_in())).exits(0).stdout(), format!("{} a=1", Kdc::USER));
+        Ran::of(command.env("KRB5CCNAME", shell.path("no-tickets"))).exits(22);
+    }
+    assert_eq!(server.request_count(), 2);
 }

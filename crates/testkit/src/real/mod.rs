@@ -5,6 +5,8 @@
 //! | [`Nginx`] | `nginx` | HTTP and HTTPS, `PUT`, gzip, ranges |
 //! | [`Nghttpd`] | `nghttp2-server` | HTTP/2 over TLS, echoed uploads |
 //! | [`Apache`] | `apache2` | Basic and Digest authentication, an access log |
+//! | [`Squid`] | `squid`, `winbind` | NTLM and Negotiate, as a proxy and as an origin |
+//! | [`Kdc`] | `krb5-kdc`, `krb5-admin-server`, `krb5-user` | a Kerberos realm, and a ticket |
 //! | [`Vsftpd`] | `vsftpd` | anonymous passive FTP, plain or over TLS |
 //! | [`Redis`] | `redis-server` | a store that can be stopped and restarted |
 //!
@@ -24,15 +26,19 @@
 mod apache;
 mod daemon;
 mod descendants;
+mod kdc;
 mod nghttpd;
 mod nginx;
 mod redis;
 mod root;
+mod squid;
 mod vsftpd;
 
 pub use apache::{Access, Apache};
+pub use kdc::Kdc;
 pub use nghttpd::Nghttpd;
 pub use nginx::Nginx;
 pub use redis::Redis;
 pub use root::Root;
+pub use squid::Squid;
 pub use vsftpd::{FtpMode, Vsftpd};
