@@ -30,7 +30,7 @@ impl SlowLock {
         Ok(Some(SlowGuard(self)))
     }
 
-    pub(crate) fn is_held_by_this_thread(&self) -> bool {
+    fn is_held_by_this_thread(&self) -> bool {
         lock(&self.holder).as_ref().is_some_and(|(holder, _)| *holder == thread::current().id())
     }
 }

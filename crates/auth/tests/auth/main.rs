@@ -17,6 +17,9 @@ mod ntlm_legs;
 mod ntlm_server;
 mod own_login;
 mod proxies;
+mod refresh;
+#[cfg(target_os = "linux")]
+mod squid;
 mod users;
 
 use urlopener::*;

@@ -1,31 +1,27 @@
 //! Bearer tokens (RFC 6750).
 
-use std::fmt;
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+mod refresh;
+mod token;
 
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use urlopener_core::http::StatusCode;
 use urlopener_core::http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
-use urlopener_core::http::{HeaderValue, StatusCode};
-use urlopener_core::support::lock;
-use urlopener_core::{
-    Error, ErrorKind, Handler, OpenerDirector, Outcome, Request, Response, Result, Url, UrlScope, order,
-};
+use urlopener_core::{Handler, OpenerDirector, Outcome, Request, Response, Result, Url, UrlScope, order};
 
 use crate::AuthChallenge;
 use crate::callback::set_apart;
 use crate::login::{Side, send_again};
-use crate::sync::SlowLock;
-
-/// A token is replaced a tenth of its lifetime early, but by no more than this.
-const MAX_HEAD_START: Duration = Duration::from_secs(30);
-
-type Refresh = dyn Fn(&dyn OpenerDirector) -> Result<(String, Option<Duration>)> + Send + Sync;
+use refresh::{Callback, Shared};
+use token::{Need, Token};
 
 /// Sends a bearer token to one origin, or to the URLs below a path of it, and to nobody else.
 ///
 /// With a [refresh callback](Self::with_refresh), a 401 gets a new token and one more try. Threads
-/// that find the same token expired share one refresh, and each stops waiting for it at its own
-/// deadline or when it is cancelled.
+/// that find the same token expired share one refresh, and its failure. Each stops waiting for it at
+/// its own deadline or when it is cancelled, and the refresh goes on.
 ///
 /// A request with a login of its own, as an `Authorization` header or a password in its URL, is left
 /// alone, also after a redirect has dropped that login. Where several of these
@@ -49,19 +45,8 @@ type Refresh = dyn Fn(&dyn OpenerDirector) -> Result<(String, Option<Duration>)>
 #[derive(Clone)]
 pub struct HttpBearerAuthHandler {
     scope: UrlScope,
-    refresh: Option<Arc<Refresh>>,
+    refresh: Option<Arc<Callback>>,
     shared: Arc<Shared>,
-}
-
-#[derive(Default)]
-struct Shared {
-    token: Mutex<Option<Arc<Token>>>,
-    refreshing: SlowLock,
-}
-
-struct Token {
-    header: HeaderValue,
-    replace_at: Option<Instant>,
 }
 
 /// On a request being sent: the handler with the best claim to its URL so far.
@@ -95,12 +80,16 @@ impl HttpBearerAuthHandler {
 
     /// Gets tokens from `refresh`.
     ///
-    /// The callback is given the opener, with the deadline of the request that waits for it. What
-    /// it opens on its own thread gets no token from this handler. It is not called for a 401 that
-    /// blames something other than the token, such as `insufficient_scope`.
+    /// The callback may run on another thread, so that no caller's timeout or cancellation can cut it
+    /// short. Only the opener's timeouts, and any that it sets itself, limit it.
     ///
-    /// Its error ends the open. A bad status from the token endpoint becomes an
-    /// [`ErrorKind::LoginRefused`] that has the original error as its source, so that it cannot be
+    /// It is given the opener. What it opens there takes the [route](Request::side_request) of the
+    /// request that needed the token, and is not a call for `on_call` or `on_finish`. What it opens on
+    /// its own thread gets no token from this handler. It is not called for a 401 that blames something
+    /// other than the token, such as `insufficient_scope`.
+    ///
+    /// Its error ends each open that waits for it. A bad status from the token endpoint becomes an
+    /// [`LoginRefused`](urlopener_core::ErrorKind::LoginRefused) that has the original error as its source, so that it cannot be
     /// taken for the API's own answer.
     #[must_use]
     pub fn with_refresh(
@@ -112,7 +101,8 @@ impl HttpBearerAuthHandler {
 
     /// As [`with_refresh`](Self::with_refresh), for a callback that also says how long the token
     /// lasts: a `Duration`, or an `Option` of one. The token is then replaced shortly before it
-    /// expires, which spares a 401 and sending a body twice.
+    /// expires, which spares a 401 and sending a body twice. Requests keep using the old token while
+    /// that refresh runs, and if it fails.
     ///
     /// ```
     /// use std::time::Duration;
@@ -129,57 +119,33 @@ impl HttpBearerAuthHandler {
         self,
         refresh: impl Fn(&dyn OpenerDirector) -> Result<(String, L)> + Send + Sync + 'static,
     ) -> Self {
-        let refresh =
-            move |opener: &dyn OpenerDirector| refresh(opener).map(|(token, life)| (token, life.into()));
+        let scope = self.scope.clone();
+        let refresh = move |opener: &dyn OpenerDirector| match refresh(opener) {
+            Ok((token, lifetime)) => Ok((token, lifetime.into())),
+            Err(error) => Err(set_apart(error, format_args!("a token for {scope}"))),
+        };
         HttpBearerAuthHandler { refresh: Some(Arc::new(refresh)), ..self.unshared() }
     }
 
     /// Sends this token from now on, without any white space around it. It fails if the token is
     /// empty, or holds anything but visible ASCII.
     pub fn set_token(&self, token: impl AsRef<str>) -> Result<()> {
-        self.store(token.as_ref(), None)
+        self.shared.set(Some(Token::parse(token.as_ref())?));
+        Ok(())
     }
 
     /// Forgets the token.
     pub fn clear(&self) {
-        *lock(&self.shared.token) = None;
-    }
-
-    fn store(&self, token: &str, replace_at: Option<Instant>) -> Result<()> {
-        // A token that was read from a file may start with a byte-order mark.
-        let token = token.trim_start_matches('\u{feff}').trim();
-        if token.is_empty() || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
-            let message = "a bearer token must be one word of visible ASCII, without \"Bearer\" before it";
-            return Err(Error::new(ErrorKind::InvalidHeader, message));
-        }
-        let mut header = HeaderValue::try_from(format!("Bearer {token}"))?;
-        header.set_sensitive(true);
-        *lock(&self.shared.token) = Some(Arc::new(Token { header, replace_at }));
-        Ok(())
+        self.shared.set(None);
     }
 
     /// Handlers that are made from clones of one may well be for different users.
     fn unshared(self) -> Self {
-        let shared = Shared { token: Mutex::new(self.token()), refreshing: SlowLock::default() };
-        HttpBearerAuthHandler { shared: Arc::new(shared), ..self }
+        HttpBearerAuthHandler { shared: Arc::new(self.shared.copy()), ..self }
     }
 
     fn token(&self) -> Option<Arc<Token>> {
-        lock(&self.shared.token).clone()
-    }
-
-    /// Asks the callback, unless another thread replaces `old` while this one waits.
-    fn replace(&self, old: Option<&Arc<Token>>, req: &Request, parent: &dyn OpenerDirector) -> Result<()> {
-        let Some(refresh) = &self.refresh else { return Ok(()) };
-        let guard = self.shared.refreshing.acquire(&req.wait())?;
-        let is_replaced = self.token().is_some_and(|now| old.is_none_or(|old| !Arc::ptr_eq(old, &now)));
-        if guard.is_none() || is_replaced {
-            return Ok(());
-        }
-        let asked_at = Instant::now();
-        let (token, lifetime) =
-            refresh(parent).map_err(|error| set_apart(error, format_args!("a token for {}", self.scope)))?;
-        self.store(&token, lifetime.and_then(|lifetime| asked_at.checked_add(time_to_keep(lifetime))))
+        self.shared.get().0
     }
 
     /// Takes the request from any bearer handler that came earlier and is no narrower.
@@ -187,7 +153,7 @@ impl HttpBearerAuthHandler {
         let path_length = self.scope.path().len();
         match current_claim(req) {
             Some(rival) if rival.path_length > path_length => return,
-            Some(Claim { sent: Some(token), .. }) if req.header(AUTHORIZATION) == Some(&token.header) => {
+            Some(Claim { sent: Some(token), .. }) if req.header(AUTHORIZATION) == Some(&token.0) => {
                 req.headers_mut().remove(AUTHORIZATION);
             }
             _ => {}
@@ -205,10 +171,6 @@ impl HttpBearerAuthHandler {
 /// A claim lapses when a handler changes the URL.
 fn current_claim(req: &Request) -> Option<&Claim> {
     req.extensions().get::<Claim>().filter(|claim| claim.url == *req.url())
-}
-
-fn time_to_keep(lifetime: Duration) -> Duration {
-    lifetime - (lifetime / 10).min(MAX_HEAD_START)
 }
 
 /// Many servers send a bare 401 for an expired token, so only another named error speaks against it.
@@ -255,15 +217,14 @@ impl Handler for HttpBearerAuthHandler {
         let is_free = Side::Origin.is_vacant(req)
             && !Side::Origin.is_answered(req)
             && !Side::Origin.has_url_password(req);
-        if self.own_claim(req).is_none() || !is_free || self.shared.refreshing.is_held_by_this_thread() {
+        if self.own_claim(req).is_none() || !is_free || self.shared.is_waiting_for_this_thread() {
             return Ok(None);
         }
-        let held = self.token();
-        if held.as_ref().is_none_or(|token| token.replace_at.is_some_and(|at| at <= Instant::now())) {
-            self.replace(held.as_ref(), req, parent)?;
+        if let (Some(callback), (held, Some(need))) = (&self.refresh, self.shared.get()) {
+            self.shared.replace(held, need, callback, req, parent)?;
         }
         if let Some(token) = self.token() {
-            req.add_unredirected_header(AUTHORIZATION, token.header.clone())?;
+            req.add_unredirected_header(AUTHORIZATION, token.0.clone())?;
             if let Some(claim) = req.extensions_mut().get_mut::<Claim>() {
                 claim.sent = Some(token);
             }
@@ -271,17 +232,19 @@ impl Handler for HttpBearerAuthHandler {
         Ok(None)
     }
 
-    fn http_error(&self, req: &Request, resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
+    fn http_error(&self, req: &Request, mut resp: Response, parent: &dyn OpenerDirector) -> Result<Outcome> {
         let sent = self.own_claim(req).and_then(|claim| claim.sent.as_ref());
         let is_first = req.extensions().get::<Refreshed>().is_none();
         let Some(old) = sent.filter(|_| is_first && blames_token(&resp)) else {
             return Ok(Outcome::Pass(resp));
         };
-        self.replace(Some(old), req, parent)?;
+        if let Some(callback) = &self.refresh {
+            // The refresh may need the 401's connection, or a permit that its body holds.
+            resp.release_connection();
+            self.shared.replace(Some(old.clone()), Need::Now, callback, req, parent)?;
+        }
         match self.token() {
-            Some(new) if new.header != old.header => {
-                send_again(req.retry().with_extension(Refreshed), resp, parent)
-            }
+            Some(new) if new.0 != old.0 => send_again(req.retry().with_extension(Refreshed), resp, parent),
             _ => Ok(Outcome::Pass(resp)),
         }
     }
@@ -292,16 +255,5 @@ impl fmt::Debug for HttpBearerAuthHandler {
         f.debug_struct("HttpBearerAuthHandler")
             .field("scope", &self.scope.to_string())
             .finish_non_exhaustive()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_token_is_replaced_a_little_before_it_expires() {
-        let kept = [0, 10, 3600].map(|seconds| time_to_keep(Duration::from_secs(seconds)).as_secs());
-        assert_eq!(kept, [0, 9, 3570]);
     }
 }
