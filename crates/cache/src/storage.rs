@@ -76,7 +76,7 @@ impl Storage {
         writer
     }
 
-    /// Changes a record, and removes the bodies that it no longer names. Returns the ids that it now has.
+    /// Changes a record after a read. Returns the ids that it now has.
     ///
     /// Of two edits at once, one may be lost. That costs a later miss, and leaves a body for the
     /// store to evict.
@@ -87,14 +87,14 @@ impl Storage {
         if ticket.is_valid() {
             change(&mut entries);
         }
-        // A record that reads as empty may only be out of reach. Its old entries must not come back
-        // unchanged, so a record that cannot be read or written is removed.
-        if entries != before || before.is_empty() {
+        if entries != before {
             entries.truncate(self.write(key, &entries).unwrap_or(0));
-            // An invalidation that came between the read and the write has just been undone.
-            if entries.is_empty() || !ticket.is_valid() {
+            if !entries.is_empty() && !ticket.is_valid() {
+                // An invalidation that came between the read and the write has just been undone.
                 entries.clear();
                 logged("remove", key, self.remove_record(key));
+            } else if entries.is_empty() && !before.is_empty() {
+                logged("remove", key, self.store.remove_best_effort(key));
             }
             before
                 .iter()
@@ -121,10 +121,15 @@ impl Storage {
         self.edit(ticket, |entries| entries.iter_mut().for_each(|entry| entry.outdated |= entry.id == id));
     }
 
-    /// Outdates every entry of a resource, and keeps out those that are under way.
+    /// Outdates every entry of a resource after a write, and keeps out those that are under way.
     pub(crate) fn outdate_all(&self, key: &CacheKey) {
         self.tickets.revoke(key);
-        self.edit(&self.ticket(*key), |entries| entries.iter_mut().for_each(|entry| entry.outdated = true));
+        let outdate = |entries: &mut Vec<Entry>| entries.iter_mut().for_each(|entry| entry.outdated = true);
+        // A record that reads as empty or cannot be written may only be out of reach, and its old entries
+        // must not come back unchanged.
+        if self.edit(&self.ticket(*key), outdate).is_empty() {
+            logged("remove", key, self.remove_record(key));
+        }
     }
 
     /// Removes every entry of a resource, and keeps out those that are under way.
@@ -139,10 +144,11 @@ impl Storage {
     pub(crate) fn remove_body(&self, entry: &Entry) {
         if entry.content.inline.is_none() {
             let key = key::of_body(entry.id);
-            logged("remove", &key, self.store.remove(&key));
+            logged("remove", &key, self.store.remove_best_effort(&key));
         }
     }
 
+    /// The removal that a write owes. If it fails, it is made up for later.
     fn remove_record(&self, key: &CacheKey) -> io::Result<()> {
         self.store.remove(key).inspect_err(|_| lock(&self.failed_removals).add(*key, Moment::now()))
     }

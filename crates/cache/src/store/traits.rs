@@ -63,6 +63,12 @@ pub trait CacheStore: Send + Sync + 'static {
     /// the responses that it could not remove.
     fn remove(&self, key: &CacheKey) -> io::Result<()>;
 
+    /// Removes a value that does no harm if it stays, such as a body that no record names. The default
+    /// is [`remove`](CacheStore::remove). A store that repeats failed removals should not repeat these.
+    fn remove_best_effort(&self, key: &CacheKey) -> io::Result<()> {
+        self.remove(key)
+    }
+
     /// The mode that a handler starts in: private, unless several users read this store.
     fn default_mode(&self) -> CacheMode {
         CacheMode::Private
@@ -103,6 +109,9 @@ macro_rules! store_behind {
             }
             fn remove(&self, key: &CacheKey) -> io::Result<()> {
                 (**self).remove(key)
+            }
+            fn remove_best_effort(&self, key: &CacheKey) -> io::Result<()> {
+                (**self).remove_best_effort(key)
             }
             fn default_mode(&self) -> CacheMode {
                 (**self).default_mode()

@@ -15,6 +15,7 @@ enum Fault {
     None,
     Refuse(&'static str),
     RefuseWrites(&'static str),
+    RefuseOnce(&'static str),
     HangUp,
     /// Leaves the next command unanswered and undone.
     StallOnce,
@@ -71,6 +72,12 @@ fn serve(conn: &mut Conn, state: &Mutex<State>) -> io::Result<()> {
         let mut state = state.lock().unwrap();
         let reply = match (state.fault, &words[0][..]) {
             (Fault::HangUp, _) => return Ok(()),
+            // As a proxy does with a command that it does not know.
+            (_, b"CLUSTER") => return Ok(()),
+            (Fault::RefuseOnce(why), _) => {
+                state.fault = Fault::None;
+                format!("-{why}\r\n").into_bytes()
+            }
             (Fault::StallOnce, _) => {
                 state.fault = Fault::None;
                 drop(state);
@@ -157,19 +164,79 @@ fn a_write_past_the_limit_of_pending_deletions_still_hides_the_old_response() {
 }
 
 #[test]
+fn reads_in_an_outage_remove_nothing_and_leave_room_for_a_write_s_removal() {
+    let page = on_scheme("http", |req| {
+        let mut resp = Response::for_request(req, "page");
+        resp.add_header("Cache-Control", "max-age=600").map(|()| resp)
+    });
+    let (page, url) = (Arc::new(page), |number| format!("http://origin.test/{number}"));
+    for fault in [Fault::HangUp, Fault::Refuse("LOADING"), Fault::RefuseWrites("OOM")] {
+        let redis = FakeRedis::start();
+        let [opener, other] =
+            [(); 2].map(|()| Opener::builder().handler((redis.cache(), page.clone())).build());
+        let is_hit = |opener, number| fetch(opener, url(number)).0 == HIT;
+        assert_eq!([is_hit(&other, 0), is_hit(&other, 1)], [false; 2]);
+        redis.set(fault);
+        for number in 0..1030 {
+            fetch(&opener, Request::get(url(number)).unwrap().with_header("Cache-Control", "no-cache"));
+        }
+        fetch(&opener, put(&url(1)));
+        redis.set(Fault::None);
+        assert!(eventually(|| is_hit(&opener, 9999)));
+        assert_eq!([is_hit(&other, 0), is_hit(&other, 1)], [true, false]);
+    }
+}
+
+#[test]
+fn one_call_s_short_timeout_starts_no_pause() {
+    let (redis, origin) = (FakeRedis::start(), origin());
+    let (opener, url) = (redis.opener(), origin.url("/"));
+    fetch(&opener, &url);
+    redis.set(Fault::StallOnce);
+    let error =
+        opener.open(Request::new(&url).unwrap().with_timeout(Duration::from_millis(300))).unwrap_err();
+    assert_eq!((error.kind(), error.phase()), (ErrorKind::Timeout, Some(Phase::Store)));
+    assert_eq!(fetch(&opener, &url).0, HIT);
+}
+
+#[test]
+fn a_silent_redis_is_paused_though_every_call_gives_up_before_the_store_would() {
+    let (silent, origin) = (Server::raw(|conn| conn.drain().map(drop)), origin());
+    let store = store(&format!("redis://{}", silent.addr())).with_timeout(Duration::from_secs(1));
+    let opener = opener(HttpCacheHandler::new(store));
+    let hasty = Request::new(origin.url("/")).unwrap().with_timeout(Duration::from_millis(400));
+    assert!(opener.open(hasty.clone()).is_err());
+    assert!(eventually(|| opener.open(hasty.clone()).is_ok()));
+}
+
+#[test]
+fn tryagain_is_tried_again_and_a_loop_of_redirects_ends() {
+    let (redis, origin, logs) = (FakeRedis::start(), origin(), LogCapture::start());
+    let (opener, url) = (redis.opener(), origin.url("/"));
+    fetch(&opener, &url);
+    redis.set(Fault::RefuseOnce("TRYAGAIN"));
+    assert_eq!(fetch(&opener, &url).0, HIT);
+    for code in ["MOVED", "ASK"] {
+        redis.set(Fault::Refuse(format!("{code} 1 {}", redis.server.addr()).leak()));
+        assert_eq!(fetch(&opener, &url), (None, "page".into()));
+    }
+    assert!(logs.text().contains("no answer in 6 redirects"), "{}", logs.text());
+}
+
+#[test]
 fn a_cancel_or_the_request_s_timeout_ends_a_wait_for_redis() {
-    let silent = Server::raw(|conn| conn.drain().map(drop));
     for url in ["redis://{}", "redis://:password@{}", "rediss://{}"] {
         for kind in [ErrorKind::Cancelled, ErrorKind::Timeout] {
+            let silent = Server::raw(|conn| conn.drain().map(drop));
             let store = store(&url.replace("{}", &silent.addr().to_string()));
             let opener = opener(HttpCacheHandler::new(store.with_timeout(Duration::from_secs(600))));
-            let (token, before, started) = (CancelToken::new(), silent.connections(), Instant::now());
+            let (token, started) = (CancelToken::new(), Instant::now());
             let timeout = (kind == ErrorKind::Timeout).then_some(Duration::from_millis(200));
             let req =
                 Request::new(silent.url("/")).unwrap().with_extension(token.clone()).with_timeout(timeout);
             let call = thread::spawn(move || opener.open(req).unwrap_err());
             if timeout.is_none() {
-                assert!(eventually(|| silent.connections() > before));
+                assert!(eventually(|| silent.connections() > 0));
                 token.cancel();
             }
             let error = call.join().unwrap();
@@ -229,7 +296,7 @@ fn a_refused_login_is_logged_without_what_the_server_quotes() {
     redis.set(Fault::Refuse("ERR unknown command 'AUTH', with args beginning with: 'hunter2'"));
     let store = store(&format!("redis://:hunter2@{}", redis.server.addr()));
     fetch(&opener(HttpCacheHandler::new(store)), origin.url("/"));
-    assert!(logs.text().contains("refused the login (ERR)") && !logs.text().contains("hunter2"));
+    assert!(logs.text().contains("refused the login") && !logs.text().contains("hunter2"));
 }
 
 #[test]

@@ -3,9 +3,13 @@
 #[cfg(target_os = "linux")]
 #[path = "../common/child.rs"]
 mod child;
+#[cfg(target_os = "linux")]
+mod cluster;
 mod faults;
 #[cfg(target_os = "linux")]
 mod real;
+#[cfg(target_os = "linux")]
+mod setup;
 
 use std::time::Duration;
 
@@ -58,6 +62,18 @@ fn a_url_that_cannot_be_used_is_an_error_without_its_password() {
         "redis://:hunter2@127.0.0.1/x",
         "redis://:hunter2/@",
         "rediss://:hunter2@h#insecure",
+        "cache.test:6380,password=hunter2,ssl=True",
+        "redis://cache.test,password=hunter2",
+        "redis-cli -a hunter2",
+        "hunter2:x@cache.test",
+        "redis://ann:1?hunter2@cache.test",
+        "redis://ann:1#hunter2@cache.test",
+        "redis://:hunter2@h?timeout=5",
+        "redis://:hunter2@h?password=hunter3",
+        "redis://:hunter2@h/1?db=2",
+        "redis://:hunter2@h?ssl=maybe",
+        "rediss://:hunter2@h?ssl=false",
+        "rediss://:hunter2@h?ssl_cert_reqs=none",
         "",
     ] {
         let error = RedisStore::new(url).unwrap_err();

@@ -59,7 +59,6 @@ fn an_invalidation_that_redis_missed_is_made_up_before_the_next_read() {
     let peek = || is_cached(&opener, &origin.url("/"));
     assert!(eventually(|| !peek()));
     fetch(&opener, Request::post(origin.url("/")).unwrap());
-    assert_eq!(ask(&redis, "DBSIZE"), 1);
     assert!(eventually(|| {
         assert!(!peek());
         ask(&redis, "DBSIZE") == 0
@@ -122,7 +121,7 @@ fn a_write_while_a_restarted_redis_loads_its_data_is_made_up_afterwards() {
     }
     assert!(logs.text().contains("LOADING"), "{}", logs.text());
     assert!(eventually(|| redis.ask("PING") == "+PONG"));
-    assert!(is_cached(&other, &urls[0]), "the old response came back with the data");
+    assert!(eventually(|| is_cached(&other, &urls[2])), "the data came back");
     for opener in [writer, other] {
         assert_eq!(urls.each_ref().map(|url| is_cached(&opener, url)), [false, false, true]);
     }

@@ -20,6 +20,11 @@ impl Breaker {
         self.0.is_some_and(|pause| now < pause.until)
     }
 
+    /// The length of the latest pause, unless there has been a success since.
+    pub(super) fn last_pause(&self) -> Option<Duration> {
+        self.0.map(|pause| pause.length)
+    }
+
     /// Whether to try the server. After a pause, one caller does while the others go on without it.
     pub(super) fn admit(&mut self, now: Instant) -> bool {
         if self.is_paused(now) {

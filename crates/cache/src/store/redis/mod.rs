@@ -2,9 +2,14 @@
 
 mod address;
 mod breaker;
+mod check;
 mod client;
+mod cluster;
+mod node;
 mod protocol;
+mod refusal;
 mod session;
+mod slots;
 
 use std::fmt;
 use std::io::{self, Cursor};
@@ -14,16 +19,17 @@ use std::time::Duration;
 use address::Address;
 use client::Client;
 use protocol::Reply;
-#[cfg(any(fuzzing, test))]
-pub use protocol::fuzz_redis_reply;
 use session::Limits;
+#[cfg(any(fuzzing, test))]
+pub use slots::fuzz_redis_reply;
 use urlopener_connect::TlsConfig;
-use urlopener_core::support::mask;
-use urlopener_core::{Error, ErrorKind, Result, Wait};
+use urlopener_core::{Result, Wait};
 
 use super::key::CacheKey;
 use super::limited::{Buffered, SizeLimit};
 use super::traits::{CacheReader, CacheStore, CacheWriter};
+use crate::entry::Id;
+use crate::key;
 use crate::settings::CacheMode;
 
 /// Keeps responses in Redis or Valkey, where many machines can share them. Needs the `redis` feature.
@@ -40,9 +46,11 @@ use crate::settings::CacheMode;
 /// week after its last use. To limit the total size, give the server a `maxmemory` and the policy
 /// `volatile-lru`. Clones share their connections, and a forked process opens its own.
 ///
+/// For Redis Cluster, give the address of any one node. [`check`](RedisStore::check) tries out the setup.
+///
 /// When Redis fails or is slow, the store logs it and acts as if empty for 2 seconds. Then one
 /// request tries again, and each further failure doubles the pause, up to a minute. Up to 1,024
-/// removals that Redis missed or refused are sent again before any later command.
+/// removals that Redis missed or refused are sent again, every second and before any later read.
 ///
 /// A request's deadline and `CancelToken` also end its waits for Redis. The opener's proxy, resolver,
 /// guard and TLS settings do not apply to Redis.
@@ -60,18 +68,15 @@ impl std::panic::RefUnwindSafe for RedisStore {}
 
 impl RedisStore {
     /// A store at `redis://[[user]:password@]host[:port][/database]`, at the same with `rediss://`
-    /// for TLS, or at `redis+unix:///path[?db=N&user=U&pass=P]`. It connects when it is first used.
+    /// for TLS, or at `redis+unix:///path`. It connects when it is first used.
+    ///
+    /// The query may have `db`, `username` (or `user`), `password` (or `pass`), `ssl` (or `tls`),
+    /// `ssl_cert_reqs=required` and `protocol`. Any other parameter is an error.
     ///
     /// `rediss://` is an error unless a feature such as `http` or `http-rustls` brings a TLS library.
     pub fn new(url: impl AsRef<str>) -> Result<RedisStore> {
-        let url = url.as_ref();
-        let address = Address::parse(url).map_err(|why| {
-            let message = format!("cannot use the Redis URL {}: {why}", mask::malformed_url(url));
-            Error::new(ErrorKind::InvalidConfig, message)
-        })?;
-        let tls = address.is_secure.then(|| TlsConfig::builder().build()).transpose()?;
         Ok(RedisStore {
-            client: Client::new(address, tls),
+            client: Client::new(Address::parse(url.as_ref())?),
             prefix: "urlopener:".into(),
             ttl: Duration::from_secs(7 * 24 * 3600),
             limits: Limits {
@@ -94,7 +99,10 @@ impl RedisStore {
     /// ```
     #[must_use]
     pub fn with_tls(self, tls: TlsConfig) -> RedisStore {
-        RedisStore { client: Client::new(self.client.address.clone(), Some(tls)), ..self }
+        RedisStore {
+            client: Client::new(Address { tls: Some(tls), ..self.client.address().clone() }),
+            ..self
+        }
     }
 
     /// Sets what every key starts with, `urlopener:` by default, to keep caches apart on one server.
@@ -125,6 +133,21 @@ impl RedisStore {
         self
     }
 
+    /// Tries out the setup, by writing, reading and removing one key: in a cluster, one on each shard.
+    /// Call it when your program starts, since a store that does not work only logs that.
+    ///
+    /// The error names the cause, such as a wrong password, a replica, the port of a Sentinel, or a
+    /// command that the user's ACL lacks.
+    ///
+    /// ```no_run
+    /// let store = urlopener::RedisStore::new("redis://app:password@cache.example.org")?;
+    /// store.check()?;
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
+    pub fn check(&self) -> Result<()> {
+        check::check(self.client.address(), &self.name(&key::of_body(Id::random())), &self.limits)
+    }
+
     fn name(&self, key: &CacheKey) -> String {
         format!("{}v1:{key}", self.prefix)
     }
@@ -147,16 +170,23 @@ impl CacheStore for RedisStore {
 
     fn put(&self, key: &CacheKey, size: Option<u64>) -> io::Result<Option<Box<dyn CacheWriter>>> {
         let limit = SizeLimit(self.limits.max_value_size, "max_value_size");
-        if self.client.is_paused() || !limit.admits(size) {
+        let name = self.name(key);
+        if self.client.is_paused(&name) || !limit.admits(size) {
             return Ok(None);
         }
-        let (store, name) = (self.clone(), self.name(key));
-        let commit = move |value: Vec<u8>| store.client.set(&name, &value, store.ttl_millis(), &store.limits);
+        let store = self.clone();
+        let commit =
+            move |value: Vec<u8>| Ok(store.client.set(&name, &value, store.ttl_millis(), &store.limits)?);
         Ok(Some(Box::new(Buffered { value: Vec::new(), limit, commit })))
     }
 
     fn remove(&self, key: &CacheKey) -> io::Result<()> {
-        self.client.delete(self.name(key), &self.limits)
+        Ok(self.client.delete(self.name(key), &self.limits)?)
+    }
+
+    fn remove_best_effort(&self, key: &CacheKey) -> io::Result<()> {
+        self.client.try_delete(&self.name(key), &self.limits)?;
+        Ok(())
     }
 
     fn limited_by(&self, wait: &Wait) -> Option<Box<dyn CacheStore>> {
@@ -171,7 +201,7 @@ impl CacheStore for RedisStore {
 impl fmt::Debug for RedisStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("RedisStore")
-            .field("server", &self.client.address.to_string())
+            .field("server", &self.client.address().server.to_string())
             .field("prefix", &self.prefix)
             .finish_non_exhaustive()
     }

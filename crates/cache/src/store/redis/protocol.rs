@@ -1,26 +1,46 @@
 //! The part of Redis's protocol (RESP2) that the store uses.
 //!
-//! It is written here so that Redis is reached through a `Dialer`, whose lookup, TLS, reads and
-//! writes all have a time limit and can be cancelled.
+//! The `redis` crate is not used, since its cluster client cannot be given a request's deadline, cancel
+//! token or TLS settings: it connects through a function that takes no context, and sleeps between
+//! tries. Its parser alone has no bound on a reply's size.
 
 use std::io::{self, BufRead, Read};
 
 use urlopener_core::support::{mask, parse_decimal};
 
+use super::refusal;
+
 /// The longest first line of a reply. Redis's errors are a sentence or two.
 const MAX_LINE: u64 = 4096;
+/// `CLUSTER SLOTS` has four levels of lists.
+const MAX_DEPTH: u32 = 8;
+/// What an item of a list counts for beside its text, so that the limit on size also bounds memory.
+const ITEM_SIZE: u64 = size_of::<Reply>() as u64;
+
+/// A command's name, and then its arguments.
+pub(super) type Command<'a> = &'a [&'a [u8]];
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Reply {
-    /// A status, a number or nil: the command was carried out.
+    /// A status or nil.
     Done,
+    Number(i64),
     Value(Vec<u8>),
+    List(Vec<Reply>),
     /// An error, such as `LOADING Redis is loading the dataset in memory`.
     Refused(String),
 }
 
-/// Appends a command, whose first word is its name.
-pub(super) fn write_command(out: &mut Vec<u8>, words: &[&[u8]]) {
+impl Reply {
+    pub(super) fn refusal_code(&self) -> Option<&str> {
+        match self {
+            Reply::Refused(why) => Some(refusal::code(why)),
+            _ => None,
+        }
+    }
+}
+
+pub(super) fn write_command(out: &mut Vec<u8>, words: Command) {
     out.extend(format!("*{}\r\n", words.len()).bytes());
     for word in words {
         out.extend(format!("${}\r\n", word.len()).bytes());
@@ -29,25 +49,56 @@ pub(super) fn write_command(out: &mut Vec<u8>, words: &[&[u8]]) {
     }
 }
 
-/// Reads one reply. `before_value` is told the size of a value before any of it is read.
+/// Reads one reply. `before_value` is told the size of a value that is in no list, before it is read.
 pub(super) fn read_reply<R: BufRead>(
     reader: &mut R,
-    max_value_size: u64,
-    before_value: impl FnOnce(&mut R, u64),
+    mut max_size: u64,
+    before_value: impl Fn(&mut R, u64),
+) -> io::Result<Reply> {
+    read_nested(reader, 0, &mut max_size, &before_value)
+}
+
+fn read_nested<R: BufRead>(
+    reader: &mut R,
+    depth: u32,
+    room: &mut u64,
+    before_value: &impl Fn(&mut R, u64),
 ) -> io::Result<Reply> {
     let mut line = Vec::new();
     reader.take(MAX_LINE).read_until(b'\n', &mut line)?;
-    let size = match line.strip_suffix(b"\r\n") {
-        Some([b'+' | b':', ..] | b"$-1") => return Ok(Reply::Done),
-        Some([b'-', message @ ..]) => return Ok(Reply::Refused(mask::printable(message))),
-        Some([b'$', digits @ ..]) => parse_decimal(digits).ok_or_else(malformed)?,
-        None if line.is_empty() => return Err(closed()),
-        _ => return Err(malformed()),
-    };
-    if size > max_value_size {
-        return Err(io::Error::new(io::ErrorKind::InvalidData, "it sent a larger value than was asked for"));
+    match line.strip_suffix(b"\r\n") {
+        Some([b'+', ..] | b"$-1" | b"*-1") => Ok(Reply::Done),
+        Some([b'-', message @ ..]) if depth == 0 => Ok(Reply::Refused(mask::printable(message))),
+        Some([b':', digits @ ..]) => {
+            String::from_utf8_lossy(digits).parse().map(Reply::Number).map_err(|_| malformed())
+        }
+        Some([b'$', digits @ ..]) => {
+            let size = parse_decimal(digits).ok_or_else(malformed)?;
+            take_room(room, size)?;
+            if depth == 0 {
+                before_value(reader, size);
+            }
+            read_value(reader, size)
+        }
+        Some([b'*', digits @ ..]) if depth < MAX_DEPTH => {
+            let count = parse_decimal(digits).ok_or_else(malformed)?;
+            take_room(room, count.saturating_mul(ITEM_SIZE))?;
+            let items = (0..count).map(|_| read_nested(reader, depth + 1, room, before_value));
+            items.collect::<io::Result<_>>().map(Reply::List)
+        }
+        None if line.is_empty() => Err(closed()),
+        _ => Err(malformed()),
     }
-    before_value(reader, size);
+}
+
+fn take_room(room: &mut u64, size: u64) -> io::Result<()> {
+    let too_large =
+        || io::Error::new(io::ErrorKind::InvalidData, "it sent a larger reply than was asked for");
+    *room = room.checked_sub(size).ok_or_else(too_large)?;
+    Ok(())
+}
+
+fn read_value(reader: &mut impl BufRead, size: u64) -> io::Result<Reply> {
     let mut value = Vec::new();
     reader.take(size.saturating_add(2)).read_to_end(&mut value)?;
     if (value.len() as u64).saturating_sub(2) < size || value.len() < 2 {
@@ -64,16 +115,9 @@ fn malformed() -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, "its reply is not in Redis's protocol")
 }
 
-/// Reads `bytes` as a reply: it must read the same a byte at a time, and no value may pass the limit.
-#[cfg(any(fuzzing, test))]
-pub fn fuzz_redis_reply(bytes: &[u8]) {
-    let read = |capacity| read_reply(&mut io::BufReader::with_capacity(capacity, bytes), 64, |_, _| ()).ok();
-    assert_eq!(read(1), read(4096));
-    assert!(!matches!(read(4096), Some(Reply::Value(value)) if value.len() > 64));
-}
-
 #[cfg(test)]
 mod tests {
+    use super::super::fuzz_redis_reply;
     use super::*;
 
     fn read(text: &str) -> Option<Reply> {
@@ -92,7 +136,7 @@ mod tests {
     fn a_reply_is_read_only_when_it_is_whole() {
         for (text, reply) in [
             ("+OK\r\n", Reply::Done),
-            (":1\r\n", Reply::Done),
+            (":-1\r\n", Reply::Number(-1)),
             ("$-1\r\n", Reply::Done),
             ("$0\r\n\r\n", Reply::Value(vec![])),
             ("$4\r\nab\r\n\r\n", Reply::Value(b"ab\r\n".into())),
@@ -101,6 +145,14 @@ mod tests {
             assert_eq!(read(text), Some(reply));
             (0..text.len()).for_each(|cut| assert_eq!(read(&text[..cut]), None, "{text:?} cut at {cut}"));
         }
+    }
+
+    #[test]
+    fn a_list_is_bounded_in_size_and_depth() {
+        let is_read = |text: String| read_reply(&mut text.as_bytes(), 1000, |_, _| ()).is_ok();
+        let nested = |depth| "*1\r\n".repeat(depth) + ":1\r\n";
+        let long = |count| format!("*{count}\r\n") + &"$1\r\na\r\n".repeat(count);
+        assert_eq!([nested(8), nested(9), long(10), long(100)].map(is_read), [true, false, true, false]);
     }
 
     #[test]
