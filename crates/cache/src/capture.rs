@@ -1,13 +1,15 @@
 //! Storing a body as its caller reads it.
 
-use std::io::{self, BufRead, Read};
+use std::io;
 
-use urlopener_core::{BodyReader, CancelToken};
+use urlopener_core::CancelToken;
 
+use crate::approval::{Approval, Verdict};
 use crate::entry::Id;
 use crate::format::blocks::{self, BLOCK_SIZE};
 use crate::format::record::MAX_INLINE;
 use crate::storage::{Storage, logged};
+use crate::watched::Watcher;
 use crate::{CacheWriter, key};
 
 /// How the reading of a body ended.
@@ -19,7 +21,7 @@ pub(crate) enum Captured {
     /// The reader stopped early, or the store declined it.
     Abandoned,
     TimedOut,
-    /// It broke off, had the wrong size, or was cancelled.
+    /// It broke off, had the wrong size, was cancelled, or was refused by a handler.
     Broken,
 }
 
@@ -82,6 +84,22 @@ impl Recording {
         self.token.as_ref().is_some_and(CancelToken::is_cancelled)
     }
 
+    /// Ends a copy that has reached the end of the body.
+    fn finish(mut self, verdict: Verdict) {
+        let captured = match verdict {
+            Verdict::Accepted => self.commit().unwrap_or(Captured::Abandoned),
+            Verdict::Refused => Captured::Broken,
+            Verdict::Abandoned => Captured::Abandoned,
+        };
+        self.stop(captured);
+    }
+
+    fn stop(self, captured: Captured) {
+        let stopped = matches!(captured, Captured::Abandoned | Captured::TimedOut);
+        let captured = if stopped && self.is_cancelled() { Captured::Broken } else { captured };
+        (self.done)(captured);
+    }
+
     fn commit(&mut self) -> Option<Captured> {
         if self.is_cancelled() || self.expected.is_some_and(|expected| expected != self.size) {
             return Some(Captured::Broken);
@@ -96,103 +114,59 @@ impl Recording {
 }
 
 /// The copy, for as long as it is being made.
-struct Recorder(Option<Recording>);
+pub(crate) struct Recorder {
+    recording: Option<Recording>,
+    /// Without one, a body is stored as soon as it is whole.
+    approval: Option<Approval>,
+}
 
 impl Recorder {
-    /// Takes what was read; an empty slice is the end. A body is also whole once it has reached
-    /// its stated length, since a reader that knows the length may never ask for more.
+    pub(crate) fn new(recording: Recording, approval: Option<Approval>) -> Recorder {
+        Recorder { recording: Some(recording), approval }
+    }
+
+    fn stop(&mut self, why: Captured) {
+        if let Some(recording) = self.recording.take() {
+            recording.stop(why);
+        }
+    }
+}
+
+impl Watcher for Recorder {
     fn saw(&mut self, bytes: &[u8]) {
-        let Some(recording) = &mut self.0 else { return };
+        let Some(recording) = &mut self.recording else { return };
         if recording.append(bytes).is_none() {
-            self.end(Captured::Abandoned);
-        } else if bytes.is_empty() || recording.expected.is_some_and(|expected| recording.size >= expected) {
-            let captured = recording.commit().unwrap_or(Captured::Abandoned);
-            self.end(captured);
+            self.stop(Captured::Abandoned);
+        } else if recording.expected.is_some_and(|expected| recording.size > expected) {
+            self.stop(Captured::Broken);
+        }
+    }
+
+    fn ended(&mut self) {
+        let Some(recording) = self.recording.take() else { return };
+        match &self.approval {
+            Some(approval) => approval.then(|verdict| recording.finish(verdict)),
+            None => recording.finish(Verdict::Accepted),
         }
     }
 
     fn failed(&mut self, error: &io::Error) {
-        match error.kind() {
-            io::ErrorKind::Interrupted => {}
-            io::ErrorKind::TimedOut => self.end(Captured::TimedOut),
-            _ => self.end(Captured::Broken),
-        }
+        self.stop(if error.kind() == io::ErrorKind::TimedOut {
+            Captured::TimedOut
+        } else {
+            Captured::Broken
+        });
     }
 
-    fn end(&mut self, captured: Captured) {
-        if let Some(recording) = self.0.take() {
-            let stopped = matches!(captured, Captured::Abandoned | Captured::TimedOut);
-            let captured = if stopped && recording.is_cancelled() { Captured::Broken } else { captured };
-            (recording.done)(captured);
-        }
+    fn expects_end(&self) -> bool {
+        self.recording.as_ref().is_some_and(|recording| recording.expected == Some(recording.size))
     }
 }
 
 impl Drop for Recorder {
     fn drop(&mut self) {
         if !std::thread::panicking() {
-            self.end(Captured::Abandoned);
+            self.stop(Captured::Abandoned);
         }
-    }
-}
-
-/// A body that feeds a [`Recording`] with whatever is read from it.
-pub(crate) struct Tee {
-    body: BodyReader,
-    recorder: Recorder,
-    /// An error from [`Tee::peek`], which the first read returns.
-    failure: Option<io::Error>,
-}
-
-impl Tee {
-    pub(crate) fn new(body: BodyReader, recording: Recording) -> Tee {
-        let empty = recording.expected == Some(0);
-        let mut recorder = Recorder(Some(recording));
-        if empty {
-            recorder.saw(&[]);
-        }
-        Tee { body, recorder, failure: None }
-    }
-
-    /// Waits for the first byte or the end, so that an empty body is stored though nobody reads it.
-    pub(crate) fn peek(&mut self) {
-        self.failure = self.fill_buf().err();
-    }
-}
-
-impl Read for Tee {
-    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        if let Some(error) = self.failure.take() {
-            return Err(error);
-        }
-        let count = self.body.read(buf).inspect_err(|error| self.recorder.failed(error))?;
-        if !buf.is_empty() {
-            self.recorder.saw(&buf[..count]);
-        }
-        Ok(count)
-    }
-}
-
-impl BufRead for Tee {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if let Some(error) = self.failure.take() {
-            return Err(error);
-        }
-        let bytes = self.body.fill_buf().inspect_err(|error| self.recorder.failed(error))?;
-        if bytes.is_empty() {
-            self.recorder.saw(&[]);
-        }
-        Ok(bytes)
-    }
-
-    fn consume(&mut self, amount: usize) {
-        if amount > 0 && self.recorder.0.is_some() {
-            // These bytes are in the buffer, so this reads nothing.
-            match self.body.fill_buf().ok().and_then(|bytes| bytes.get(..amount)) {
-                Some(bytes) => self.recorder.saw(bytes),
-                None => self.recorder.end(Captured::Broken),
-            }
-        }
-        self.body.consume(amount);
     }
 }

@@ -27,15 +27,18 @@ const NAME_PARTS: [&str; 13] = [
 const WHOLE_NAMES: [&str; 2] = ["code", "sig"];
 
 pub(crate) fn is_credential(name: &HeaderName, value: &HeaderValue) -> bool {
-    let by_name = || match *name {
+    value.is_sensitive() || has_secret_name(name)
+}
+
+pub(crate) fn has_secret_name(name: &HeaderName) -> bool {
+    match *name {
         // Nearly every request has these, so they skip the search.
         header::USER_AGENT | header::ACCEPT | header::ACCEPT_ENCODING => false,
         header::WWW_AUTHENTICATE | header::PROXY_AUTHENTICATE => false,
         _ => {
             WHOLE_NAMES.contains(&name.as_str()) || NAME_PARTS.iter().any(|part| name.as_str().contains(part))
         }
-    };
-    value.is_sensitive() || by_name()
+    }
 }
 
 /// The credentials other than `Cookie`, sorted by name.

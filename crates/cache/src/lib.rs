@@ -11,6 +11,7 @@
 //! # Ok::<(), urlopener::Error>(())
 //! ```
 
+mod approval;
 mod capture;
 mod credentials;
 mod entry;
@@ -28,6 +29,8 @@ mod settings;
 mod storage;
 mod store;
 mod ticket;
+mod versions;
+mod watched;
 
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]

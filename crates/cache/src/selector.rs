@@ -5,6 +5,7 @@ use urlopener_core::Request;
 use urlopener_core::http::header::{self, COOKIE, VARY};
 use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue};
 use urlopener_core::support::{PinnedKeys, SentAs, header_list};
+use urlopener_core::url::Position;
 
 use crate::credentials::{self, is_credential};
 use crate::entry::{Entry, Head, Id, Scope, Selector};
@@ -96,6 +97,33 @@ pub(crate) fn identifies_user(req: &Request) -> bool {
         || !credentials::of(req.headers()).is_empty()
 }
 
+/// All that says who is asking, as pairs of a kind and a value. Unlike a selector, it stays the same
+/// when a token is refreshed or a cookie renewed.
+pub(crate) fn identity(req: &Request) -> Vec<(&str, &[u8])> {
+    let sent_as = req.extension::<SentAs>();
+    let renewable = || sent_as.into_iter().flat_map(SentAs::renewable_headers);
+    let mut parts = Vec::from_iter(renewable().map(|(name, stand_in)| (name.as_str(), stand_in)));
+    for (name, value) in req.headers() {
+        // A login to a proxy says nothing to the origin.
+        if is_credential(name, value)
+            && name != header::PROXY_AUTHORIZATION
+            && renewable().all(|(renewed, _)| renewed != name)
+        {
+            parts.push((name.as_str(), user_or_value(req, value)));
+        }
+    }
+    // No header has a space in its name.
+    let login = &req.url()[Position::BeforeUsername..Position::BeforeHost];
+    if !login.is_empty() {
+        parts.push(("URL login", login.as_bytes()));
+    }
+    parts.extend(connection_user(req).map(|user| ("connection login", user)));
+    for hash in req.extension().map_or(&[][..], PinnedKeys::hashes) {
+        parts.push(("pinned key", hash.as_ref()));
+    }
+    parts
+}
+
 fn connection_user(req: &Request) -> Option<&[u8]> {
     req.extension::<SentAs>()?.connection_user()
 }
@@ -114,7 +142,7 @@ pub(crate) fn varies_on_anything(response: &HeaderMap) -> bool {
     header_list(response, VARY).any(|name| name == b"*" || HeaderName::from_bytes(name).is_err())
 }
 
-fn varied(response: &HeaderMap) -> Vec<HeaderName> {
+pub(crate) fn varied(response: &HeaderMap) -> Vec<HeaderName> {
     let mut names: Vec<_> =
         header_list(response, VARY).filter_map(|name| HeaderName::from_bytes(name).ok()).collect();
     // Servers forget to say so, and a caller who asked for no coding would not decode this one.
@@ -127,7 +155,7 @@ fn varied(response: &HeaderMap) -> Vec<HeaderName> {
 }
 
 /// A request header's value, without the differences that carry no meaning.
-fn normalized(req: &Request, name: &HeaderName) -> Option<Vec<u8>> {
+pub(crate) fn normalized(req: &Request, name: &HeaderName) -> Option<Vec<u8>> {
     let headers = req.headers();
     let lines = headers.get_all(name).into_iter();
     let is_list = !is_credential(name, headers.get(name)?)

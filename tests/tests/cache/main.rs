@@ -1,6 +1,9 @@
 //! The cache in the default chain and over sockets.
 
 mod chain;
+mod failures;
+mod lost_updates;
+mod refused;
 mod transport;
 
 use urlopener::*;

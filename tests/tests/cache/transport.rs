@@ -43,15 +43,13 @@ fn storing_and_revalidating_keep_to_one_connection() {
 }
 
 #[test]
-fn stale_if_error_covers_a_server_that_hangs_up_or_stalls() {
-    let stored = Reply::ok("old").header("Cache-Control", IF_ERROR).header("Connection", "close");
-    let server = Server::replying([stored, Reply::nothing().close(), Reply::nothing().stall()]);
+fn stale_if_error_covers_the_request_s_own_timeout() {
+    let stored = Reply::ok("old").header("Cache-Control", IF_ERROR);
+    let server = Server::replying([stored, Reply::nothing().stall()]);
     let opener = opener(HttpCacheHandler::default());
     fetch(&opener, server.url("/"));
     let hasty = Request::new(server.url("/")).unwrap().with_timeout(std::time::Duration::from_millis(300));
-    for req in [Request::new(server.url("/")).unwrap(), hasty] {
-        assert_eq!(fetch(&opener, req), (Some(CacheStatus::Stale), "old".into()));
-    }
+    assert_eq!(fetch(&opener, hasty), (Some(CacheStatus::Stale), "old".into()));
 }
 
 #[test]

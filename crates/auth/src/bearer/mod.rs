@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use urlopener_core::http::StatusCode;
 use urlopener_core::http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
+use urlopener_core::support::CredentialSource;
 use urlopener_core::{Handler, OpenerDirector, Outcome, Request, Response, Result, Url, UrlScope, order};
 
 use crate::AuthChallenge;
@@ -47,6 +48,7 @@ pub struct HttpBearerAuthHandler {
     scope: UrlScope,
     refresh: Option<Arc<Callback>>,
     shared: Arc<Shared>,
+    source: CredentialSource,
 }
 
 /// On a request being sent: the handler with the best claim to its URL so far.
@@ -69,7 +71,12 @@ impl HttpBearerAuthHandler {
     /// A handler for a [`UrlScope`], such as `https://api.example.org/v2`. It has no token yet:
     /// give it one, or a callback, which is then asked before the first request.
     pub fn new(scope: impl AsRef<str>) -> Result<HttpBearerAuthHandler> {
-        Ok(HttpBearerAuthHandler { scope: scope.as_ref().parse()?, refresh: None, shared: Arc::default() })
+        Ok(HttpBearerAuthHandler {
+            scope: scope.as_ref().parse()?,
+            refresh: None,
+            shared: Arc::default(),
+            source: CredentialSource::default(),
+        })
     }
 
     /// Starts with this token, which must be one that [`set_token`](Self::set_token) takes.
@@ -141,7 +148,11 @@ impl HttpBearerAuthHandler {
 
     /// Handlers that are made from clones of one may well be for different users.
     fn unshared(self) -> Self {
-        HttpBearerAuthHandler { shared: Arc::new(self.shared.copy()), ..self }
+        HttpBearerAuthHandler {
+            shared: Arc::new(self.shared.copy()),
+            source: CredentialSource::default(),
+            ..self
+        }
     }
 
     fn token(&self) -> Option<Arc<Token>> {
@@ -224,6 +235,7 @@ impl Handler for HttpBearerAuthHandler {
             self.shared.replace(held, need, callback, req, parent)?;
         }
         if let Some(token) = self.token() {
+            self.source.supplies(req, AUTHORIZATION);
             req.add_unredirected_header(AUTHORIZATION, token.0.clone())?;
             if let Some(claim) = req.extensions_mut().get_mut::<Claim>() {
                 claim.sent = Some(token);

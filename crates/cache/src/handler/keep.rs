@@ -8,9 +8,10 @@ use urlopener_core::http::{StatusCode, Version};
 use urlopener_core::{BodyReader, Request, Response};
 
 use super::HttpCacheHandler;
+use super::call::Call;
 use super::pending::OwnRequest;
 use super::refresh::Storing;
-use crate::capture::{Captured, Recording, Tee};
+use crate::capture::{Captured, Recorder, Recording};
 use crate::entry::{Content, Entry, Head, Id, Scope};
 use crate::headers::directives::Directives;
 use crate::headers::range;
@@ -18,6 +19,7 @@ use crate::moment::Moment;
 use crate::rules::{storing, validators};
 use crate::selector::scope_of;
 use crate::ticket::Ticket;
+use crate::watched::Watched;
 
 /// A response that will be stored if its body comes whole.
 pub(super) struct Storable {
@@ -67,26 +69,29 @@ impl HttpCacheHandler {
     ) -> Response {
         let storing = req.extension::<OwnRequest>().map(|_| Storing::mark(&mut resp));
         let (id, size) = (Id::random(), storable.size);
+        // A redirect is followed at once, however slow its body, and whatever comes of the next hop.
+        let is_redirect = resp.status().is_redirection();
+        let approval = if is_redirect { None } else { Call::of(req).hold(*ticket.key(), &mut resp) };
         let (cache, req) = (self.clone(), req.clone());
         let token = req.wait().cancel_token().cloned();
         let recording = Recording::new(self.storage.clone(), id, size, token, move |captured| {
             // After a transfer that failed, the old response is still the best there is.
             let superseded = storable.supersedes.filter(|_| matches!(captured, Captured::Abandoned));
             if let Some(entry) = cache.entry(&req, id, storable, captured) {
+                cache.note_reading(&req, ticket.key(), &entry.head);
                 cache.insert(&req, &ticket, entry);
             } else if let Some(old) = superseded {
                 cache.storage.outdate(&ticket, old);
             }
             drop(storing);
         });
-        // A redirect is followed at once, however slow its body.
-        let may_be_empty = size.is_none() && !resp.status().is_redirection();
         resp.map_body(|body| {
-            let mut tee = Tee::new(body, recording);
-            if may_be_empty {
-                tee.peek();
+            let mut body = Watched::new(body, Recorder::new(recording, approval));
+            // An empty body is stored though nobody reads it.
+            if size == Some(0) || (size.is_none() && !is_redirect) {
+                body.peek();
             }
-            BodyReader::from_buf_read(tee)
+            BodyReader::from_buf_read(body)
         })
     }
 

@@ -7,6 +7,7 @@ use urlopener_core::http::{HeaderName, HeaderValue, Method};
 use urlopener_core::url::Position;
 use urlopener_core::{CacheStatus, OpenerDirector, Phase, Request, Response, Result};
 
+use super::call::Call;
 use super::pending::{OwnRequest, Pending};
 use super::{HttpCacheHandler, reply};
 use crate::entry::Entry;
@@ -26,6 +27,10 @@ impl HttpCacheHandler {
             && !req.has_header(UPGRADE)
             && !asked.no_store;
         let (key, now) = (key::of_request(req, self.settings.mode), Moment::now());
+
+        if reads {
+            Call::of(req).asks_for(&key);
+        }
 
         let mut stored = None;
         // Only the origin can judge these conditions (RFC 9111 §4.3.2).
@@ -55,6 +60,7 @@ impl HttpCacheHandler {
                         let status =
                             if reuse == Reuse::Fresh { CacheStatus::Hit } else { CacheStatus::Stale };
                         let age = Some(freshness.age);
+                        self.note_reading(req, &key, &entry.head);
                         return Ok(stored
                             .map(|(entry, answer)| reply::stored(req, entry, &answer, body, status, age)));
                     }
@@ -86,7 +92,7 @@ impl HttpCacheHandler {
 
     /// Of the entries that match the request and have what it needs, the most recent. One with
     /// `Vary` goes first, since servers forget it on their default response (RFC 9111 §4.1).
-    fn choose<T>(
+    pub(super) fn choose<T>(
         &self,
         req: &Request,
         key: &CacheKey,
@@ -108,20 +114,17 @@ impl HttpCacheHandler {
         key: &CacheKey,
         stored: Option<&Entry>,
     ) -> Vec<(HeaderName, HeaderValue)> {
-        if validators::is_conditional(req.headers()) || has_write_condition(req) {
-            return Vec::new();
+        let has_own = validators::is_conditional(req.headers()) || has_write_condition(req);
+        if !req.method().is_safe() {
+            let is_protected = !has_own && self.settings.protected_methods.contains(req.method());
+            let last_read = || if is_protected { self.tag_last_read(req, key) } else { None };
+            let tag = Call::of(req).condition(req, key, last_read);
+            return Vec::from_iter(tag.filter(|_| is_protected).map(|tag| (IF_MATCH, tag)));
         }
         match stored {
             // The page behind a redirect often has the same validators, and a 304 would renew the loop.
-            Some(entry) if req.method() == Method::GET && !is_repeated_redirect(req, entry) => {
+            Some(entry) if !has_own && req.method() == Method::GET && !is_repeated_redirect(req, entry) => {
                 validators::conditions(&entry.head.headers, &self.settings)
-            }
-            None if self.settings.protected_methods.contains(req.method()) && !req.method().is_safe() => {
-                let latest = self.choose(req, key, |entry| entry.head.status.is_success().then_some(()));
-                let tag = latest.and_then(|(entry, ())| {
-                    validators::etag_for_write(&entry.head.headers, &self.settings).cloned()
-                });
-                tag.map(|tag| (IF_MATCH, tag)).into_iter().collect()
             }
             _ => Vec::new(),
         }

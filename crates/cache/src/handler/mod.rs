@@ -1,5 +1,6 @@
 //! The handler and its settings. Its work is in `lookup` before the network, and `receive` after it.
 
+mod call;
 mod deferred_body;
 mod keep;
 mod lookup;
@@ -7,21 +8,26 @@ mod pending;
 mod receive;
 mod refresh;
 mod reply;
+mod writes;
 
 use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use call::Call;
 use pending::{OwnRequest, Pending};
 use refresh::{MAX_REFRESH_TIME, Refreshes};
 use urlopener_core::http::Method;
-use urlopener_core::{Error, Handler, IntoRequest, OpenerDirector, Request, Response, Result, Wait, order};
+use urlopener_core::{
+    Error, Handler, IntoRequest, Next, OpenerDirector, Request, Response, Result, Wait, order,
+};
 
 use crate::entry::Id;
 use crate::selector::Requester;
 use crate::settings::{CacheMode, Settings};
 use crate::storage::Storage;
+use crate::versions::Versions;
 use crate::{CacheStore, MemoryStore, key};
 
 /// An HTTP cache that follows RFC 9111. It answers from its store while a response is fresh, and
@@ -39,7 +45,8 @@ use crate::{CacheStore, MemoryStore, key};
 /// # Ok::<(), urlopener::Error>(())
 /// ```
 ///
-/// A response is stored only if its body is read to the end and its request is not cancelled.
+/// A response is stored only if its body is read to the end, no handler refuses it, and its request
+/// is not cancelled.
 /// [`Response::cache_status`] tells whether a response came from the cache. A request controls the
 /// cache with its `Cache-Control` header: `no-cache`, `no-store`, `max-age`, `max-stale`,
 /// `min-fresh`, `stale-if-error` or `only-if-cached`.
@@ -75,6 +82,7 @@ pub struct HttpCacheHandler {
     storage: Storage,
     settings: Arc<Settings>,
     refreshes: Refreshes,
+    versions: Versions,
     id: Id,
 }
 
@@ -85,6 +93,7 @@ impl HttpCacheHandler {
             settings: Arc::new(Settings::new(store.default_mode())),
             storage: Storage::new(store),
             refreshes: Refreshes::default(),
+            versions: Versions::new(),
             id: Id::random(),
         }
     }
@@ -95,9 +104,11 @@ impl HttpCacheHandler {
         self.with(|settings| settings.mode = mode)
     }
 
-    /// Sets the methods that carry `If-Match` with the stored strong `ETag`, so that the server
-    /// refuses with 412 to overwrite a change that the caller has not seen. PUT by default; an
-    /// empty list turns this off. A request with a condition of its own is left alone, and the tag of
+    /// Sets the methods that carry `If-Match` with the strong `ETag` that their user last read, so that
+    /// the server refuses with 412 to overwrite a change that the caller has not seen. Every retry and
+    /// redirect has it too. PUT by default; an empty list turns this off.
+    ///
+    /// A request with a condition of its own is left alone, and the tag of
     /// a compressed response is never sent, since servers such as Apache do not accept it back.
     #[must_use]
     pub fn with_lost_update_protection(self, methods: impl IntoIterator<Item = Method>) -> Self {
@@ -150,7 +161,9 @@ impl HttpCacheHandler {
     /// Removes all that is stored for a URL. If an opener supplies `Host` or a Unix socket, pass a
     /// request that has them.
     pub fn invalidate(&self, req: impl IntoRequest) -> Result<()> {
-        Ok(self.storage.invalidate(&key::of_request(&req.into_request()?, self.settings.mode))?)
+        let key = key::of_request(&req.into_request()?, self.settings.mode);
+        self.versions.forget_all(&key);
+        Ok(self.storage.invalidate(&key)?)
     }
 
     fn with(mut self, change: impl FnOnce(&mut Settings)) -> Self {
@@ -185,6 +198,10 @@ impl Handler for HttpCacheHandler {
 
     fn applies_to(&self, req: &Request) -> bool {
         matches!(req.scheme(), "http" | "https")
+    }
+
+    fn on_call(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
+        Call::run(req, |req| next.proceed(req))
     }
 
     fn default_open(&self, req: &mut Request, parent: &dyn OpenerDirector) -> Result<Option<Response>> {

@@ -1,11 +1,9 @@
 //! After the network: what a response or a failure means for the store.
 
-use std::sync::Arc;
-
-use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_LOCATION, LOCATION};
-use urlopener_core::http::{HeaderName, Method, StatusCode};
+use urlopener_core::http::header::CONTENT_LENGTH;
+use urlopener_core::http::{Method, StatusCode};
 use urlopener_core::support::Retryable;
-use urlopener_core::{CacheStatus, Error, ErrorKind, OpenerDirector, Phase, Request, Response, Result, Url};
+use urlopener_core::{CacheStatus, Error, ErrorKind, OpenerDirector, Phase, Request, Response, Result};
 
 use super::pending::{OwnRequest, Pending};
 use super::{HttpCacheHandler, reply};
@@ -15,7 +13,6 @@ use crate::moment::Moment;
 use crate::rules::answer::Answer;
 use crate::rules::freshness::{Fallback, Outage};
 use crate::rules::{storing, validators};
-use crate::storage::logged;
 use crate::{LOG, key};
 
 impl HttpCacheHandler {
@@ -72,6 +69,9 @@ impl HttpCacheHandler {
                 Ok(self.keep(req, pending.ticket.clone(), storable, resp))
             }
             None => {
+                if describes_resource(status) {
+                    self.note_unknown_version(req, pending.ticket.key());
+                }
                 if let Some(id) = superseded {
                     self.storage.forget(&pending.ticket, id);
                 }
@@ -95,6 +95,7 @@ impl HttpCacheHandler {
         let body = self.body(req, entry, answer)?;
         let head = storing::updated(&entry.head, new);
         self.freshen(req, &pending.ticket, entry, &head);
+        self.note_reading(req, pending.ticket.key(), &head);
         let entry =
             Entry { head, content: entry.content.clone(), selector: entry.selector.clone(), ..*entry };
         Some(reply::stored(req, entry, answer, body, CacheStatus::Revalidated, None))
@@ -121,37 +122,6 @@ impl HttpCacheHandler {
         }
     }
 
-    /// RFC 9111 §4.4, and RFC 9110 §9.3.3 on storing the reply to a POST.
-    fn after_write(&self, req: &Request, pending: &Pending, resp: Response) -> Response {
-        let (status, mode, own) = (resp.status(), self.settings.mode, *pending.ticket.key());
-        if status == StatusCode::PRECONDITION_FAILED {
-            // The next GET must reach the origin, but a blind repeat of this request must fail again.
-            self.storage.outdate_all(&own);
-        }
-        if !status.is_success() && !status.is_redirection() {
-            return resp;
-        }
-        let named = |name| same_origin(req.url(), &resp, name).map(|url| key::of_neighbour(req, &url, mode));
-        let (location, content_location) = (named(LOCATION), named(CONTENT_LOCATION));
-        let sent = key::of_request(req, mode);
-        let mut keys: Vec<_> =
-            [Some([own, sent]), location, content_location].into_iter().flatten().flatten().collect();
-        keys.sort_unstable();
-        keys.dedup();
-        for key in &keys {
-            logged("remove", key, self.storage.invalidate(key));
-        }
-        let represents = req.method() == Method::POST
-            && status == StatusCode::OK
-            && content_location.is_some_and(|keys| keys.contains(&sent))
-            && !Directives::of_request(req.headers()).no_store;
-        let storable = || self.storable(req, &resp, &Head::of(&resp, pending.requested, Moment::now()));
-        match represents.then(storable).flatten() {
-            Some(storable) => self.keep(req, Arc::new(self.storage.ticket(sent)), storable, resp),
-            None => resp,
-        }
-    }
-
     pub(super) fn recover(&self, req: &Request, pending: &Pending, error: Error) -> Result<Response> {
         if !req.method().is_safe() && may_have_been_received(error.kind()) {
             self.storage.outdate_all(pending.ticket.key());
@@ -175,6 +145,7 @@ impl HttpCacheHandler {
         let freshness = self.freshness(req, entry, Moment::now());
         let stale = || {
             let body = self.body(req, entry, answer)?;
+            self.note_reading(req, pending.ticket.key(), &entry.head);
             Some(reply::stored(req, entry.clone(), answer, body, CacheStatus::Stale, Some(freshness.age)))
         };
         let resp = match freshness.fallback(&Directives::of_request(req.headers()), outage, &self.settings) {
@@ -205,10 +176,4 @@ fn may_have_been_received(kind: ErrorKind) -> bool {
 /// Whether a status tells what the resource now is, rather than what was wrong with one exchange.
 fn describes_resource(status: StatusCode) -> bool {
     matches!(status.as_u16(), 200..=205 | 300..=303 | 307 | 308 | 404 | 410)
-}
-
-/// The URL that a header names, if it has the same origin. A server may not invalidate another's.
-fn same_origin(base: &Url, resp: &Response, name: HeaderName) -> Option<Url> {
-    let url = base.join(str::from_utf8(resp.header(name)?.as_bytes()).ok()?).ok()?;
-    (url.origin() == base.origin()).then_some(url)
 }

@@ -11,6 +11,7 @@ use urlopener_core::http::header::{IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, R
 use urlopener_core::support::{Process, lock};
 use urlopener_core::{CancelToken, Error, OpenerDirector, Request, Response, Result};
 
+use super::call::Call;
 use super::pending::OwnRequest;
 use crate::LOG;
 use crate::entry::{Entry, Id};
@@ -103,8 +104,8 @@ impl Storing {
 }
 
 /// Opens a request, and reads as much of the body as the cache wants.
-fn fetch(opener: &dyn OpenerDirector, req: Request) -> Result<()> {
-    let mut resp = opener.open(req).or_else(Error::into_response)?;
+fn fetch(opener: &dyn OpenerDirector, mut req: Request) -> Result<()> {
+    let mut resp = Call::run(&mut req, |req| opener.open(req.clone())).or_else(Error::into_response)?;
     let storing = resp.extensions().get::<Storing>().cloned();
     while storing.as_ref().is_some_and(|storing| storing.0.strong_count() > 0) {
         match resp.fill_buf()?.len() {

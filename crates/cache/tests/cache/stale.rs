@@ -26,23 +26,11 @@ pub(crate) fn held_back() -> (Sender<()>, BodyReader) {
 }
 
 #[test]
-fn stale_if_error_covers_network_failures_and_5xx() {
+fn stale_if_error_covers_5xx_but_not_404() {
     let rig = Rig::holding(IF_ERROR);
-    for kind in [ErrorKind::NameNotFound, ErrorKind::Connect, ErrorKind::ConnectionLost, ErrorKind::Timeout] {
-        rig.will_fail(kind).expect(URL, 200, STALE, "old");
-    }
     rig.will(reply(503, FRESH, "busy")).expect(URL, 200, STALE, "old");
     rig.will(reply(404, "", "gone")).expect(URL, 404, None, "gone");
     assert!(!rig.has(URL));
-}
-
-#[test]
-fn stale_if_error_hides_no_refusal() {
-    use ErrorKind::*;
-    let rig = Rig::holding(IF_ERROR);
-    for kind in [Certificate, Tls, Proxy, TunnelRefused, Blocked, MalformedReply, Other] {
-        assert_eq!(rig.will_fail(kind).opener.open(URL).unwrap_err().kind(), kind);
-    }
 }
 
 #[test]

@@ -53,16 +53,6 @@ fn locations_are_invalidated_within_the_origin_only() {
 }
 
 #[test]
-fn a_write_whose_outcome_is_unknown_outdates_the_entry() {
-    use ErrorKind::*;
-    for (kind, kept) in [(Timeout, false), (Cancelled, false), (MalformedReply, false), (Connect, true)] {
-        let rig = Rig::holding(FRESH);
-        assert_eq!(rig.will_fail(kind).opener.open(write("POST")).unwrap_err().kind(), kind);
-        assert_eq!(rig.has(URL), kept);
-    }
-}
-
-#[test]
 fn a_response_under_way_during_a_write_is_not_stored() {
     let rig = Rig::new();
     let reading = rig.will(reply(200, FRESH, large())).open(URL);

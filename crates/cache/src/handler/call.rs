@@ -1,0 +1,105 @@
+//! What the cache keeps for a whole call, through its retries, logins and redirects.
+
+use std::sync::{Arc, Mutex, Weak};
+
+use urlopener_core::http::HeaderValue;
+use urlopener_core::support::lock;
+use urlopener_core::{ErrorKind, Request, Response, Result};
+
+use crate::CacheKey;
+use crate::approval::{Approval, Verdict};
+
+/// A request extension. It does nothing once the call is over, or if no call set it.
+#[derive(Clone, Default)]
+pub(super) struct Call(Weak<Mutex<State>>);
+
+#[derive(Default)]
+struct State {
+    writes: Vec<Write>,
+    /// The responses that are to be stored unless a handler refuses them.
+    unapproved: Vec<(CacheKey, Approval)>,
+}
+
+/// One try of a write.
+#[derive(Clone)]
+pub(super) struct Write {
+    pub(super) key: CacheKey,
+    pub(super) req: Request,
+    /// The `If-Match` that the cache added.
+    tag: Option<HeaderValue>,
+}
+
+impl Call {
+    /// Runs a call. Only here, outside every `response` hook, can the cache see whether the handlers
+    /// accept a body.
+    pub(super) fn run(
+        req: &mut Request,
+        open: impl FnOnce(&Request) -> Result<Response>,
+    ) -> Result<Response> {
+        let state = Arc::<Mutex<State>>::default();
+        req.extensions_mut().insert(Call(Arc::downgrade(&state)));
+        let mut result = open(req);
+        let resp = match &mut result {
+            Ok(resp) => Some(resp),
+            Err(error) if error.kind() == ErrorKind::Status => error.response_mut(),
+            Err(_) => None,
+        };
+        let verdict = if resp.is_some() { Verdict::Accepted } else { Verdict::Refused };
+        let watched = resp.and_then(Approval::leave_to_reader);
+        let unapproved = std::mem::take(&mut lock(&state).unapproved);
+        for (_, approval) in unapproved {
+            if Some(&approval) != watched.as_ref() {
+                approval.decide(verdict);
+            }
+        }
+        result
+    }
+
+    pub(super) fn of(req: &Request) -> Call {
+        req.extensions().get().cloned().unwrap_or_default()
+    }
+
+    /// Keeps a response out of the store until it is known whether the handlers accept it.
+    pub(super) fn hold(&self, key: CacheKey, resp: &mut Response) -> Option<Approval> {
+        let state = self.0.upgrade()?;
+        let approval = resp.extensions_mut().get_or_insert_default::<Approval>().clone();
+        lock(&state).unapproved.push((key, approval.clone()));
+        Some(approval)
+    }
+
+    /// A handler that asks again for what it has just been given did not accept that.
+    pub(super) fn asks_for(&self, key: &CacheKey) {
+        let Some(state) = self.0.upgrade() else { return };
+        let earlier = Vec::from_iter(lock(&state).unapproved.extract_if(.., |(held, _)| held == key));
+        earlier.iter().for_each(|(_, approval)| approval.decide(Verdict::Refused));
+    }
+
+    /// The `If-Match` for a try of a write: that of the tries before it, or else `first`'s. So it goes
+    /// wherever a header of the caller's would, whatever is read or refreshed meanwhile.
+    pub(super) fn condition(
+        &self,
+        req: &Request,
+        key: &CacheKey,
+        first: impl FnOnce() -> Option<HeaderValue>,
+    ) -> Option<HeaderValue> {
+        let Some(state) = self.0.upgrade() else { return first() };
+        let earlier = lock(&state).earlier_tries(req, key).rev().find_map(|write| write.tag.clone());
+        let tag = earlier.or_else(first);
+        lock(&state).writes.push(Write { key: *key, req: req.clone(), tag: tag.clone() });
+        tag
+    }
+
+    /// The tries of a write, up to this one.
+    pub(super) fn tries(&self, req: &Request, key: &CacheKey) -> Vec<Write> {
+        let Some(state) = self.0.upgrade() else { return Vec::new() };
+        lock(&state).earlier_tries(req, key).cloned().collect()
+    }
+}
+
+impl State {
+    /// A handler's own write to some other resource is no try of the caller's. A redirect is.
+    fn earlier_tries(&self, req: &Request, key: &CacheKey) -> impl DoubleEndedIterator<Item = &Write> {
+        let is_redirected = req.unverifiable();
+        self.writes.iter().filter(move |write| is_redirected || write.key == *key)
+    }
+}
