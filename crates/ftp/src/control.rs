@@ -76,7 +76,7 @@ impl Control {
         if reply.code == 200 { self.reply(b"") } else { Ok(reply) }
     }
 
-    /// The reply that is still due: the greeting, or the end of a transfer.
+    /// The reply that is still due: the greeting, the end of a transfer, or the answer to `send`.
     pub(crate) fn pending_reply(&mut self) -> Result<Reply> {
         self.last_reply(b"")
     }
@@ -97,7 +97,8 @@ impl Control {
         }
     }
 
-    fn send(&mut self, verb: &str, argument: &[u8]) -> Result<()> {
+    /// Sends a command without waiting. Its reply must be read before the next is sent.
+    pub(crate) fn send(&mut self, verb: &str, argument: &[u8]) -> Result<()> {
         if !is_one_line(argument) {
             return Err(Error::new(
                 ErrorKind::InvalidRequest,

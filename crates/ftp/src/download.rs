@@ -1,7 +1,7 @@
 //! GET and HEAD: files, parts of files and listings.
 
 use urlopener_connect::{Connection, Dialer};
-use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, LAST_MODIFIED};
+use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, LAST_MODIFIED, RANGE};
 use urlopener_core::http::{Method, StatusCode};
 use urlopener_core::{BodyReader, ErrorKind, Phase, Request, Response, Result};
 
@@ -41,28 +41,30 @@ pub(crate) fn fetch(
     };
     let representation = target.representation();
     session.set_type(representation)?;
-    let facts = Facts {
-        // The size of a text changes with its line endings, and servers seldom work that out.
-        size: if representation == Representation::Image {
-            session.control.ask("SIZE", name)?.size()
-        } else {
-            None
-        },
-        modified: match mdtm_argument(name) {
-            Some(argument) => session.control.ask("MDTM", &argument)?.time(),
-            None => None,
-        },
-    };
-    let head = |part| describe(req, media_type(name, representation), &facts, part);
+    let head_only = req.method() == Method::HEAD;
+    let mut facts = Facts { size: None, modified: None };
+    // The size of a text changes with its line endings, and servers seldom work that out.
+    if representation == Representation::Image {
+        facts.size = session.control.ask("SIZE", name)?.size();
+    }
+    // Unless the time decides what is fetched, it is asked for while the data connection is made.
+    let mut mdtm = mdtm_argument(name);
+    if let Some(argument) = mdtm.take_if(|_| head_only || req.headers().contains_key(RANGE)) {
+        facts.modified = session.control.ask("MDTM", &argument)?.time();
+    }
+    let media_type = media_type(name, representation);
 
     // Without a size, only asking for the file shows that it is one.
-    let head_only = req.method() == Method::HEAD;
     let mut part = if head_only { Part::Whole } else { wanted_part(req.headers(), &facts) };
     if (head_only && facts.size.is_some()) || matches!(part, Part::PastEnd { .. }) {
-        return Ok(Answer::Complete(head(part)?));
+        return describe(req, media_type, &facts, part).map(Answer::Complete);
     }
 
-    let data = session.passive(dialer)?;
+    let (data, time) = session.passive_asking(dialer, mdtm.as_deref().map(|argument| ("MDTM", argument)))?;
+    if let Some(reply) = time {
+        facts.modified = reply.time();
+    }
+    let head = |part| describe(req, media_type, &facts, part);
     // REST must come directly before its RETR (RFC 3659 §5.3).
     if let Part::Span { start: start @ 1.., .. } = part
         && session.control.ask("REST", start.to_string().as_bytes())?.code != 350

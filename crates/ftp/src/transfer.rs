@@ -13,16 +13,31 @@ pub(crate) enum Started {
     Answered(Reply),
 }
 
+/// A verb and its argument.
+type Command<'a> = (&'a str, &'a [u8]);
+
 impl Session {
     /// Opens a data connection, before the command that will use it.
     pub(crate) fn passive(&mut self, dialer: &Dialer<'_>) -> Result<Connection> {
+        self.passive_asking(dialer, None).map(|(data, _)| data)
+    }
+
+    /// Also asks `question` while the connection is being made, which saves a round trip. No two
+    /// commands are ever outstanding, since some servers and firewalls lose the second.
+    pub(crate) fn passive_asking(
+        &mut self,
+        dialer: &Dialer<'_>,
+        question: Option<Command<'_>>,
+    ) -> Result<(Connection, Option<Reply>)> {
         let mut unusable = None;
         if self.extended_passive {
             let reply = self.control.ask("EPSV", b"")?;
             if reply.is_success() {
-                match self.connect_to(dialer, &reply, reply.extended_port()) {
+                match self.connect_to(dialer, &reply, reply.extended_port(), question) {
                     // The reply may name no port, or one that a firewall or proxy keeps closed.
-                    Err(error) if error.kind() != ErrorKind::Cancelled => unusable = Some(error),
+                    Err(error) if error.kind() != ErrorKind::Cancelled && self.control.is_ready() => {
+                        unusable = Some(error)
+                    }
                     result => return result,
                 }
             }
@@ -30,7 +45,7 @@ impl Session {
         match (self.control.ask("PASV", b""), unusable) {
             (Ok(reply), _) if reply.is_success() => {
                 self.extended_passive = false;
-                self.connect_to(dialer, &reply, reply.passive_port())
+                self.connect_to(dialer, &reply, reply.passive_port(), question)
             }
             (Err(error), _) if error.kind() == ErrorKind::Cancelled => Err(error),
             (_, Some(error)) | (Err(error), None) => Err(error),
@@ -42,10 +57,23 @@ impl Session {
 
     /// The address in a reply is never used: behind NAT it is wrong, and a hostile server could aim
     /// us at any machine with it.
-    fn connect_to(&self, dialer: &Dialer<'_>, reply: &Reply, port: Option<u16>) -> Result<Connection> {
+    fn connect_to(
+        &mut self,
+        dialer: &Dialer<'_>,
+        reply: &Reply,
+        port: Option<u16>,
+        question: Option<Command<'_>>,
+    ) -> Result<(Connection, Option<Reply>)> {
         let port =
             port.ok_or_else(|| reply.error(ErrorKind::MalformedReply, "the FTP server named no data port"))?;
-        dialer.connect_beside(self.control.connection(), port)
+        let Some((verb, argument)) = question else {
+            return Ok((dialer.connect_beside(self.control.connection(), port)?, None));
+        };
+        self.control.send(verb, argument)?;
+        let data = dialer.connect_beside(self.control.connection(), port);
+        // The answer is read even after a failure, so that another way can be tried.
+        let answer = self.control.pending_reply();
+        Ok((data?, Some(answer?)))
     }
 
     /// Sends a command that uses `data`. Servers take up TLS there only once they have agreed to it.

@@ -33,6 +33,24 @@ fn transfers_of_every_kind_share_one_login() {
 }
 
 #[test]
+fn a_kept_login_repeats_nothing_and_asks_for_the_time_while_it_connects() {
+    let (ftp, opener) = (Ftp::start(), opener(CacheFtpHandler::new()));
+    text(&opener, ftp.url("/pub/a.txt"));
+    ftp.site().commands.clear();
+    let resp = opener.open(ftp.url("/pub/big.bin")).unwrap();
+    assert_eq!(resp.headers()["last-modified"], crate::server::MODIFIED);
+    assert_eq!(ftp.seen(&[""]), ["SIZE big.bin", "EPSV", "MDTM big.bin", "RETR big.bin"]);
+}
+
+#[test]
+fn a_server_that_is_silent_about_the_time_is_sent_nothing_more() {
+    let ftp = Ftp::start().replying("MDTM", crate::server::SILENCE);
+    let req = Request::new(ftp.url("/a.txt")).unwrap().with_idle_timeout(Duration::from_secs(2));
+    assert_fails(opener(CacheFtpHandler::new()).open(req), ErrorKind::Timeout, "idle_timeout");
+    assert_eq!(ftp.seen(&["MDTM", "PASV", "RETR"]), ["MDTM a.txt"]);
+}
+
+#[test]
 fn no_working_directory_is_carried_into_the_next_request() {
     for (ftp, logins) in [(Ftp::start(), 1), (Ftp::start().replying("PWD", "502 no"), 4)] {
         let opener = opener(CacheFtpHandler::new());

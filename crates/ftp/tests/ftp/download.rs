@@ -13,7 +13,7 @@ fn a_download_logs_in_anonymously_and_says_goodbye() {
     ftp.server.wait_until_idle();
     assert_eq!(
         ftp.site().commands.join(", "),
-        "USER anonymous, PASS anonymous@, CWD pub, TYPE I, SIZE big.bin, MDTM big.bin, EPSV, RETR big.bin, QUIT"
+        "USER anonymous, PASS anonymous@, CWD pub, TYPE I, SIZE big.bin, EPSV, MDTM big.bin, RETR big.bin, QUIT"
     );
 }
 
