@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{ArgGroup, ArgMatches};
 
 use super::values;
@@ -56,9 +57,9 @@ pub(crate) struct RequestArgs {
     /// The fields of both kinds, in the order they were given.
     #[arg(skip)]
     pub(crate) form_fields: Vec<(FieldKind, OsString)>,
-    /// Upload with PUT or STOR, one for each URL; - is standard input
+    /// Upload with PUT or STOR, one for each URL; - or . is standard input
     #[arg(short = 'T', long = "upload-file", value_name = "FILE")]
-    #[arg(conflicts_with_all = ["posted", "fields"])]
+    #[arg(conflicts_with_all = ["posted", "fields"], value_parser = OsStringValueParser::new().map(dot_as_dash))]
     pub(crate) uploads: Vec<OsString>,
     /// Send HEAD, and print the head
     #[arg(short = 'I', long, conflicts_with_all = ["fields", "uploads"])]
@@ -158,4 +159,9 @@ fn in_order<K: Copy, const N: usize>(
     }
     merged.sort_by_key(|(position, _)| *position);
     merged.into_iter().map(|(_, value)| value).collect()
+}
+
+/// curl has `.` for reading standard input without blocking. What is sent is the same.
+fn dot_as_dash(name: OsString) -> OsString {
+    if name == "." { "-".into() } else { name }
 }

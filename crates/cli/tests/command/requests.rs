@@ -91,6 +91,13 @@ fn an_upload_has_no_type_and_takes_its_name_to_a_directory() {
 }
 
 #[test]
+fn a_dot_uploads_standard_input_and_adds_no_name_to_the_url() {
+    let (shell, server) = (Shell::new(), echo());
+    shell.run_with_input(&["-T", ".", &server.url("/up/")], "piped").prints("/up/");
+    assert_eq!(server.requests()[0].text(), "piped");
+}
+
+#[test]
 fn uploads_pair_with_urls_in_order() {
     let (shell, server) = (Shell::new(), echo());
     shell.write("a", "A");
