@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rcgen::ExtendedKeyUsagePurpose::{self, ClientAuth, ServerAuth};
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, KeyUsagePurpose,
-    date_time_ymd,
+    PKCS_ECDSA_P256_SHA256, PKCS_ECDSA_P384_SHA384, SignatureAlgorithm, date_time_ymd,
 };
 use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
@@ -42,23 +42,28 @@ pub struct Authority {
 impl Authority {
     /// Creates an authority unrelated to any other.
     pub fn new() -> Self {
-        Self::valid_until(LAST_YEAR)
+        Self::create(LAST_YEAR, &PKCS_ECDSA_P384_SHA384)
+    }
+
+    /// An authority that has and issues P-256 keys, as most sites do. It is for benchmarks.
+    pub fn p256() -> Self {
+        Self::create(LAST_YEAR, &PKCS_ECDSA_P256_SHA256)
     }
 
     /// An authority whose own certificate expired in 2021.
     pub fn lapsed() -> Self {
-        Self::valid_until(FIRST_YEAR + 1)
+        Self::create(FIRST_YEAR + 1, &PKCS_ECDSA_P384_SHA384)
     }
 
-    fn valid_until(year: i32) -> Self {
+    fn create(year: i32, algorithm: &'static SignatureAlgorithm) -> Self {
         let mut params = params(&format!("testkit authority {}", serial()), &[], year);
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
         let issuer = repeat_with(|| {
-            CertifiedIssuer::self_signed(params.clone(), new_key()).expect("sign the authority")
+            CertifiedIssuer::self_signed(params.clone(), new_key(algorithm)).expect("sign the authority")
         })
         .take(20)
-        .find(|issuer| has_full_signature(issuer.der()))
+        .find(|issuer| suits_wine(issuer.der(), algorithm))
         .expect("get a full signature");
         let dir = Arc::new(TempDir::new().expect("create a directory for certificates"));
         let pem = issuer.pem();
@@ -128,16 +133,17 @@ impl Authority {
         params.is_ca = IsCa::ExplicitNoCa;
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
         params.use_authority_key_identifier_extension = true;
+        let algorithm = self.issuer.key().algorithm();
         let key = match purpose {
             ClientAuth if cfg!(windows) => {
                 KeyPair::from_pem(include_str!("test-only-rsa.key")).expect("read the key")
             }
-            _ => new_key(),
+            _ => new_key(algorithm),
         };
         params.extended_key_usages = vec![purpose];
         let cert = repeat_with(|| params.signed_by(&key, &self.issuer).expect("sign the certificate"))
             .take(20)
-            .find(|cert| has_full_signature(cert.der()))
+            .find(|cert| suits_wine(cert.der(), algorithm))
             .expect("get a full signature");
         Identity::saved_in(&self.dir, &cert.pem(), &key.serialize_pem())
     }
@@ -221,17 +227,17 @@ pub(crate) fn provider() -> Arc<CryptoProvider> {
 
 /// Whether both numbers of the P-384 signature that ends a certificate fill their 48 bytes. In one
 /// signature of 128 they do not, and Wine then refuses the certificate with 0x80096004.
-fn has_full_signature(certificate: &[u8]) -> bool {
+fn suits_wine(certificate: &[u8], algorithm: &SignatureAlgorithm) -> bool {
     fn without_number(der: &[u8]) -> Option<&[u8]> {
         let (rest, number) = der.split_last_chunk::<48>()?;
         let header: &[u8] = if number[0] < 0x80 { &[2, 48] } else { &[2, 49, 0] };
         rest.strip_suffix(header).filter(|_| number[0] != 0)
     }
-    without_number(certificate).and_then(without_number).is_some()
+    algorithm != &PKCS_ECDSA_P384_SHA384 || without_number(certificate).and_then(without_number).is_some()
 }
 
-fn new_key() -> KeyPair {
-    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P384_SHA384).expect("generate a key")
+fn new_key(algorithm: &'static SignatureAlgorithm) -> KeyPair {
+    KeyPair::generate_for(algorithm).expect("generate a key")
 }
 
 fn serial() -> usize {

@@ -28,10 +28,14 @@ impl Nginx {
     /// Starts nginx with more `server` directives, such as `keepalive_requests 2;` or a `location`.
     /// `ssl_verify_client on;` demands a client certificate from [`authority`](Self::authority).
     pub fn start_with(directives: &str) -> Self {
+        Self::start_under(Authority::new(), directives)
+    }
+
+    /// As [`start_with`](Self::start_with), with a certificate from `authority`.
+    pub fn start_under(authority: Authority, directives: &str) -> Self {
         let mut daemon = Daemon::unprivileged();
         let root = Root::create(daemon.home());
         let (http, https) = (daemon.reserve(), daemon.reserve());
-        let authority = Authority::new();
         let leaf = authority.leaf();
         daemon.file("ca.pem", authority.pem());
         daemon.file("cert.pem", leaf.cert_pem());
