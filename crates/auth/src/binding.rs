@@ -1,10 +1,7 @@
 //! Binding a login to its TLS connection, so that a server cannot pass it on to another.
 
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
-
-const SEQUENCE: u8 = 0x30;
-const OBJECT_ID: u8 = 0x06;
-const FIRST_OPTION: u8 = 0xA0;
+use urlopener_core::support::der::{OID, Reader, SEQUENCE, TAGGED};
 
 /// The `tls-server-end-point` data of RFC 5929 §4.1: a hash of the server's certificate, by the
 /// function in its signature. SHA-256 stands in for MD5, SHA-1 and whatever is not known.
@@ -20,14 +17,13 @@ pub(crate) fn server_end_point(certificate: &[u8]) -> Vec<u8> {
 
 /// The size in bits of the SHA-2 function that signed a certificate, unless that is SHA-256.
 fn signature_hash(certificate: &[u8]) -> Option<u32> {
-    let (fields, _) = element(SEQUENCE, certificate)?;
-    let (_, after_signed_part) = element(SEQUENCE, fields)?;
-    let (algorithm, _) = element(SEQUENCE, after_signed_part)?;
-    let (mut id, parameters) = element(OBJECT_ID, algorithm)?;
+    let mut fields = Reader::sequence(certificate)?;
+    let (_signed_part, mut algorithm) = (fields.read(SEQUENCE)?, fields.read(SEQUENCE)?.fields());
+    let mut id = algorithm.read(OID)?.content;
     // RSASSA-PSS names its hash among its parameters (RFC 4055 §3.1).
     if let [0x2A, 0x86, 0x48, 0x86, 0xF7, 0x0D, 1, 1, 10] = id {
-        let (hash, _) = element(FIRST_OPTION, element(SEQUENCE, parameters)?.0)?;
-        (id, _) = element(OBJECT_ID, element(SEQUENCE, hash)?.0)?;
+        let hash = algorithm.read(SEQUENCE)?.fields().read(TAGGED)?;
+        id = Reader::sequence(hash.content)?.read(OID)?.content;
     }
     let (last, sizes): (_, &[(u8, u32)]) = match *id {
         // RSA, ECDSA, and a bare hash function.
@@ -37,19 +33,6 @@ fn signature_hash(certificate: &[u8]) -> Option<u32> {
         _ => return None,
     };
     sizes.iter().find(|(arc, _)| *arc == last).map(|(_, bits)| *bits)
-}
-
-/// The content of the DER element at the start of `der`, and what follows it.
-fn element(tag: u8, der: &[u8]) -> Option<(&[u8], &[u8])> {
-    let (&first, rest) = der.strip_prefix(&[tag])?.split_first()?;
-    match first {
-        0..=0x7F => rest.split_at_checked(first.into()),
-        0x81..=0x83 => {
-            let (digits, rest) = rest.split_at_checked((first - 0x80).into())?;
-            rest.split_at_checked(digits.iter().fold(0, |length, &digit| length << 8 | usize::from(digit)))
-        }
-        _ => None,
-    }
 }
 
 #[cfg(test)]
@@ -62,15 +45,15 @@ mod tests {
 
     #[test]
     fn the_hash_is_the_one_that_signed_the_certificate() {
-        let rsa = |last| wrap(OBJECT_ID, &[0x2A, 0x86, 0x48, 0x86, 0xF7, 0x0D, 1, 1, last]);
-        let sha_512 = wrap(SEQUENCE, &wrap(OBJECT_ID, &[0x60, 0x86, 0x48, 1, 0x65, 3, 4, 2, 3]));
+        let rsa = |last| wrap(OID, &[0x2A, 0x86, 0x48, 0x86, 0xF7, 0x0D, 1, 1, last]);
+        let sha_512 = wrap(SEQUENCE, &wrap(OID, &[0x60, 0x86, 0x48, 1, 0x65, 3, 4, 2, 3]));
         for (algorithm, hash_length) in [
             (rsa(5), 32),
             (rsa(11), 32),
             (rsa(12), 48),
             (rsa(13), 64),
-            (wrap(OBJECT_ID, &[0x2A, 0x86, 0x48, 0xCE, 0x3D, 4, 3, 3]), 48),
-            ([rsa(10), wrap(SEQUENCE, &wrap(FIRST_OPTION, &sha_512))].concat(), 64),
+            (wrap(OID, &[0x2A, 0x86, 0x48, 0xCE, 0x3D, 4, 3, 3]), 48),
+            ([rsa(10), wrap(SEQUENCE, &wrap(TAGGED, &sha_512))].concat(), 64),
         ] {
             let certificate =
                 wrap(SEQUENCE, &[wrap(SEQUENCE, &[0; 300]), wrap(SEQUENCE, &algorithm)].concat());

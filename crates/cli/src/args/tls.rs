@@ -10,10 +10,10 @@ const FILE_TYPES: [&str; 3] = ["PEM", "DER", "P12"];
 #[derive(clap::Args)]
 #[command(next_help_heading = "TLS")]
 pub(crate) struct TlsArgs {
-    /// Trust these PEM certificates in place of the system's
+    /// Trust these PEM or DER certificates in place of the system's [env: CURL_CA_BUNDLE]
     #[arg(long, value_name = "FILE")]
     pub(crate) cacert: Option<PathBuf>,
-    /// Trust the PEM certificates in DIR in place of the system's
+    /// Trust the certificates in DIR in place of the system's
     #[arg(long, value_name = "DIR")]
     pub(crate) capath: Option<PathBuf>,
     /// Trust the system's certificates as well as --cacert and --capath

@@ -21,6 +21,8 @@ pub(super) struct Tls {
     proxies: Option<TlsConfigBuilder>,
     min_version: TlsVersion,
     max_version: TlsVersion,
+    /// Why the file in `CURL_CA_BUNDLE` is not used.
+    bad_bundle: Option<Error>,
     on_rustls: OnceLock<Option<TlsConfig>>,
     on_tls_1_2: OnceLock<Option<TlsConfig>>,
 }
@@ -37,7 +39,7 @@ struct Side<'a> {
 }
 
 impl Tls {
-    /// Reads only the files that flags name. The system's roots wait for the first handshake.
+    /// Reads only the files that flags and `CURL_CA_BUNDLE` name. The system's roots wait for the first handshake.
     pub(super) fn new(args: &Args) -> Result<Tls, Failure> {
         let flags = &args.tls;
         let max_version = flags.tls_max.unwrap_or(TlsVersion::Tls1_3);
@@ -47,8 +49,13 @@ impl Tls {
         }
         let base =
             if flags.ca_native { TlsConfig::builder().keep_system_roots() } else { TlsConfig::builder() };
+        let has_roots = flags.cacert.is_some() || flags.capath.is_some();
+        let (bundle, bad_bundle) = match if has_roots { Ok(None) } else { curl_ca_bundle() } {
+            Ok(bundle) => (bundle, None),
+            Err(error) => (None, Some(error)),
+        };
         let origins = Side {
-            cacert: flags.cacert.as_ref(),
+            cacert: flags.cacert.as_ref().or(bundle.as_ref()),
             capath: flags.capath.as_ref(),
             cert: flags.cert.as_deref(),
             key: flags.key.as_deref(),
@@ -75,7 +82,7 @@ impl Tls {
         let backend = if needs_rustls { TlsBackend::Rustls } else { TlsBackend::Native };
         let config = build(&origins, proxies.as_ref(), backend).map_err(bad_roots)?;
         let (on_rustls, on_tls_1_2) = Default::default();
-        Ok(Tls { config, origins, proxies, min_version, max_version, on_rustls, on_tls_1_2 })
+        Ok(Tls { config, origins, proxies, min_version, max_version, bad_bundle, on_rustls, on_tls_1_2 })
     }
 
     /// Servers demand that data connections resume the TLS session, which only rustls can.
@@ -85,6 +92,15 @@ impl Tls {
         }
         build(&self.origins, self.proxies.as_ref(), TlsBackend::Rustls).map_err(bad_roots)
     }
+}
+
+/// The file that the variable names, if it has roots.
+fn curl_ca_bundle() -> Result<Option<PathBuf>> {
+    let Some(path) = std::env::var_os("CURL_CA_BUNDLE").filter(|path| !path.is_empty()) else {
+        return Ok(None);
+    };
+    TlsConfig::builder().ca_file(&path).build()?;
+    Ok(Some(path.into()))
 }
 
 fn build(
@@ -149,6 +165,11 @@ impl Handler for Tls {
     /// rustls verifies against the same roots, and nothing has been sent yet.
     fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
         if TlsBackend::suggested_by(&error) != Some(TlsBackend::Rustls) {
+            // A variable that is left over from another program matters only once a server is refused.
+            if let Some(cause) = self.bad_bundle.as_ref().filter(|_| error.kind() == ErrorKind::Certificate) {
+                let message = format!("CURL_CA_BUNDLE was not used: {cause}");
+                return Err(Error::new(ErrorKind::Certificate, message).with_source(error));
+            }
             return Err(error);
         }
         let on_rustls = || build(&self.origins, self.proxies.as_ref(), TlsBackend::Rustls).ok();

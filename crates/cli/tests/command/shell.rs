@@ -38,7 +38,10 @@ impl Shell {
                 command.env_remove(name);
             }
         }
-        command.env_remove("NETRC").env("HOME", self.0.path()).env("USERPROFILE", self.0.path());
+        for name in ["NETRC", "CURL_CA_BUNDLE", "SSL_CERT_FILE", "SSL_CERT_DIR"] {
+            command.env_remove(name);
+        }
+        command.env("HOME", self.0.path()).env("USERPROFILE", self.0.path());
         command.args(args).current_dir(self.0.path());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command

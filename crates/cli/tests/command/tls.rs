@@ -2,7 +2,7 @@
 
 use urlopener_testkit::{Authority, Identity, Reply, Server, ServerTls};
 
-use crate::shell::Shell;
+use crate::shell::{Ran, Shell};
 
 const OTHER_PIN: &str = "sha256//47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU=";
 
@@ -53,6 +53,55 @@ fn a_keys_password_comes_from_pass_or_after_a_colon_and_is_never_shown() {
         shell.write("a:b", std::fs::read(shell.path("rsa.p12")).unwrap());
         run(r"--cert a\:b:sésame").prints("ok");
         run("--cert a:b --pass sésame").prints("ok");
+    }
+}
+
+#[test]
+fn roots_in_the_environment_work_as_they_do_by_flag() {
+    let shell = shell();
+    let (server, root) = (serving(site(&shell)), shell.read("root.pem").unwrap());
+    let other = Authority::new();
+    let utf16: Vec<_> = format!("\u{FEFF}{root}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    shell.write("utf16.pem", utf16);
+    shell.write("joined.pem", [&root, other.pem().trim_end(), other.pem()].concat());
+    for folder in ["empty", "roots"] {
+        std::fs::create_dir(shell.path(folder)).unwrap();
+    }
+    shell.write("roots/any name.crt", &root);
+    let folders = std::env::join_paths(["empty", "roots"]).unwrap();
+    let run = |variable: &str, value: &str| Ran::of(shell.command(&[server.url("/")]).env(variable, value));
+    run("SSL_CERT_DIR", folders.to_str().unwrap()).prints("ok");
+    for variable in ["SSL_CERT_FILE", "CURL_CA_BUNDLE"] {
+        for file in ["root.pem", "utf16.pem", "joined.pem", "issuing.pem"] {
+            run(variable, file).prints("ok");
+        }
+        run(variable, "root-rejected.pem").fails(60, "verify");
+        assert!(!run(variable, "").fails(60, "verify").stderr().contains(variable));
+        let by_flag = ["--cacert", other.path().to_str().unwrap(), &server.url("/")];
+        Ran::of(shell.command(&by_flag).env(variable, "root.pem")).fails(60, "verify");
+    }
+}
+
+#[test]
+fn a_root_in_the_environment_is_judged_on_rustls_too() {
+    let (shell, lapsed) = (shell(), Authority::lapsed());
+    let server = Server::builder().tls(lapsed.server_config()).serve(|_| Reply::ok("220 ready"));
+    // The command uses rustls for FTPS.
+    let mut command = shell.command(&[format!("ftps://{}/a", server.addr())]);
+    Ran::of(command.env("SSL_CERT_FILE", lapsed.path())).fails(60, "the trusted certificate has expired");
+}
+
+#[test]
+fn a_variable_that_cannot_be_read_is_named_only_when_a_server_is_refused() {
+    let shell = shell();
+    let (secure, plain) = (serving(site(&shell)), Server::new(|_| Reply::ok("ok")));
+    for variable in ["SSL_CERT_FILE", "SSL_CERT_DIR", "CURL_CA_BUNDLE"] {
+        let run = |args: &[&str]| Ran::of(shell.command(args).env(variable, "mistyped"));
+        run(&[&plain.url("/")]).prints("ok");
+        run(&["-k", &secure.url("/")]).prints("ok");
+        assert!(run(&[&secure.url("/")]).fails(60, "mistyped").stderr().contains(variable));
+        let on_rustls = run(&[&format!("ftps://{}/a", secure.addr())]).stderr();
+        assert!(on_rustls.contains(variable) && on_rustls.contains("mistyped"), "{on_rustls}");
     }
 }
 

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::path::Path;
 
+use urlopener_core::support::der::SEQUENCE;
 use urlopener_core::{Error, ErrorKind, Phase, Result};
 
-use super::der::SEQUENCE;
 use super::encrypted::{self, Archive};
 use super::key;
 use super::pem::Document;

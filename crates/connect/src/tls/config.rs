@@ -165,7 +165,7 @@ pub struct TlsConfigBuilder {
 }
 
 impl TlsConfigBuilder {
-    /// Trusts the certificates in a PEM file, in place of the system's roots.
+    /// Trusts the certificates in a PEM or DER file, in place of the system's roots.
     ///
     /// A `TRUSTED CERTIFICATE` block that is rejected for servers, or trusted only for other purposes,
     /// is distrusted. An issuing CA without its root is enough only on the rustls backend. A server's own
@@ -175,20 +175,21 @@ impl TlsConfigBuilder {
         self
     }
 
-    /// Trusts the certificates in a directory's PEM files, whatever their names, in place of the
+    /// Trusts the certificates in a directory's PEM and DER files, whatever their names, in place of the
     /// system's roots.
     pub fn ca_dir(mut self, path: impl Into<PathBuf>) -> Self {
         self.sources.push(RootSource::Directory(path.into()));
         self
     }
 
-    /// Trusts the certificates in PEM text, in place of the system's roots.
+    /// Trusts the certificates in PEM text or in DER, in place of the system's roots.
     pub fn ca_pem(mut self, pem: impl Into<Vec<u8>>) -> Self {
         self.sources.push(RootSource::Pem(pem.into()));
         self
     }
 
-    /// Trusts the system's roots as well as those given here.
+    /// Trusts the system's roots as well as those given here. They include any that `SSL_CERT_FILE` and
+    /// `SSL_CERT_DIR` name.
     pub fn keep_system_roots(self) -> Self {
         TlsConfigBuilder { keep_system_roots: true, ..self }
     }
@@ -265,7 +266,7 @@ impl TlsConfigBuilder {
         self
     }
 
-    /// Takes a connection that ends without TLS's closing alert as properly closed. Some servers
+    /// Takes a connection that ends without TLS `close_notify` as properly closed. Some servers
     /// end a body of unstated length so, but **such a body can then be cut short unnoticed**.
     pub fn danger_allow_unclean_close(mut self) -> Self {
         self.settings.allow_unclean_close = true;
@@ -285,9 +286,9 @@ impl TlsConfigBuilder {
         settings.check_backend()?;
         let has_other_roots = !self.sources.is_empty() || settings.bundled_roots;
         settings.system_roots = self.keep_system_roots || !has_other_roots;
-        settings.roots = Roots::load(&self.sources)?;
+        settings.given_roots = Roots::load(&self.sources)?;
         if settings.verify
-            && settings.roots.trusted.is_empty()
+            && settings.given_roots.trusted.is_empty()
             && !settings.system_roots
             && !settings.bundled_roots
         {

@@ -3,10 +3,11 @@
 //! | Modules | Job |
 //! | --- | --- |
 //! | `config`, `settings` | what a program asks for |
-//! | `roots`, `pin`, `certificate` | whom it trusts, and who it is |
-//! | `pem`, `der`, `x509`, `key`, `encrypted` | file formats, read the same way for both backends |
+//! | `roots`, `environment`, `pin`, `certificate` | whom it trusts, and who it is |
+//! | `pem`, `x509`, `key`, `encrypted` | file formats, read the same way for both backends |
 //! | `session` | a handshake, and the checks that follow it |
-//! | `native`, `with_rustls`, `verifier`, `verified` | the backends |
+//! | `native`, `with_rustls` | the backends |
+//! | `verifier`, `chain`, `resumption` | what makes rustls as strict as OpenSSL |
 //! | `below` | the stream beneath a backend |
 
 // Without a backend, settings are still read, and every handshake fails with the features to turn on.
@@ -14,19 +15,21 @@
 
 mod below;
 mod certificate;
+#[cfg(feature = "rustls")]
+mod chain;
 mod config;
-mod der;
 mod encrypted;
+mod environment;
 mod key;
 #[cfg(feature = "native-tls")]
 mod native;
 mod pem;
 mod pin;
+#[cfg(feature = "rustls")]
+mod resumption;
 mod roots;
 mod session;
 mod settings;
-#[cfg(feature = "rustls")]
-mod verified;
 #[cfg(feature = "rustls")]
 mod verifier;
 #[cfg(feature = "rustls")]

@@ -9,7 +9,7 @@ use super::below::{Below, Direction, Established, broke, handshake_failed, is_pa
 use super::certificate::{self, ClientCertificate};
 use super::roots::Roots;
 use super::settings::{Advice, Settings, TlsVersion, Variant, unusable};
-use super::{key, pem, x509};
+use super::{environment, key, pem, x509};
 use crate::wire::{Layer, Wire};
 
 pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnector> {
@@ -30,7 +30,9 @@ pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnecto
     if !variant.protocols.is_empty() {
         builder.request_alpns(variant.protocols);
     }
-    for root in &settings.roots.trusted {
+    let roots = settings.roots();
+    let loaded = if roots.are_from_environment { environment::found_by_openssl() } else { Vec::new() };
+    for root in roots.trusted.iter().filter(|root| !loaded.contains(root)) {
         match Certificate::from_der(root) {
             Ok(root) => _ = builder.add_root_certificate(root),
             Err(error) => log::warn!("passing over a trusted root that the TLS library cannot read: {error}"),
@@ -87,8 +89,10 @@ pub(super) fn connect(
     Err(match refusal(&text, &format!("{error:?}")) {
         Some(refusal @ (Refusal::NoRoot(reason) | Refusal::Other(reason))) => {
             match own_limit(refusal, name, roots) {
-                Some(limit) => not_verified(name, Advice::UseRustls(format!("{reason}: {limit}"))),
-                None => not_verified(name, reason),
+                Some(limit) => {
+                    not_verified(name, Advice::UseRustls(roots.explain(format!("{reason}: {limit}"))))
+                }
+                None => not_verified(name, roots.explain(reason)),
             }
         }
         None => trouble.in_handshake(name).unwrap_or_else(|| {

@@ -8,13 +8,15 @@ use std::path::Path;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use urlopener_core::support::decode_text_file;
+use urlopener_core::support::der::{Reader, SEQUENCE};
 use urlopener_core::{Error, ErrorKind, Result};
 
-use super::der::{Reader, SEQUENCE};
 use super::x509::Certificate;
 
 /// A hundred times a system's bundle of roots, yet it stops a read of `/dev/zero`.
 const MAX_SIZE: u64 = 32 << 20;
+const NO_CERTIFICATE: &str =
+    "it holds no certificate in PEM or DER; convert PKCS#7 with `openssl pkcs7 -print_certs`";
 
 /// The bytes of a file, and what errors call it.
 pub(super) struct Document {
@@ -92,8 +94,11 @@ impl Document {
         open.map_or(Ok(blocks), |block| Err(block.fault("this block has no matching END line")))
     }
 
-    /// Every PEM certificate, each followed by its trust settings if it has any. An error if there is none.
+    /// Every certificate, each followed by its trust settings if it has any. An error if there is none.
     pub(super) fn certificates(&self) -> Result<Vec<Vec<u8>>> {
+        if let Some(der) = self.der() {
+            return self.der_certificates(der);
+        }
         let certificates: Vec<_> = (self.blocks()?.iter())
             .filter(|block| {
                 matches!(&*block.label, "CERTIFICATE" | "X509 CERTIFICATE" | "TRUSTED CERTIFICATE")
@@ -104,12 +109,39 @@ impl Document {
             })
             .collect::<Result<_>>()?;
         if certificates.is_empty() {
-            return Err(self.fault(
-                "it holds no certificate in PEM format; convert DER with `openssl x509 -inform der`, \
-                 or PKCS#7 with `openssl pkcs7 -print_certs`",
-            ));
+            return Err(self.fault(NO_CERTIFICATE));
         }
         Ok(certificates)
+    }
+
+    /// Files may have been joined, and a line ending added after each.
+    fn der_certificates(&self, mut rest: &[u8]) -> Result<Vec<Vec<u8>>> {
+        let mut certificates = Vec::new();
+        while !rest.is_empty() {
+            let Some(certificate) = Certificate::parse(rest) else {
+                let is_first = certificates.is_empty();
+                return Err(self.fault(if is_first {
+                    NO_CERTIFICATE
+                } else {
+                    "it goes on after its last certificate"
+                }));
+            };
+            certificates.push(certificate.encoded.to_vec());
+            rest = rest[certificate.encoded.len()..].trim_ascii_start();
+        }
+        Ok(certificates)
+    }
+
+    /// The certificates, if every block is one and is laid out just as OpenSSL writes it.
+    #[cfg(feature = "native-tls")]
+    pub(super) fn plain_certificates(&self) -> Option<Vec<Vec<u8>>> {
+        let (text, certificates) = (str::from_utf8(&self.bytes).ok()?, self.certificates().ok()?);
+        let starts: Vec<_> = text.match_indices("-----BEGIN ").map(|(at, _)| at).collect();
+        let is_plain = |(&at, der): (&usize, &Vec<u8>)| {
+            (at == 0 || text[..at].ends_with('\n')) && text[at..].starts_with(&encode("CERTIFICATE", der))
+        };
+        (starts.len() == certificates.len() && starts.iter().zip(&certificates).all(is_plain))
+            .then_some(certificates)
     }
 
     pub(super) fn fault(&self, fault: impl Display) -> Error {

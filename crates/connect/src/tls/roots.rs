@@ -1,10 +1,12 @@
 //! The certificates that a program gave to trust, or to distrust.
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+use urlopener_core::support::der::{Reader, SEQUENCE, TAGGED};
 use urlopener_core::{Error, ErrorKind, Result};
 
-use super::der::{Reader, SEQUENCE, TAGGED};
+use super::environment;
 use super::pem::Document;
 use super::x509::{Certificate, covers_servers};
 
@@ -15,32 +17,70 @@ pub(super) enum RootSource {
     Pem(Vec<u8>),
 }
 
+impl RootSource {
+    fn certificates(&self) -> Result<Vec<Vec<u8>>> {
+        match self {
+            RootSource::File(path) => Document::read(path)?.certificates(),
+            RootSource::Directory(path) => certificates_in_directory(path),
+            RootSource::Pem(text) => Document::from_bytes(text).certificates(),
+        }
+    }
+}
+
 /// In DER.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Roots {
     pub(super) trusted: Vec<Vec<u8>>,
     rejected: Vec<Vec<u8>>,
+    /// Whether some came from `SSL_CERT_FILE` or `SSL_CERT_DIR`.
+    pub(super) are_from_environment: bool,
+    /// What those variables name that could not be read.
+    pub(super) unread: Option<String>,
 }
 
 impl Roots {
     pub(super) fn load(sources: &[RootSource]) -> Result<Roots> {
         let mut roots = Roots::default();
         for source in sources {
-            let found = match source {
-                RootSource::File(path) => Document::read(path)?.certificates()?,
-                RootSource::Directory(path) => certificates_in_directory(path)?,
-                RootSource::Pem(text) => Document::from_bytes(text).certificates()?,
-            };
-            for (der, certificate) in found.iter().filter_map(|der| Some((der, Certificate::parse(der)?))) {
-                let is_trusted = allows_servers(&der[certificate.encoded.len()..]);
-                (if is_trusted { &mut roots.trusted } else { &mut roots.rejected })
-                    .push(certificate.encoded.to_vec());
+            roots.add(&source.certificates()?);
+        }
+        Ok(roots)
+    }
+
+    /// A variable is often left over from another program, so one that cannot be read is no error
+    /// until a server is refused.
+    pub(super) fn with_environment(&self) -> Roots {
+        let (mut roots, mut unread) = (self.clone(), Vec::new());
+        for (variable, source) in environment::sources() {
+            match source.certificates() {
+                Ok(found) => {
+                    roots.add(&found);
+                    roots.are_from_environment = true;
+                }
+                Err(error) => unread.push(format!("{variable} was not used: {error}")),
             }
         }
-        roots.trusted.sort();
-        roots.trusted.dedup();
-        roots.trusted.retain(|der| !roots.rejected.contains(der));
-        Ok(roots)
+        roots.unread = (!unread.is_empty()).then(|| unread.join("; "));
+        roots
+    }
+
+    fn add(&mut self, found: &[Vec<u8>]) {
+        for (der, certificate) in found.iter().filter_map(|der| Some((der, Certificate::parse(der)?))) {
+            let is_trusted = allows_servers(&der[certificate.encoded.len()..]);
+            let list = if is_trusted { &mut self.trusted } else { &mut self.rejected };
+            list.push(certificate.encoded.to_vec());
+        }
+        self.trusted.sort();
+        self.trusted.dedup();
+        self.trusted.retain(|der| !self.rejected.contains(der));
+    }
+
+    /// Why a server was refused, with the roots that might have changed that.
+    pub(super) fn explain(&self, refusal: impl Display) -> String {
+        match &self.unread {
+            Some(unread) => format!("{refusal}; {unread}"),
+            None => refusal.to_string(),
+        }
     }
 
     /// Whether a certificate that a server showed is a rejected one, or names one as its issuer.
@@ -100,7 +140,7 @@ fn certificates_in_directory(path: &Path) -> Result<Vec<Vec<u8>>> {
         }
     }
     if certificates.is_empty() {
-        return Err(unusable().with_source("none of its files holds one in PEM format"));
+        return Err(unusable().with_source("none of its files holds one in PEM or DER"));
     }
     Ok(certificates)
 }

@@ -11,7 +11,7 @@ use super::native;
 use super::pin;
 use super::settings::{Settings, TlsBackend, Variant};
 #[cfg(feature = "rustls")]
-use super::with_rustls;
+use super::{resumption::Resuming, with_rustls};
 use crate::WIRE_LOG;
 use crate::wire::Layer;
 
@@ -21,7 +21,7 @@ pub(super) enum Engine {
     #[cfg(feature = "native-tls")]
     Native(native_tls::TlsConnector),
     #[cfg(feature = "rustls")]
-    Rustls(Arc<rustls::ClientConfig>),
+    Rustls(Arc<Resuming>),
 }
 
 impl Engine {
@@ -44,7 +44,7 @@ impl Engine {
             #[cfg(feature = "native-tls")]
             Engine::Native(_) => self,
             #[cfg(feature = "rustls")]
-            Engine::Rustls(shared) => Engine::Rustls(with_rustls::own_sessions(&shared)),
+            Engine::Rustls(shared) => Engine::Rustls(Arc::new(shared.apart(32))),
         }
     }
 }
@@ -82,7 +82,7 @@ impl TlsSession {
         let below = Below::new(layer, settings.allow_unclean_close);
         let Established { layer, chain, protocol } = self.connect(below)?;
         // A resumed session has the chain of its first handshake, so these hold for it too.
-        if self.info.is_verified() && chain.iter().any(|shown| settings.roots.rejects(shown)) {
+        if self.info.is_verified() && chain.iter().any(|shown| settings.roots().rejects(shown)) {
             return Err(not_verified(
                 name,
                 "its chain has a certificate that the trusted roots mark as rejected",
@@ -98,13 +98,12 @@ impl TlsSession {
     }
 
     fn connect(&self, below: Below) -> Result<Established> {
+        let roots = self.settings.roots();
         match self.engine {
             #[cfg(feature = "native-tls")]
-            Engine::Native(ref connector) => {
-                native::connect(connector, &self.name, below, &self.settings.roots)
-            }
+            Engine::Native(ref connector) => native::connect(connector, &self.name, below, roots),
             #[cfg(feature = "rustls")]
-            Engine::Rustls(ref config) => with_rustls::connect(config, &self.name, below),
+            Engine::Rustls(ref resuming) => with_rustls::connect(resuming, &self.name, below, roots),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! What the backends are built from.
 
 use std::fmt;
+use std::sync::OnceLock;
 
 use urlopener_core::support::PinnedKeys;
 use urlopener_core::url::Host;
@@ -91,7 +92,9 @@ pub enum TlsVersion {
 #[derive(Clone, Debug)]
 pub(super) struct Settings {
     pub(super) backend: TlsBackend,
-    pub(super) roots: Roots,
+    pub(super) given_roots: Roots,
+    /// Read at the first handshake, which many programs never make.
+    with_environment: OnceLock<Roots>,
     pub(super) system_roots: bool,
     pub(super) bundled_roots: bool,
     pub(super) verify: bool,
@@ -117,7 +120,8 @@ impl Default for Settings {
     fn default() -> Settings {
         Settings {
             backend: TlsBackend::default(),
-            roots: Roots::default(),
+            given_roots: Roots::default(),
+            with_environment: OnceLock::new(),
             system_roots: true,
             bundled_roots: false,
             verify: true,
@@ -131,6 +135,14 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// Those that were given, and wherever the system's are trusted, those that the environment names.
+    pub(super) fn roots(&self) -> &Roots {
+        if !self.system_roots {
+            return &self.given_roots;
+        }
+        self.with_environment.get_or_init(|| self.given_roots.with_environment())
+    }
+
     pub(super) fn certificate(&self, variant: Variant) -> Option<&ClientCertificate> {
         variant.certificate.map(|at| &self.certificates[at].1)
     }

@@ -3,14 +3,12 @@
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
 use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
+use rustls::{CertificateError, DigitallySignedStruct, Error, SignatureScheme};
 
+use super::chain::{self, Anchors};
 use super::settings::{Settings, unusable};
-use super::verified::{Shown, Verified};
 use super::x509::Certificate;
 
 #[derive(Debug)]
@@ -18,14 +16,13 @@ pub(super) struct Verifier {
     settings: Arc<Settings>,
     /// `None` accepts any certificate, though the server must still prove that it holds the key.
     trust: Option<Trust>,
-    verified: Verified,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
 /// A chain must satisfy one of the two.
 #[derive(Debug)]
 struct Trust {
-    own: RootCertStore,
+    own: Anchors,
     system: Option<rustls_platform_verifier::Verifier>,
 }
 
@@ -39,7 +36,6 @@ impl Verifier {
         Ok(Verifier {
             settings: settings.clone(),
             trust,
-            verified: Verified::default(),
             algorithms: provider.signature_verification_algorithms,
         })
     }
@@ -47,78 +43,29 @@ impl Verifier {
 
 impl Trust {
     fn new(settings: &Settings, provider: &Arc<CryptoProvider>) -> urlopener_core::Result<Trust> {
-        // rustls takes any root for an authority without limits, even a server's own certificate.
-        // The system's libraries check its dates, constraints and purposes.
-        let now = UnixTime::now().as_secs() as i64;
-        let may_vouch = |root: Certificate<'_>| {
-            root.is_authority() && root.may_serve() && root.validity().is_none_or(|dates| now <= *dates.end())
-        };
-        let authorities =
-            settings.roots.trusted.iter().filter(|der| Certificate::parse(der).is_some_and(may_vouch));
-        let mut own = RootCertStore::empty();
-        own.add_parsable_certificates(authorities.map(|der| CertificateDer::from(&**der)));
-
-        let system = settings
-            .system_roots
+        let roots = settings.roots();
+        #[cfg_attr(not(feature = "bundled-roots"), allow(unused_mut))]
+        let mut own = Anchors::new(&roots.trusted);
+        // There the platform's verifier would have only the environment's roots, and not judge them.
+        let is_replaced = roots.are_from_environment
+            && cfg!(all(unix, not(any(target_vendor = "apple", target_os = "android"))));
+        let system = (settings.system_roots && !is_replaced)
             .then(|| rustls_platform_verifier::Verifier::new(provider.clone()))
             .transpose();
         #[cfg(feature = "bundled-roots")]
         if settings.bundled_roots || system.is_err() {
-            own.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned());
+            own.add_bundled();
         }
         match system {
-            Err(error) if own.is_empty() && settings.roots.trusted.is_empty() => Err(unusable(format!(
-                "{error}; install the system's roots, or turn on the feature `bundled-roots`"
+            Err(error) if own.is_empty() && roots.trusted.is_empty() => Err(unusable(format!(
+                "{error}; {}",
+                roots
+                    .unread
+                    .as_deref()
+                    .unwrap_or("install the system's roots, or turn on the feature `bundled-roots`")
             ))),
             system => Ok(Trust { own, system: system.ok().flatten() }),
         }
-    }
-
-    fn check(
-        &self,
-        leaf: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-        Shown { name, ocsp, .. }: &Shown,
-        now: UnixTime,
-        algorithms: &WebPkiSupportedAlgorithms,
-    ) -> Result<ServerCertVerified, Error> {
-        let Trust { own, system } = self;
-        let by_own = || {
-            let leaf = ParsedCertificate::try_from(leaf)?;
-            verify_server_cert_signed_by_trust_anchor(&leaf, own, intermediates, now, algorithms.all)?;
-            verify_server_name(&leaf, name).map(|()| ServerCertVerified::assertion())
-        };
-        let Some(system) = system else { return by_own() };
-        let by_system = || system.verify_server_cert(leaf, intermediates, name, ocsp, now);
-        if own.is_empty() {
-            return by_system();
-        }
-        by_own().or_else(|ours| {
-            // Of two refusals, the one that knew the issuer says more.
-            by_system()
-                .map_err(|theirs| if ours == CertificateError::UnknownIssuer.into() { theirs } else { ours })
-        })
-    }
-}
-
-/// Checks a server's certificate that was itself given as a root. rustls alone would refuse what
-/// `openssl req -x509` makes, which calls itself an authority and may have only a common name.
-fn check_given(der: &CertificateDer<'_>, name: &ServerName<'_>, now: UnixTime) -> Result<(), Error> {
-    let leaf = parse(der)?;
-    let (dates, now) = (leaf.validity().ok_or(CertificateError::BadEncoding)?, now.as_secs() as i64);
-    if now < *dates.start() {
-        Err(CertificateError::NotValidYet.into())
-    } else if now > *dates.end() {
-        Err(CertificateError::Expired.into())
-    } else if !leaf.may_serve() {
-        Err(CertificateError::InvalidPurpose.into())
-    } else if leaf.has_only_the_common_name(&name.to_str()) {
-        Ok(())
-    } else {
-        verify_server_name(
-            &ParsedCertificate::try_from(der).or(Err(CertificateError::NotValidForName))?,
-            name,
-        )
     }
 }
 
@@ -136,18 +83,25 @@ impl ServerCertVerifier for Verifier {
         ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        let Some(trust) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
-        if self.settings.roots.trusted.iter().any(|root| **root == **leaf) {
-            return check_given(leaf, name, now).map(|()| ServerCertVerified::assertion());
+        let Some(Trust { own, system }) = &self.trust else { return Ok(ServerCertVerified::assertion()) };
+        if self.settings.roots().trusted.iter().any(|root| **root == **leaf) {
+            return chain::check_given(leaf, name, now).map(|()| ServerCertVerified::assertion());
         }
-        let chain = [leaf].into_iter().chain(intermediates).map(|der| der.to_vec()).collect();
-        let (shown, seconds) =
-            (Shown { name: name.to_owned(), chain, ocsp: ocsp.to_vec() }, now.as_secs() as i64);
-        if !self.verified.has(&shown, seconds) {
-            trust.check(leaf, intermediates, &shown, now, &self.algorithms)?;
-            self.verified.add(shown, seconds);
+        let by_own = if own.is_empty() {
+            Err(CertificateError::UnknownIssuer.into())
+        } else {
+            own.check(leaf, intermediates, name, now, self.algorithms.all)
+        };
+        match (by_own, system) {
+            (Ok(()), _) => Ok(ServerCertVerified::assertion()),
+            (Err(ours), None) => Err(ours),
+            (Err(ours), Some(system)) => {
+                // Of two refusals, the one that knew the issuer says more.
+                let is_unknown = ours == CertificateError::UnknownIssuer.into();
+                let by_system = system.verify_server_cert(leaf, intermediates, name, ocsp, now);
+                by_system.map_err(|theirs| if is_unknown { theirs } else { ours })
+            }
         }
-        Ok(ServerCertVerified::assertion())
     }
 
     fn verify_tls12_signature(

@@ -3,18 +3,19 @@
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use rustls::client::Resumption;
 use rustls::crypto::CryptoProvider;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::version::{TLS12, TLS13};
-use rustls::{ClientConfig, ClientConnection, NamedGroup, ProtocolVersion};
+use rustls::{CertificateError, ClientConfig, ClientConnection, NamedGroup, ProtocolVersion};
 use urlopener_core::Result;
 
 use super::below::{
     Below, Direction, Established, broke, handshake_failed, is_passing, is_stopped, not_verified,
 };
 use super::certificate::{self, ClientCertificate};
+use super::resumption::Resuming;
+use super::roots::Roots;
 use super::settings::{Advice, Settings, TlsVersion, Variant, unusable};
 use super::verifier::Verifier;
 use super::x509::Certificate;
@@ -22,8 +23,10 @@ use crate::wire::{Layer, Wire};
 
 /// One record. Taking no more at a time keeps what is queued and unsent small.
 const MAX_WRITE: usize = 16 << 10;
+/// As in rustls's own default.
+const SESSIONS: usize = 256;
 
-pub(super) fn build(settings: &Arc<Settings>, variant: Variant) -> Result<Arc<ClientConfig>> {
+pub(super) fn build(settings: &Arc<Settings>, variant: Variant) -> Result<Arc<Resuming>> {
     let provider = CryptoProvider::get_default().cloned().unwrap_or_else(ring_provider);
     let versions: Vec<_> = [(TlsVersion::Tls1_3, &TLS13), (TlsVersion::Tls1_2, &TLS12)]
         .into_iter()
@@ -41,7 +44,7 @@ pub(super) fn build(settings: &Arc<Settings>, variant: Variant) -> Result<Arc<Cl
         Some(certificate) => builder.with_client_cert_resolver(Arc::new(identity(certificate, &provider)?)),
     };
     config.alpn_protocols = variant.protocols.iter().map(|name| name.as_bytes().to_vec()).collect();
-    Ok(Arc::new(config))
+    Ok(Arc::new(Resuming::new(&config, SESSIONS)))
 }
 
 fn ring_provider() -> Arc<CryptoProvider> {
@@ -71,21 +74,25 @@ fn identity(certificate: &ClientCertificate, provider: &CryptoProvider) -> Resul
     Ok(CertifiedKey::new(certificate.chain.iter().cloned().map(CertificateDer::from).collect(), key).into())
 }
 
-pub(super) fn own_sessions(shared: &ClientConfig) -> Arc<ClientConfig> {
-    let mut config = shared.clone();
-    config.resumption = Resumption::in_memory_sessions(32);
-    Arc::new(config)
-}
-
-pub(super) fn connect(config: &Arc<ClientConfig>, name: &str, mut below: Below) -> Result<Established> {
+pub(super) fn connect(
+    resuming: &Resuming,
+    name: &str,
+    mut below: Below,
+    roots: &Roots,
+) -> Result<Established> {
+    let began = UnixTime::now().as_secs() as i64;
+    let sessions = resuming.at(began);
     let server =
         ServerName::try_from(name.to_owned()).map_err(|error| handshake_failed(name, error.to_string()))?;
-    let mut tls = ClientConnection::new(config.clone(), server)
+    let mut tls = ClientConnection::new(sessions.config.clone(), server)
         .map_err(|error| handshake_failed(name, error.to_string()))?;
     while tls.is_handshaking() {
         tls.complete_io(&mut below).map_err(|error| {
             match error.get_ref().and_then(|inner| inner.downcast_ref()) {
-                Some(rustls::Error::InvalidCertificate(why)) => not_verified(name, why.to_string()),
+                Some(rustls::Error::InvalidCertificate(CertificateError::Other(why))) => {
+                    not_verified(name, roots.explain(why))
+                }
+                Some(rustls::Error::InvalidCertificate(why)) => not_verified(name, roots.explain(why)),
                 Some(why) => handshake_failed(name, why.to_string()),
                 None => below
                     .trouble()
@@ -94,7 +101,9 @@ pub(super) fn connect(config: &Arc<ClientConfig>, name: &str, mut below: Below) 
             }
         })?;
     }
-    let chain = tls.peer_certificates().unwrap_or_default().iter().map(|der| Arc::from(&**der)).collect();
+    let chain: Vec<_> =
+        tls.peer_certificates().unwrap_or_default().iter().map(|der| Arc::from(&**der)).collect();
+    sessions.rest_on(&chain, roots, began);
     let protocol = tls.alpn_protocol().map(<[u8]>::to_vec);
     let layer = Box::new(Rustls { tls, below, accepted: 0, refusing_renegotiation: false });
     Ok(Established { layer, chain, protocol })

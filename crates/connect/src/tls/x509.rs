@@ -1,8 +1,12 @@
 //! The fields of a certificate (RFC 5280 §4.1), of any version.
 
-use super::der::{BIT_STRING, INTEGER, OID, Reader, SEQUENCE, TAGGED, Value};
+#[cfg(feature = "rustls")]
+use urlopener_core::support::der::BOOLEAN;
+use urlopener_core::support::der::{BIT_STRING, INTEGER, OID, Reader, SEQUENCE, TAGGED, Value};
 
 const SERVER_AUTH: &[u8] = b"\x2B\x06\x01\x05\x05\x07\x03\x01";
+#[cfg(feature = "rustls")]
+const BASIC_CONSTRAINTS: &[u8] = b"\x55\x1D\x13";
 const ANY_PURPOSE: &[u8] = b"\x55\x1D\x25\x00";
 
 #[cfg_attr(not(feature = "rustls"), allow(dead_code))]
@@ -85,7 +89,7 @@ pub(super) fn covers_servers(mut purposes: Reader<'_>) -> bool {
     purposes.any(|purpose| purpose.tag == OID && matches!(purpose.content, SERVER_AUTH | ANY_PURPOSE))
 }
 
-/// What rustls does not check in a certificate that was given as a root.
+/// What rustls does not check.
 #[cfg(feature = "rustls")]
 impl Certificate<'_> {
     /// The first and last second in which it is valid, counted from 1970.
@@ -94,23 +98,23 @@ impl Certificate<'_> {
         Some(times.next()??..=times.next()??)
     }
 
+    /// As in OpenSSL and webpki, `anyExtendedKeyUsage` is not enough.
     pub(super) fn may_serve(&self) -> bool {
         const EXTENDED_KEY_USAGE: &[u8] = b"\x55\x1D\x25";
-        self.extension(EXTENDED_KEY_USAGE)
-            .is_none_or(|list| Reader::sequence(list).is_some_and(covers_servers))
+        let Some(list) = self.extension(EXTENDED_KEY_USAGE) else { return true };
+        Reader::sequence(list).is_some_and(|mut list| list.any(|purpose| purpose.content == SERVER_AUTH))
+    }
+
+    /// RFC 5280 §4.2.1.12: `digitalSignature`, `keyEncipherment` or `keyAgreement`.
+    pub(super) fn has_key_for_tls(&self) -> bool {
+        self.has_key_usage(0x80 | 0x20 | 0x08) != Some(false)
     }
 
     /// Whether it may sign certificates (RFC 5280 §4.2.1.3 and §4.2.1.9). As in OpenSSL, an old root
     /// with no basic constraints may, if its key usage says so or it is a self-issued v1 certificate.
     pub(super) fn is_authority(&self) -> bool {
-        const KEY_USAGE: &[u8] = b"\x55\x1D\x0F";
-        const BASIC_CONSTRAINTS: &[u8] = b"\x55\x1D\x13";
-        const BOOLEAN: u8 = 0x01;
         const KEY_CERT_SIGN: u8 = 0x04;
-        let signs = self.extension(KEY_USAGE).map(|usage| {
-            let bits = Reader(usage).read(BIT_STRING).and_then(|bits| bits.content.get(1));
-            bits.is_some_and(|bits| bits & KEY_CERT_SIGN != 0)
-        });
+        let signs = self.has_key_usage(KEY_CERT_SIGN);
         match self.extension(BASIC_CONSTRAINTS) {
             Some(constraints) => {
                 let flag = Reader::sequence(constraints).and_then(|mut fields| fields.read(BOOLEAN));
@@ -118,6 +122,36 @@ impl Certificate<'_> {
             }
             None => signs.unwrap_or(self.extensions.is_none() && self.issuer == self.subject),
         }
+    }
+
+    /// How many authorities may come between it and a server's certificate.
+    pub(super) fn max_path_length(&self) -> Option<usize> {
+        let mut fields = Reader::sequence(self.extension(BASIC_CONSTRAINTS)?)?;
+        let digits = fields.find(|field| field.tag == INTEGER)?.content;
+        Some(digits.iter().fold(0, |length: usize, &digit| length.saturating_mul(256) | usize::from(digit)))
+    }
+
+    /// Known are those that OpenSSL knows: the key's usages, names, constraints, policies, CRL
+    /// distribution points and Netscape's certificate type.
+    pub(super) fn has_unknown_critical_extension(&self) -> bool {
+        const NETSCAPE_TYPE: &[u8] = b"\x60\x86\x48\x01\x86\xF8\x42\x01\x01";
+        let Some(mut list) = self.extensions.and_then(|list| Reader::sequence(list.content)) else {
+            return false;
+        };
+        list.any(|extension| {
+            let mut fields = extension.fields();
+            let is_known = fields.read(OID).is_some_and(|id| {
+                matches!(id.content, [0x55, 0x1D, 15 | 17 | 19 | 30..=33 | 36 | 37 | 54] | NETSCAPE_TYPE)
+            });
+            !is_known && fields.read(BOOLEAN).is_some_and(|is_critical| is_critical.content != [0])
+        })
+    }
+
+    /// Whether its key usage has any of the first byte's `bits`, or `None` if it states none.
+    fn has_key_usage(&self, bits: u8) -> Option<bool> {
+        const KEY_USAGE: &[u8] = b"\x55\x1D\x0F";
+        let usage = Reader(self.extension(KEY_USAGE)?).read(BIT_STRING);
+        Some(usage.and_then(|usage| usage.content.get(1)).is_some_and(|first| first & bits != 0))
     }
 }
 

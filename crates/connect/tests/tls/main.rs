@@ -1,5 +1,6 @@
 //! TLS, on every backend that is built in. `data/make.sh` made the files in `data`.
 
+mod chains;
 mod handshakes;
 mod keys;
 mod pem;

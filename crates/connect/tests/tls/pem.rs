@@ -35,6 +35,21 @@ fn one_file_with_key_and_chain_works_however_it_was_saved() {
 }
 
 #[test]
+fn roots_may_be_der_alone_joined_or_in_a_directory() {
+    on_both(|authority, backend| {
+        let (server, dir) = (serving(ServerTls::new(&authority.leaf())), tempfile::tempdir().unwrap());
+        let (der, file) = (authority.der().to_vec(), dir.path().join("root.cer"));
+        for saved in [der.clone(), [&Authority::new().der()[..], b"\r\n", &der, b"\n"].concat()] {
+            std::fs::write(&file, &saved).unwrap();
+            for tls in [on(backend).ca_file(&file), on(backend).ca_dir(dir.path()), on(backend).ca_pem(saved)]
+            {
+                assert_eq!(fetch_with(tls, &server).unwrap(), "ok");
+            }
+        }
+    });
+}
+
+#[test]
 fn a_damaged_bundle_is_refused_with_the_line_of_the_fault() {
     let authority = Authority::new();
     let pem = authority.pem();
@@ -44,7 +59,8 @@ fn a_damaged_bundle_is_refused_with_the_line_of_the_fault() {
         (pem[1..].into(), "has no BEGIN line"),
         (pem.replacen("MII", "M!I", 1).into(), "line 1: this block is not valid base64"),
         (pem.replacen("MII", "AAA", 1).into(), "not a valid certificate"),
-        (authority.der().to_vec(), "openssl x509 -inform der"),
+        (authority.der()[..200].to_vec(), "holds no certificate"),
+        ([&authority.der()[..], &authority.der()[..200]].concat(), "goes on after its last certificate"),
         (Vec::new(), "holds no certificate"),
     ] {
         fails(TlsConfig::builder().ca_pem(text).build(), ErrorKind::InvalidConfig, words);

@@ -6,6 +6,8 @@ mod between_legs;
 #[doc(hidden)]
 pub mod calendar;
 mod content_range;
+#[doc(hidden)]
+pub mod der;
 pub mod mask;
 pub(crate) mod media_type;
 mod pinned_keys;

@@ -1,39 +1,40 @@
-//! Just enough DER (X.690) to find fields in certificates and keys. The backends do the checking.
+//! Just enough DER (X.690) to find fields in certificates and keys. The TLS libraries do the checking.
 
-pub(super) const INTEGER: u8 = 0x02;
-pub(super) const BIT_STRING: u8 = 0x03;
-pub(super) const OCTET_STRING: u8 = 0x04;
-pub(super) const OID: u8 = 0x06;
-pub(super) const SEQUENCE: u8 = 0x30;
+pub const BOOLEAN: u8 = 0x01;
+pub const INTEGER: u8 = 0x02;
+pub const BIT_STRING: u8 = 0x03;
+pub const OCTET_STRING: u8 = 0x04;
+pub const OID: u8 = 0x06;
+pub const SEQUENCE: u8 = 0x30;
 /// The constructed, context-specific tag `[0]`. Add n for `[n]`.
-pub(super) const TAGGED: u8 = 0xA0;
+pub const TAGGED: u8 = 0xA0;
 
-#[derive(Clone, Copy)]
-pub(super) struct Value<'a> {
-    pub(super) tag: u8,
-    pub(super) content: &'a [u8],
+#[derive(Clone, Copy, Debug)]
+pub struct Value<'a> {
+    pub tag: u8,
+    pub content: &'a [u8],
     /// With its tag and length.
-    pub(super) encoded: &'a [u8],
+    pub encoded: &'a [u8],
 }
 
 impl<'a> Value<'a> {
-    pub(super) fn fields(self) -> Reader<'a> {
+    pub fn fields(self) -> Reader<'a> {
         Reader(self.content)
     }
 }
 
 /// Values that follow one another. It ends at the first that is malformed.
-#[derive(Clone)]
-pub(super) struct Reader<'a>(pub(super) &'a [u8]);
+#[derive(Clone, Debug)]
+pub struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
     /// The fields of the sequence that `der` starts with.
-    pub(super) fn sequence(der: &'a [u8]) -> Option<Reader<'a>> {
+    pub fn sequence(der: &'a [u8]) -> Option<Reader<'a>> {
         Reader(der).read(SEQUENCE).map(Value::fields)
     }
 
     /// Takes the next value only if it has this tag.
-    pub(super) fn read(&mut self, tag: u8) -> Option<Value<'a>> {
+    pub fn read(&mut self, tag: u8) -> Option<Value<'a>> {
         if self.0.first() == Some(&tag) { self.next() } else { None }
     }
 }
@@ -59,7 +60,7 @@ impl<'a> Iterator for Reader<'a> {
 }
 
 /// A value whose content is `parts`, joined.
-pub(super) fn encode(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
+pub fn encode(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
     let content = parts.concat();
     let length = content.len().to_be_bytes();
     let digits = &length[length.iter().take_while(|&&digit| digit == 0).count()..];

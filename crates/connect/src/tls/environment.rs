@@ -1,0 +1,45 @@
+//! The roots that `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
+
+use std::env;
+use std::path::PathBuf;
+
+use super::roots::RootSource;
+
+const FILE: &str = "SSL_CERT_FILE";
+const DIRECTORIES: &str = "SSL_CERT_DIR";
+
+/// Each with the name of its variable.
+pub(super) fn sources() -> Vec<(&'static str, RootSource)> {
+    let mut sources = Vec::from_iter(file().map(|path| (FILE, RootSource::File(path))));
+    sources.extend(directories().into_iter().map(|path| (DIRECTORIES, RootSource::Directory(path))));
+    sources
+}
+
+fn file() -> Option<PathBuf> {
+    env::var_os(FILE).filter(|path| !path.is_empty()).map(PathBuf::from)
+}
+
+fn directories() -> Vec<PathBuf> {
+    let list = env::var_os(DIRECTORIES).unwrap_or_default();
+    env::split_paths(&list).filter(|path| !path.as_os_str().is_empty()).collect()
+}
+
+/// The roots that OpenSSL finds through the same variables. They often name the system's whole bundle,
+/// which it would take tens of milliseconds to parse once more.
+#[cfg(feature = "native-tls")]
+pub(super) fn found_by_openssl() -> Vec<Vec<u8>> {
+    if cfg!(any(windows, target_vendor = "apple")) {
+        return Vec::new();
+    }
+    // In a directory it looks only for names such as `5ed36f99.0`.
+    let is_hash = |name: &str| name.len() == 8 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let mut files = Vec::from_iter(file());
+    for entry in directories().iter().flat_map(|path| path.read_dir()).flatten().flatten() {
+        if entry.file_name().to_str().and_then(|name| name.strip_suffix(".0")).is_some_and(is_hash) {
+            files.push(entry.path());
+        }
+    }
+    files.retain(|path| path.is_file());
+    let documents = files.iter().flat_map(|path| super::pem::Document::read(path));
+    documents.flat_map(|document| document.plain_certificates()).flatten().collect()
+}
