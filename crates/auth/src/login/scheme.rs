@@ -7,7 +7,6 @@ use urlopener_core::http::HeaderValue;
 use urlopener_core::support::SentAs;
 use urlopener_core::{Credentials, Error, ErrorKind, Request, Result, Route, Url, UrlScope};
 
-use super::rules::Reason;
 use super::side::{Peer, Side};
 use crate::digest::DigestSession;
 use crate::ntlm::{self, Address, Lockout};
@@ -62,10 +61,9 @@ impl Terms {
         &self,
         who: &Credentials,
         peer: &Peer,
-        reason: Reason,
+        was_challenged: bool,
         req: &mut Request,
     ) -> Result<()> {
-        let was_challenged = reason == Reason::Challenged;
         match self {
             Terms::Basic => {
                 let message = "Basic authentication cannot send a user name that holds a colon";
