@@ -42,6 +42,7 @@ pub(crate) struct Inner {
     asked_at: Option<Instant>,
     is_http2: bool,
     pub(crate) is_reused: bool,
+    pub(crate) opened_at: Instant,
 }
 
 /// What a [`Connection`] has to be read.
@@ -69,6 +70,7 @@ impl Connection {
             asked_at: None,
             is_http2: false,
             is_reused: false,
+            opened_at: Instant::now(),
         }))
     }
 
@@ -254,7 +256,7 @@ impl Connection {
     #[doc(hidden)]
     pub fn set_nonblocking(&mut self) -> io::Result<Option<Poller>> {
         let Some(socket) = self.wire().socket.clone() else { return Ok(None) };
-        let poller = Poller::new(socket)?;
+        let poller = Poller::new(socket);
         self.detach();
         self.wire().set_mode(Mode::NonBlocking)?;
         Ok(Some(poller))

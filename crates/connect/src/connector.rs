@@ -12,9 +12,9 @@ use urlopener_core::{Error, ErrorKind, Phase, Proxy, Result, Wait};
 
 use crate::filter::Filters;
 use crate::options::{AddressFamily, SocketOptions};
-use crate::plan::Plan;
 use crate::setting::SettingId;
 use crate::socket::Link;
+use crate::spec::Spec;
 use crate::stream::Stream;
 use crate::{WIRE_LOG, race, resolve};
 
@@ -58,7 +58,7 @@ impl fmt::Debug for Connector {
 
 /// Where a [`Connector`] is to connect: to the origin, or to its proxy.
 pub struct Destination<'a> {
-    plan: &'a Plan<'a>,
+    spec: &'a Spec<'a>,
     host: &'a Host,
     zone: Option<&'a str>,
     port: u16,
@@ -70,14 +70,14 @@ pub struct Destination<'a> {
 }
 
 impl<'a> Destination<'a> {
-    pub(crate) fn origin(plan: &'a Plan<'a>, host: &'a Host, port: u16, wait: &'a Wait) -> Self {
+    pub(crate) fn origin(spec: &'a Spec<'a>, host: &'a Host, port: u16, wait: &'a Wait) -> Self {
         Destination {
-            plan,
+            spec,
             host,
-            zone: plan.req.zone(),
+            zone: spec.req.zone(),
             port,
             wait,
-            filters: plan.filters,
+            filters: spec.filters,
             addresses: OnceCell::new(),
             lookup_time: Cell::new(None),
             reached: Cell::new(None),
@@ -85,11 +85,11 @@ impl<'a> Destination<'a> {
     }
 
     /// No filter applies, since the program chose the proxy and a URL cannot.
-    pub(crate) fn proxy(plan: &'a Plan<'a>, proxy: &'a Proxy, wait: &'a Wait) -> Self {
+    pub(crate) fn proxy(spec: &'a Spec<'a>, proxy: &'a Proxy, wait: &'a Wait) -> Self {
         Destination {
             filters: None,
             zone: None,
-            ..Destination::origin(plan, proxy.host(), proxy.port(), wait)
+            ..Destination::origin(spec, proxy.host(), proxy.port(), wait)
         }
     }
 
@@ -137,20 +137,20 @@ impl<'a> Destination<'a> {
     }
 
     fn find_addresses(&self) -> Result<Vec<SocketAddr>> {
-        if let Some(mapped) = self.plan.host_map.and_then(|map| map.get(self.host, self.port)) {
+        if let Some(mapped) = self.spec.host_map.and_then(|map| map.get(self.host, self.port)) {
             return Ok(mapped);
         }
-        if let Some(fixed) = resolve::without_lookup(self.host, self.zone, self.port, self.plan.resolver)? {
+        if let Some(fixed) = resolve::without_lookup(self.host, self.zone, self.port, self.spec.resolver)? {
             return Ok(fixed);
         }
         let began = Instant::now();
-        let found = resolve::look_up(self.host, self.port, self.plan.resolver, self.wait)?;
+        let found = resolve::look_up(self.host, self.port, self.spec.resolver, self.wait)?;
         self.lookup_time.set(Some(began.elapsed()));
         Ok(found)
     }
 
     fn allowed(&self, mut addresses: Vec<SocketAddr>) -> Result<Vec<SocketAddr>> {
-        if let Some(family) = self.plan.options.and_then(|options| options.family) {
+        if let Some(family) = self.spec.options.and_then(|options| options.family) {
             addresses.retain(|address| AddressFamily::of(address.ip()) == family);
             if addresses.is_empty() {
                 let is_name = matches!(self.host, Host::Domain(_));
@@ -170,7 +170,7 @@ impl<'a> Destination<'a> {
     /// and IPv4 addresses.
     pub fn connect_tcp(&self) -> Result<TcpStream> {
         let defaults = SocketOptions::new();
-        let options = self.plan.options.unwrap_or(&defaults);
+        let options = self.spec.options.unwrap_or(&defaults);
         let (stream, address) =
             race::connect(self.addresses()?, options, self.wait).map_err(|error| self.failed(error))?;
         log::debug!(target: WIRE_LOG, "* connected to {self} at {address}");

@@ -11,9 +11,9 @@ use crate::connection::Connection;
 use crate::connector::{Connector, Destination, open_unix};
 use crate::guard::{Guard, blocked};
 use crate::key::ConnectionKey;
-use crate::plan::Plan;
 use crate::resolve::literal;
 use crate::socket::Link;
+use crate::spec::Spec;
 use crate::timer::Timer;
 use crate::tls::{Peer, TlsConfig, TlsSession};
 use crate::wire::Wire;
@@ -52,7 +52,7 @@ use crate::{socks, tunnel};
 /// # Ok::<(), urlopener::Error>(())
 /// ```
 pub struct Dialer<'a> {
-    pub(crate) plan: Plan<'a>,
+    pub(crate) spec: Spec<'a>,
     tls: Option<&'a TlsConfig>,
     connector: Option<&'a Connector>,
     /// A guard was given as an extension, and must not be ignored in silence.
@@ -64,34 +64,34 @@ impl<'a> Dialer<'a> {
     #[inline]
     pub fn new(req: &'a Request) -> Dialer<'a> {
         let (tls, connector) = (req.extension::<TlsConfig>(), req.extension::<Connector>());
-        let plan = Plan::new(req, tls.map(|tls| tls.id), connector.map(|connector| connector.id));
-        Dialer { plan, tls, connector, guard_is_misplaced: req.extension::<Guard>().is_some() }
+        let spec = Spec::new(req, tls.map(|tls| tls.id), connector.map(|connector| connector.id));
+        Dialer { spec, tls, connector, guard_is_misplaced: req.extension::<Guard>().is_some() }
     }
 
     /// Uses a handler's TLS settings, which win over the opener's but not over the request's own.
     #[must_use]
     pub fn with_tls(mut self, tls: &'a TlsConfig) -> Self {
-        let tls = self.plan.req.extensions().get().unwrap_or(tls);
-        (self.tls, self.plan.tls) = (Some(tls), Some(tls.id));
+        let tls = self.spec.req.extensions().get().unwrap_or(tls);
+        (self.tls, self.spec.tls) = (Some(tls), Some(tls.id));
         self
     }
 
     /// Sets the port for URLs that name none, where the scheme is not a well-known one.
     #[must_use]
     pub fn with_default_port(mut self, port: u16) -> Self {
-        self.plan.default_port = Some(port);
+        self.spec.default_port = Some(port);
         self
     }
 
     /// Connects, without TLS to the origin.
     pub fn connect(&self) -> Result<Connection> {
-        let (host, port) = self.plan.origin()?;
+        let (host, port) = self.spec.origin()?;
         self.timed(|timer| self.open(&host, port, None, timer))
     }
 
     /// Connects with TLS to the origin, for HTTP/1.1.
     pub fn connect_https(&self) -> Result<Connection> {
-        let (host, port) = self.plan.origin()?;
+        let (host, port) = self.spec.origin()?;
         let session = self.tls_config().session(&host, Peer::HttpsOrigin)?;
         self.timed(|timer| self.open(&host, port, None, timer)?.secure(&session))
     }
@@ -103,29 +103,29 @@ impl<'a> Dialer<'a> {
     /// another caller to connect.
     #[doc(hidden)]
     pub fn connect_for_http2(&self, wait: Wait) -> Result<Connection> {
-        let (host, port) = self.plan.origin()?;
+        let (host, port) = self.spec.origin()?;
         let offering = |peer| self.tls_config().session(&host, peer);
-        let session = (self.plan.req.scheme() == "https").then(|| offering(Peer::Http2Origin)).transpose()?;
-        let mut conn = self.open(&host, port, None, &Timer::connecting(self.plan.req, wait))?;
+        let session = (self.spec.req.scheme() == "https").then(|| offering(Peer::Http2Origin)).transpose()?;
+        let mut conn = self.open(&host, port, None, &Timer::connecting(self.spec.req, wait))?;
         conn = match (session, &conn.wire().socket) {
             (None, _) => conn,
             (Some(session), Some(_)) => conn.secure(&session)?,
             (Some(_), None) => conn.secure(&offering(Peer::HttpsOrigin)?)?,
         };
-        conn.begin_exchange(self.plan.req);
+        conn.begin_exchange(self.spec.req);
         Ok(conn)
     }
 
     /// Connects to another port of the machine that `first` reached, as FTP does for data. The name
     /// is not looked up again, and the guard judges the address.
     pub fn connect_beside(&self, first: &Connection, port: u16) -> Result<Connection> {
-        let (host, _) = self.plan.origin()?;
+        let (host, _) = self.spec.origin()?;
         self.timed(|timer| self.open(&host, port, first.0.origin_addr, timer))
     }
 
     /// Prepares TLS to the origin for a protocol other than HTTP, for [`start_tls`](Dialer::start_tls).
     pub fn tls_session(&self) -> Result<TlsSession> {
-        self.tls_config().session(&self.plan.origin()?.0, Peer::OtherOrigin)
+        self.tls_config().session(&self.spec.origin()?.0, Peer::OtherOrigin)
     }
 
     /// Shakes hands on an open connection, within the connect timeout.
@@ -138,8 +138,8 @@ impl<'a> Dialer<'a> {
 
     /// Runs `connect` within the connect timeout, and then hands its connection to the request.
     fn timed(&self, connect: impl FnOnce(&Timer) -> Result<Connection>) -> Result<Connection> {
-        let mut conn = connect(&Timer::connecting(self.plan.req, self.plan.req.wait()))?;
-        conn.begin_exchange(self.plan.req);
+        let mut conn = connect(&Timer::connecting(self.spec.req, self.spec.req.wait()))?;
+        conn.begin_exchange(self.spec.req);
         Ok(conn)
     }
 
@@ -150,9 +150,9 @@ impl<'a> Dialer<'a> {
             return Err(Error::new(ErrorKind::InvalidConfig, message));
         }
         let began = Instant::now();
-        let origin = Destination::origin(&self.plan, host, port, &timer.wait).pinned(known)?;
-        let mut conn = match (self.plan.unix_socket, self.plan.proxy()) {
-            (Some(_), _) if self.plan.filters.is_some() => return Err(blocked("Unix sockets".into())),
+        let origin = Destination::origin(&self.spec, host, port, &timer.wait).pinned(known)?;
+        let mut conn = match (self.spec.unix_socket, self.spec.proxy()) {
+            (Some(_), _) if self.spec.filters.is_some() => return Err(blocked("Unix sockets".into())),
             (Some(socket), _) => self.connection(open_unix(socket.path(), &timer.wait)?, timer)?,
             (None, Some(proxy)) => self.open_through(proxy, &origin, timer)?,
             (None, None) => {
@@ -170,7 +170,7 @@ impl<'a> Dialer<'a> {
 
     fn open_through(&self, proxy: &Proxy, origin: &Destination<'_>, timer: &Timer) -> Result<Connection> {
         let (host, port) = (origin.host(), origin.port());
-        let resolved = match (proxy.kind(), self.plan.filters) {
+        let resolved = match (proxy.kind(), self.spec.filters) {
             (ProxyKind::Socks4 | ProxyKind::Socks5, _) => {
                 Some(socks::pick_address(proxy, origin.addresses()?)?)
             }
@@ -182,14 +182,14 @@ impl<'a> Dialer<'a> {
         let tls =
             (proxy.kind() == ProxyKind::Https).then(|| self.tls_config().session(proxy.host(), Peer::Proxy));
         let mut conn =
-            self.dial(&Destination::proxy(&self.plan, proxy, &timer.wait), timer).map_err(at_proxy)?;
+            self.dial(&Destination::proxy(&self.spec, proxy, &timer.wait), timer).map_err(at_proxy)?;
         if let Some(session) = tls.transpose()? {
             conn = conn.secure_to_proxy(&session).map_err(at_proxy)?;
         }
         conn.set_phase(Phase::Tunnel);
-        let opened = match (self.plan.route, resolved) {
+        let opened = match (self.spec.route, resolved) {
             (Route::Forwarded(_), _) => Ok(()),
-            (Route::Tunnelled(_), _) => tunnel::open(&mut conn, &self.plan, proxy, host, port),
+            (Route::Tunnelled(_), _) => tunnel::open(&mut conn, &self.spec, proxy, host, port),
             (_, Some(address)) => {
                 socks::open(&mut conn, proxy, &socks::host_of(address.ip()), address.port())
             }
@@ -213,7 +213,7 @@ impl<'a> Dialer<'a> {
             let failed = Error::new(ErrorKind::Connect, "cannot set up the socket");
             failed.with_source(error).with_phase(Phase::Connect)
         })?;
-        Ok(Connection::new(wire, ConnectionKey::of(&self.plan)))
+        Ok(Connection::new(wire, ConnectionKey::of(&self.spec)))
     }
 
     fn tls_config(&self) -> &'a TlsConfig {
@@ -226,12 +226,12 @@ impl ConnectionKey {
     /// no key of the parent's matches.
     #[inline]
     pub fn matches(&self, dialer: &Dialer<'_>) -> bool {
-        self.fits(&dialer.plan) && !dialer.guard_is_misplaced
+        self.fits(&dialer.spec) && !dialer.guard_is_misplaced
     }
 }
 
 impl fmt::Debug for Dialer<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Dialer").field(&ConnectionKey::of(&self.plan)).finish()
+        f.debug_tuple("Dialer").field(&ConnectionKey::of(&self.spec)).finish()
     }
 }

@@ -9,8 +9,8 @@ use urlopener_core::{ConnectionLogin, Proxy, UnixSocket};
 
 use crate::filter::Filters;
 use crate::options::SocketOptions;
-use crate::plan::Plan;
 use crate::setting::SettingId;
+use crate::spec::Spec;
 
 /// Everything that decides whether a connection can serve a request.
 ///
@@ -47,12 +47,12 @@ struct SettingIds {
 
 impl SettingIds {
     #[inline]
-    fn of(plan: &Plan<'_>) -> SettingIds {
+    fn of(spec: &Spec<'_>) -> SettingIds {
         SettingIds {
-            tls: plan.tls,
-            resolver: plan.resolver.map(|resolver| resolver.id),
-            host_map: plan.host_map.map(|hosts| hosts.id),
-            connector: plan.connector,
+            tls: spec.tls,
+            resolver: spec.resolver.map(|resolver| resolver.id),
+            host_map: spec.host_map.map(|hosts| hosts.id),
+            connector: spec.connector,
         }
     }
 }
@@ -62,45 +62,45 @@ impl std::panic::UnwindSafe for ConnectionKey {}
 impl std::panic::RefUnwindSafe for ConnectionKey {}
 
 impl ConnectionKey {
-    pub(crate) fn of(plan: &Plan<'_>) -> ConnectionKey {
+    pub(crate) fn of(spec: &Spec<'_>) -> ConnectionKey {
         ConnectionKey(Arc::new(Parts {
             process: Process::current(),
-            scheme: plan.req.scheme().to_owned(),
-            authority: plan.authority().to_owned(),
-            zone: plan.req.zone().map(str::to_owned),
-            login: plan.req.connection_login().cloned(),
-            proxy: plan.proxy().cloned(),
-            forwarded: plan.is_forwarded(),
-            tunnel_authorization: tunnel_identity(plan).cloned(),
-            unix_socket: plan.unix_socket.cloned(),
-            options: plan.options.cloned(),
-            filters: plan.filters.cloned(),
-            settings: SettingIds::of(plan),
+            scheme: spec.req.scheme().to_owned(),
+            authority: spec.authority().to_owned(),
+            zone: spec.req.zone().map(str::to_owned),
+            login: spec.req.connection_login().cloned(),
+            proxy: spec.proxy().cloned(),
+            forwarded: spec.is_forwarded(),
+            tunnel_authorization: tunnel_identity(spec).cloned(),
+            unix_socket: spec.unix_socket.cloned(),
+            options: spec.options.cloned(),
+            filters: spec.filters.cloned(),
+            settings: SettingIds::of(spec),
         }))
     }
 
-    /// Whether `plan` would make a connection with this key.
+    /// Whether `spec` would make a connection with this key.
     #[inline]
-    pub(crate) fn fits(&self, plan: &Plan<'_>) -> bool {
+    pub(crate) fn fits(&self, spec: &Spec<'_>) -> bool {
         let parts = &*self.0;
-        parts.authority == plan.authority()
-            && parts.scheme == plan.req.scheme()
-            && parts.zone.as_deref() == plan.req.zone()
-            && parts.login.as_ref() == plan.req.connection_login()
-            && parts.settings == SettingIds::of(plan)
-            && parts.filters.as_ref() == plan.filters
-            && parts.options.as_ref() == plan.options
-            && parts.unix_socket.as_ref() == plan.unix_socket
+        parts.authority == spec.authority()
+            && parts.scheme == spec.req.scheme()
+            && parts.zone.as_deref() == spec.req.zone()
+            && parts.login.as_ref() == spec.req.connection_login()
+            && parts.settings == SettingIds::of(spec)
+            && parts.filters.as_ref() == spec.filters
+            && parts.options.as_ref() == spec.options
+            && parts.unix_socket.as_ref() == spec.unix_socket
             && parts.process.is_current()
-            && match (&parts.proxy, plan.proxy()) {
+            && match (&parts.proxy, spec.proxy()) {
                 (None, None) => true,
                 (Some(ours), Some(theirs)) => {
                     (ours.kind(), ours.host(), ours.port()) == (theirs.kind(), theirs.host(), theirs.port())
-                        && parts.forwarded == plan.is_forwarded()
+                        && parts.forwarded == spec.is_forwarded()
                         && ours.connection_login() == theirs.connection_login()
                         // A forwarding proxy is shown credentials with each request.
                         && (parts.forwarded || ours.credentials() == theirs.credentials())
-                        && parts.tunnel_authorization.as_ref() == tunnel_identity(plan)
+                        && parts.tunnel_authorization.as_ref() == tunnel_identity(spec)
                 }
                 _ => false,
             }
@@ -114,10 +114,10 @@ impl ConnectionKey {
 
 /// The header that a tunnel was opened with, if nothing else says who opened it. Credentials are
 /// compared in its place where there are any, since a Digest header differs every time.
-fn tunnel_identity<'a>(plan: &Plan<'a>) -> Option<&'a HeaderValue> {
-    let proxy = plan.proxy().filter(|_| !plan.is_forwarded())?;
+fn tunnel_identity<'a>(spec: &Spec<'a>) -> Option<&'a HeaderValue> {
+    let proxy = spec.proxy().filter(|_| !spec.is_forwarded())?;
     let known = proxy.credentials().is_some() && proxy.authorization().is_some();
-    plan.proxy_authorization().filter(|_| !known)
+    spec.proxy_authorization().filter(|_| !known)
 }
 
 impl fmt::Debug for ConnectionKey {

@@ -12,14 +12,17 @@ mod buffer;
 mod connection;
 mod connector;
 mod dialer;
+#[doc(hidden)]
+pub mod exchange;
 mod filter;
+#[doc(hidden)]
+pub mod framing;
 mod guard;
 mod head;
 mod info;
 mod key;
 mod limits;
 mod options;
-mod plan;
 mod poller;
 mod pool;
 mod race;
@@ -27,6 +30,7 @@ mod resolve;
 mod setting;
 mod socket;
 mod socks;
+mod spec;
 mod stream;
 mod system;
 mod timer;
@@ -48,6 +52,8 @@ pub use limits::ReplyLimits;
 pub use options::{AddressFamily, SocketOptions};
 #[doc(hidden)]
 pub use poller::Poller;
+#[doc(hidden)]
+pub use pool::Lease;
 pub use pool::{Pool, PoolBuilder};
 pub use resolve::{HostMap, Resolver};
 pub use stream::Stream;

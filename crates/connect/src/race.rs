@@ -45,7 +45,9 @@ pub(crate) fn connect(
                 None if attempts.is_empty() => return Err(last_error),
                 None => {}
             }
-            next_start = Instant::now() + STAGGER;
+            // A short timeout is divided, so that every address has a turn.
+            let share = wait.time_left(Phase::Connect)?.map(|left| left / (waiting.len() as u32 + 1));
+            next_start = Instant::now() + share.map_or(STAGGER, |share| share.min(STAGGER));
         }
         let timeout = next_start.saturating_duration_since(Instant::now()).min(slice.unwrap_or(STAGGER));
         if let Some(at) = first_settled(&attempts, timeout)? {

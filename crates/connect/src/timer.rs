@@ -30,14 +30,21 @@ impl Timer {
     }
 
     /// How long one read or write may block, when nothing has moved for `stalled` already.
-    #[inline]
-    pub(crate) fn slice(&self, stalled: Duration, phase: Phase) -> Result<Option<Duration>> {
+    ///
+    /// It is an error only if that was so for the idle timeout when the last try began, `confirmed`.
+    /// A process that was stopped thus reads what came meanwhile before it calls the peer idle.
+    pub(crate) fn slice(
+        &self,
+        stalled: Duration,
+        confirmed: Duration,
+        phase: Phase,
+    ) -> Result<Option<Duration>> {
         let slice = self.wait.slice(phase)?;
         let Some(idle) = self.idle else { return Ok(slice) };
-        if !stalled.is_zero() && stalled >= idle {
+        if !confirmed.is_zero() && confirmed >= idle {
             return Err(no_progress(idle, phase));
         }
-        Ok(Some(slice.unwrap_or(Duration::MAX).min(idle - stalled)))
+        Ok(Some(slice.unwrap_or(Duration::MAX).min(idle.saturating_sub(stalled))))
     }
 }
 

@@ -17,7 +17,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use urlopener_core::support::Process;
-use urlopener_core::{Error, ErrorKind, Phase};
+use urlopener_core::{Error, ErrorKind, Phase, Result};
 
 use crate::socket::{Link, Socket};
 use crate::stream::Stream;
@@ -82,12 +82,9 @@ pub(crate) struct Wire {
 struct Stall {
     since: Instant,
     queued: usize,
-}
-
-impl Stall {
-    fn length(stall: Option<Stall>) -> Duration {
-        stall.map_or(Duration::ZERO, |stall| stall.since.elapsed())
-    }
+    /// Its length when the last try ended, and when the one before did.
+    length: Duration,
+    confirmed: Duration,
 }
 
 impl Wire {
@@ -151,7 +148,7 @@ impl Wire {
             if let Some(error) = socket.take_error()? {
                 return Err(self.remember(error));
             }
-            self.timer.slice(Stall::length(stall), Phase::Send)?;
+            self.slice(stall, Phase::Send)?;
             thread::sleep(SHORTEST * 5);
             stall = Some(self.extend(stall, Duration::ZERO));
         }
@@ -196,12 +193,18 @@ impl Wire {
     /// queue is making progress, although no read or write shows it.
     fn extend(&self, stall: Option<Stall>, waited: Duration) -> Stall {
         let (now, queued) = (Instant::now(), self.socket.as_deref().map_or(0, send_queue));
-        let since = match stall {
-            Some(stall) if queued < stall.queued => now,
-            Some(stall) => stall.since,
-            None => now.checked_sub(waited).unwrap_or(now),
+        let (since, confirmed) = match stall {
+            Some(stall) if queued < stall.queued => (now, Duration::ZERO),
+            Some(stall) => (stall.since, stall.length),
+            None => (now.checked_sub(waited).unwrap_or(now), Duration::ZERO),
         };
-        Stall { since, queued }
+        Stall { since, queued, length: now - since, confirmed }
+    }
+
+    fn slice(&self, stall: Option<Stall>, phase: Phase) -> Result<Option<Duration>> {
+        let (length, confirmed) =
+            stall.map_or_else(Default::default, |stall| (stall.length, stall.confirmed));
+        self.timer.slice(length, confirmed, phase)
     }
 
     /// Turns a failed call into a longer stall, or gives back an error that is not about waiting.
@@ -228,7 +231,7 @@ impl Wire {
                 left => Ok(Some(self.timer.wait.slice(phase)?.unwrap_or(left).min(left))),
             };
         }
-        let slice = self.timer.slice(Stall::length(stall), phase)?;
+        let slice = self.slice(stall, phase)?;
         // The send queue is looked at between reads, so they are short until it is seen empty.
         let may_be_sending = self.socket.is_some() && stall.is_none_or(|stall| stall.queued > 0);
         Ok(match self.timer.idle.filter(|_| may_be_sending) {
@@ -260,7 +263,7 @@ impl Wire {
         let phase = phase.unwrap_or(Phase::Send);
         let mut waited = Duration::ZERO;
         loop {
-            let slice = self.timer.slice(Stall::length(self.write_stall), phase)?;
+            let slice = self.slice(self.write_stall, phase)?;
             let allowed = if self.blocks_on_windows() {
                 // After a timeout, Windows does not say how much was sent. So there is only one try.
                 self.timer.wait.time_left(phase)?.into_iter().chain(self.timer.idle).min()
@@ -311,6 +314,10 @@ impl Read for Wire {
             Mode::NonBlocking => self.stream.read(buf).map_err(|error| self.remember(error))?,
             _ => self.read_in_time(buf)?,
         };
+        if count > 0 {
+            // A server that is still answering is not idle, although it takes nothing.
+            self.write_stall = None;
+        }
         match &self.failure {
             Some((kind, message)) if count == 0 && !buf.is_empty() => Err(io::Error::new(*kind, &**message)),
             _ => Ok(count),

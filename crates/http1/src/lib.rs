@@ -3,21 +3,15 @@
 //! See [`HttpHandler`] and [`HttpsHandler`].
 
 mod body;
+mod driver;
 mod exchange;
-mod framing;
-#[cfg(feature = "http2")]
-mod http2;
-mod login;
 mod options;
-mod reply;
 mod request_head;
-mod upload;
 
-use urlopener_connect::{Connection, Dialer, Pool, TlsConfig};
+use urlopener_connect::{Dialer, Pool, TlsConfig};
 use urlopener_core::{Handler, OpenerDirector, Request, Response, Result, Route, order};
 
 pub use options::HttpOptions;
-use request_head::RequestHead;
 #[cfg(feature = "http2")]
 pub use urlopener_http2::Http2;
 
@@ -40,8 +34,8 @@ pub use urlopener_http2::Http2;
 ///
 /// Bodies stream in both directions. Once a response's body has been read, its connection goes back
 /// to the opener's [`Pool`], or to the handler's own if the opener has none. If a reused connection
-/// dies before any reply, an idempotent request with a replayable body is sent once more. Any other
-/// request fails with [`ErrorKind::ConnectionLost`](urlopener_core::ErrorKind).
+/// gives no status line, an idempotent request is sent once more, unless its body is a reader that has
+/// been read. Any other request fails, usually with [`ErrorKind::ConnectionLost`](urlopener_core::ErrorKind).
 ///
 /// If a request has an `Upgrade` header and the server answers 101, [`Response::into_upgraded`]
 /// gives you the connection. The request's idle timeout and cancel token still apply to it, and its
@@ -49,9 +43,9 @@ pub use urlopener_http2::Http2;
 ///
 /// # Replies that come during an upload
 ///
-/// A refusal ends the upload. If the rest of the refusal is slow to come, we close our side of the
-/// connection, since the server may be waiting for that. After a success the upload goes on, and the
-/// reply is held in memory meanwhile, up to `max_buffered_size`.
+/// A refusal ends the upload, and the server is told that no more comes. After a success the upload
+/// goes on, and the reply is held in memory meanwhile, up to `max_buffered_size`. If the server then
+/// takes nothing for the idle timeout, the call fails, and the error holds the reply.
 ///
 /// # Logging
 ///
@@ -82,7 +76,7 @@ impl Handler for HttpHandler {
         if !self.applies_to(req) {
             return Ok(None);
         }
-        open(req, &self.pool, &Dialer::new(req), Dialer::connect).map(Some)
+        driver::open(req, &self.pool, &Dialer::new(req)).map(Some)
     }
 }
 
@@ -134,29 +128,6 @@ impl Handler for HttpsHandler {
             return Ok(None);
         }
         let dialer = self.tls.iter().fold(Dialer::new(req), Dialer::with_tls);
-        open(req, &self.pool, &dialer, Dialer::connect_https).map(Some)
+        driver::open(req, &self.pool, &dialer).map(Some)
     }
-}
-
-#[inline]
-fn open<'a>(
-    req: &Request,
-    own_pool: &Pool,
-    dialer: &Dialer<'a>,
-    connect: fn(&Dialer<'a>) -> Result<Connection>,
-) -> Result<Response> {
-    let plan = RequestHead::plan(req)?;
-    req.body().check_unspent()?;
-    let pool = req.extension().unwrap_or(own_pool);
-    if login::is_needed(req) {
-        return login::open(plan, pool, pool.take(dialer), || connect(dialer));
-    }
-    #[cfg(feature = "http2")]
-    if let Some(http2) = req.extension() {
-        return match http2::open(http2, &plan, pool, dialer)? {
-            urlopener_http2::Opened::Response(resp) => Ok(resp),
-            urlopener_http2::Opened::UseHttp1(first) => exchange::open(plan, pool, first, || connect(dialer)),
-        };
-    }
-    exchange::open(plan, pool, pool.take(dialer), || connect(dialer))
 }

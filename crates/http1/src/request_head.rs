@@ -7,7 +7,7 @@ use urlopener_core::http::header::{
     ACCEPT, ACCEPT_ENCODING, AUTHORIZATION, CONNECTION, CONTENT_LENGTH, EXPECT, HOST, PROXY_AUTHORIZATION,
     TRANSFER_ENCODING, UPGRADE, USER_AGENT,
 };
-use urlopener_core::http::{HeaderName, HeaderValue, Method};
+use urlopener_core::http::{HeaderName, HeaderValue, Method, Version};
 use urlopener_core::support::{header_list, make_title_case, mask, parse_decimal};
 use urlopener_core::url::Position;
 use urlopener_core::{Error, ErrorKind, Request, Result, Route};
@@ -22,6 +22,14 @@ pub(crate) enum Length {
     Chunked,
 }
 
+impl Length {
+    /// The `Content-Length`, if one is stated.
+    pub(crate) fn size(self) -> Option<u64> {
+        if let Length::Exactly(size) = self { Some(size) } else { None }
+    }
+}
+
+#[derive(Clone, Copy)]
 pub(crate) struct RequestHead<'a> {
     pub(crate) req: &'a Request,
     pub(crate) options: HttpOptions,
@@ -36,7 +44,7 @@ impl<'a> RequestHead<'a> {
     /// Fails if the caller's framing headers contradict the body, which would leave the server
     /// reading part of it as the next request.
     #[inline]
-    pub(crate) fn plan(req: &'a Request) -> Result<RequestHead<'a>> {
+    pub(crate) fn of(req: &'a Request) -> Result<RequestHead<'a>> {
         let options: HttpOptions = req.extension().copied().unwrap_or_default();
         let mut head = RequestHead {
             req,
@@ -86,6 +94,10 @@ impl<'a> RequestHead<'a> {
             (_, threshold) => threshold.is_some(),
         };
         Ok(head)
+    }
+
+    pub(crate) fn version(&self) -> Version {
+        if self.options.http_1_0 { Version::HTTP_10 } else { Version::HTTP_11 }
     }
 
     pub(crate) fn write(&self, out: &mut Vec<u8>) {

@@ -40,6 +40,8 @@ pub(crate) enum Room {
     Full,
     /// The server has not yet said what its limit is.
     Unknown,
+    /// Much is still to be read, and a close or a GOAWAY may be behind it.
+    Draining,
     /// It never will again.
     Retired,
 }
@@ -80,6 +82,8 @@ pub(crate) struct Engine {
     pub(crate) failure: Option<(ErrorKind, String)>,
     pub(crate) last_heard: Instant,
     unanswered_ping: Option<Instant>,
+    /// When the PING went whose answer ends [`Room::Draining`].
+    draining_since: Option<Instant>,
     pub(crate) is_retired: bool,
     /// Requests that hold a stream or are about to open one.
     pub(crate) seats: usize,
@@ -124,17 +128,24 @@ impl Engine {
             failure: None,
             last_heard: Instant::now(),
             unanswered_ping: None,
+            draining_since: None,
             is_retired: false,
             seats: 1,
         })
     }
 
     pub(crate) fn room(&mut self) -> Room {
-        self.is_retired |= self.unanswered_ping.is_some_and(|sent| sent.elapsed() > PING_WAIT);
+        if self.draining_since.is_some() && self.take_pong() {
+            self.draining_since = None;
+        }
+        let asked_at = self.draining_since.or(self.unanswered_ping);
+        self.is_retired |= asked_at.is_some_and(|sent| sent.elapsed() > PING_WAIT);
         if self.is_retired || self.refusal().is_some() {
             Room::Retired
         } else if !self.is_greeted() {
             Room::Unknown
+        } else if self.draining_since.is_some() {
+            Room::Draining
         } else if self.seats >= self.sender.current_max_send_streams() || self.backlog() > MAX_BACKLOG / 4 {
             // If nobody is using it, nobody would ever close it.
             if self.seats == 0 { Room::Retired } else { Room::Full }
@@ -174,11 +185,27 @@ impl Engine {
 
     /// Asks for a sign of life.
     pub(crate) fn ping(&mut self) {
-        let Some(pings) = self.pings.as_mut().filter(|_| self.unanswered_ping.is_none()) else { return };
+        if self.unanswered_ping.is_some() {
+            return;
+        }
         // The answer to the last one must be taken before another can go.
-        let _ = pings.poll_pong(&mut Context::from_waker(Waker::noop()));
-        if pings.send_ping(Ping::opaque()).is_ok() {
+        self.take_pong();
+        if self.pings.as_mut().is_some_and(|pings| pings.send_ping(Ping::opaque()).is_ok()) {
             self.unanswered_ping = Some(Instant::now());
+        }
+    }
+
+    fn take_pong(&mut self) -> bool {
+        let mut cx = Context::from_waker(Waker::noop());
+        self.pings.as_mut().is_some_and(|pings| pings.poll_pong(&mut cx).is_ready())
+    }
+
+    /// Takes no request until a PING is answered. What is left of a dropped download may fill the
+    /// server's buffers as well as ours, so only that answer shows that all of it has been read.
+    pub(crate) fn start_draining(&mut self) {
+        if self.draining_since.is_none() {
+            self.ping();
+            self.draining_since = Some(Instant::now());
         }
     }
 

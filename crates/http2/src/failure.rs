@@ -1,37 +1,13 @@
 //! What an error of h2 means for a request.
 
 use h2::Reason;
+use urlopener_connect::exchange::Cause;
 use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind};
 
 use crate::engine::Engine;
 use crate::frames::Greeting;
 use crate::inbox::Cut;
-
-/// Why an attempt gave no response.
-pub(crate) struct Failure {
-    pub(crate) cause: Cause,
-    pub(crate) error: Error,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Cause {
-    /// The connection stopped taking requests before it took this one, but after it took others.
-    TooLate,
-    /// The server refused the stream, or went away before taking even one (RFC 9113 §8.7).
-    Refused,
-    Http1Required,
-    /// A connection that was made for another request closed without a word.
-    Dead,
-    /// Sending again might repeat the request's effect, or would fail in the same way.
-    Final,
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Failure {
-        Failure { cause: Cause::Final, error }
-    }
-}
 
 /// For a stream that failed before any head came.
 pub(crate) fn cause(error: &h2::Error, engine: &mut Engine, is_first: bool) -> Cause {
@@ -42,8 +18,8 @@ pub(crate) fn cause(error: &h2::Error, engine: &mut Engine, is_first: bool) -> C
         Some(_) if error.is_go_away() => Cause::Refused,
         Some(Reason::REFUSED_STREAM) => Cause::Refused,
         // After a GOAWAY, a stream that is left is one that the server took.
-        None if error.is_io() && !is_first && engine.refusal().is_some_and(|why| why.is_io()) => Cause::Dead,
-        _ => Cause::Final,
+        None if error.is_io() && !is_first && engine.refusal().is_some_and(|why| why.is_io()) => Cause::Stale,
+        _ => Cause::Other,
     }
 }
 
@@ -65,6 +41,8 @@ pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> E
             (None, Some((kind, text))) => (*kind, "the HTTP/2 connection failed", text.clone()),
             (None, None) => return Error::new(ErrorKind::ConnectionLost, "the HTTP/2 connection closed"),
         }
+    } else if error.is_reset() && !error.is_remote() && !error.is_library() {
+        return Error::new(ErrorKind::ConnectionLost, "the stream was reset to end the unfinished upload");
     } else if !error.is_library() {
         let what = if error.is_go_away() {
             "the server closed the connection"

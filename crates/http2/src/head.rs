@@ -10,10 +10,8 @@ use urlopener_core::support::{header_list, mask};
 use urlopener_core::url::Position;
 use urlopener_core::{Error, ErrorKind, Request, Result};
 
-use crate::plan::Plan;
-
 /// The request's `:scheme`, `:authority` and `:path`, or `None` if only HTTP/1.1 can say what it asks.
-pub(crate) fn uri(req: &Request) -> Option<Uri> {
+pub fn uri(req: &Request) -> Option<Uri> {
     let target = req.selector();
     if req.method() == Method::CONNECT || !(target.starts_with('/') || target == "*") {
         return None;
@@ -29,25 +27,30 @@ pub(crate) fn uri(req: &Request) -> Option<Uri> {
     Uri::from_parts(parts).ok()
 }
 
-pub(crate) fn request(plan: &Plan<'_>, uri: Uri) -> Result<http::Request<()>> {
-    let given = plan.req.headers();
+pub(crate) fn request(
+    req: &Request,
+    uri: Uri,
+    length: Option<u64>,
+    expects_continue: bool,
+) -> Result<http::Request<()>> {
+    let given = req.headers();
     let mut fields = match given.iter().all(|(name, value)| goes_as_it_is(name, value)) {
         true => given.clone(),
         false => end_to_end(given)?,
     };
-    if let Some(length) = plan.length {
+    if let Some(length) = length {
         fields.try_insert(CONTENT_LENGTH, length.into()).map_err(too_many)?;
     }
-    if plan.continue_timeout.is_some() {
+    if expects_continue {
         fields.try_append(EXPECT, HeaderValue::from_static("100-continue")).map_err(too_many)?;
     }
     if log::log_enabled!(target: WIRE_LOG, log::Level::Debug) {
-        log::debug!(target: WIRE_LOG, "> {} {} HTTP/2", plan.req.method(), mask::url(&plan.req.selector()));
+        log::debug!(target: WIRE_LOG, "> {} {} HTTP/2", req.method(), mask::url(&req.selector()));
         log::debug!(target: WIRE_LOG, "> :authority: {}", uri.authority().map_or("", Authority::as_str));
         log_fields('>', &fields);
     }
     let mut head = http::Request::new(());
-    *head.method_mut() = plan.req.method().clone();
+    *head.method_mut() = req.method().clone();
     *head.version_mut() = Version::HTTP_2;
     *head.uri_mut() = uri;
     *head.headers_mut() = fields;

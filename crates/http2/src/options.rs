@@ -1,7 +1,6 @@
 //! The extension that turns HTTP/2 on, and the settings of a connection.
 
 use urlopener_connect::ReplyLimits;
-use urlopener_core::{Request, Route};
 
 /// RFC 9113 §6.9: a window starts at this size, and may not pass 2³¹ − 1.
 const SMALLEST_WINDOW: u32 = 65_535;
@@ -107,14 +106,6 @@ impl Http2 {
     /// The connection window, in bytes.
     pub fn connection_window(&self) -> u64 {
         self.connection_window.into()
-    }
-
-    pub(crate) fn applies_to(&self, req: &Request) -> bool {
-        match (self.scope, req.scheme()) {
-            (Scope::Https | Scope::HttpsAndHttp, "https") => true,
-            (Scope::HttpsAndHttp, "http") => !matches!(req.route(), Route::Forwarded(_)),
-            _ => false,
-        }
     }
 }
 

@@ -1,18 +1,23 @@
-//! The connections to one origin, and who dials the next.
+//! Finding room on one of the connections to an origin, and who dials the next.
 
+use std::fmt;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::task::Poll;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use urlopener_connect::{Connection, Dialer, Pool, WIRE_LOG};
+use urlopener_connect::{Connection, Dialer, Pool, ReplyLimits, WIRE_LOG};
+use urlopener_core::http::Uri;
 use urlopener_core::support::lock;
 use urlopener_core::{Error, ErrorKind, Phase, Request, Result, Wait};
 
 use crate::engine::Room;
-use crate::options::Settings;
+use crate::options::{Http2, Settings};
 use crate::session::{Limit, Seat, Session, Signal};
 
-/// The pool keeps one of these for each connection key, so nothing is shared between origins.
+/// How often a caller that waits for a connection to drain asks whether it has been given up.
+const DRAIN_CHECK: Duration = Duration::from_millis(250);
+
+/// The pool keeps one of these for each connection key, beside the connections themselves.
 #[derive(Default)]
 pub(crate) struct Origin {
     state: Mutex<State>,
@@ -21,10 +26,9 @@ pub(crate) struct Origin {
 
 #[derive(Default)]
 struct State {
-    /// With their serial numbers, oldest first. The oldest that has room is used.
-    sessions: Vec<(u64, Arc<Session>)>,
-    next_serial: u64,
     is_dialing: bool,
+    /// How many HTTP/2 connections have been made.
+    dials: u64,
     version: Version,
 }
 
@@ -39,120 +43,111 @@ enum Version {
     Http1Required,
 }
 
-pub(crate) enum Found {
-    /// Connections made from now on have serial numbers from `next_serial`.
-    Seat {
-        seat: Seat,
-        next_serial: u64,
-    },
+/// What [`find`] gives.
+#[derive(Debug)]
+pub enum Found {
+    /// The server speaks HTTP/2.
+    Http2(Place),
+    /// The server wants HTTP/1.1, on this connection if there is one.
     Http1(Option<Connection>),
 }
 
-impl Origin {
-    /// Finds room on a connection whose serial number is at least `oldest`, or makes a new one.
-    pub(crate) fn find(
-        &self,
-        req: &Request,
-        settings: Settings,
-        mut oldest: u64,
-        pool: &Pool,
-        dialer: &Dialer<'_>,
-    ) -> Result<Found> {
-        let (first_allowed, mut connecting) = (oldest, None);
-        loop {
-            let mut state = self.state();
-            if state.version == Version::Http1Required {
-                drop(state);
-                return Ok(Found::Http1(pool.take(dialer)));
-            }
-            let is_candidate =
-                |(serial, session): &&(u64, Arc<Session>)| *serial >= oldest && session.settings == settings;
-            if let Some((serial, session)) = state.sessions.iter().find(is_candidate).cloned() {
-                let (next_serial, has_spares) = (state.next_serial, state.sessions.len() > 1);
-                drop(state);
-                match session.take_seat() {
-                    Room::Free => {
-                        if has_spares {
-                            self.close_spare(serial, pool.max_idle_age());
-                        }
-                        log::debug!(target: WIRE_LOG, "* reusing an HTTP/2 connection");
-                        return Ok(Found::Seat { seat: Seat::new(session, false), next_serial });
-                    }
-                    Room::Full => oldest = serial + 1,
-                    Room::Unknown => {
-                        await_greeting(&session, connecting.get_or_insert_with(|| connect_wait(req)))?
-                    }
-                    Room::Retired => self.state().sessions.retain(|(other, _)| *other != serial),
+/// Room for one request on an HTTP/2 connection.
+pub struct Place {
+    pub(crate) seat: Seat,
+    pub(crate) uri: Uri,
+    pub(crate) origin: Arc<Origin>,
+}
+
+/// Finds room on a connection, one that was `opened_after` that time if it is set, or makes a new one.
+pub fn find(
+    http2: &Http2,
+    req: &Request,
+    uri: Uri,
+    opened_after: Option<Instant>,
+    pool: &Pool,
+    dialer: &Dialer<'_>,
+) -> Result<Found> {
+    let settings = Settings::new(http2, &ReplyLimits::of(req));
+    let origin = pool.note::<Origin>(dialer);
+    let (mut full, mut connecting) = (Vec::<Arc<Session>>::new(), None);
+    let _turn = loop {
+        let mut state = origin.state();
+        if state.version == Version::Http1Required {
+            return Ok(Found::Http1(None));
+        }
+        let leased = pool.lease(dialer, |session: &Session, opened_at| {
+            session.settings == settings
+                && opened_after.is_none_or(|time| opened_at > time)
+                && !full.iter().any(|other| std::ptr::eq(&**other, session))
+        });
+        if let Some((session, lease)) = leased {
+            drop(state);
+            match session.take_seat() {
+                Room::Free => {
+                    log::debug!(target: WIRE_LOG, "* reusing an HTTP/2 connection");
+                    return Ok(Found::Http2(Place { seat: Seat::new(session, lease, false), uri, origin }));
                 }
-            } else if state.version == Version::Http1Chosen {
-                drop(state);
-                return match pool.take(dialer) {
-                    Some(idle) => Ok(Found::Http1(Some(idle))),
-                    None => self.dial(req, settings, dialer, connecting),
-                };
-            } else if state.is_dialing {
-                let wait = connecting.get_or_insert_with(|| connect_wait(req));
-                let known = state.next_serial;
-                drop(wait.until(Phase::Connect, &self.dial_ended, state, |state| {
-                    !state.is_dialing || state.next_serial != known
-                })?);
-                oldest = first_allowed;
-            } else {
-                state.is_dialing = true;
-                drop(state);
-                let _turn = DialingTurn(self);
-                return self.dial(req, settings, dialer, connecting);
+                Room::Full => full.push(session),
+                Room::Unknown => {
+                    await_room(&session, connecting.get_or_insert_with(|| connect_wait(req)), None)?
+                }
+                Room::Draining => await_room(&session, &req.wait(), Some(DRAIN_CHECK))?,
+                Room::Retired => lease.discard(),
             }
+        } else if state.version == Version::Http1Chosen {
+            drop(state);
+            if let Some(idle) = opened_after.is_none().then(|| pool.take(dialer)).flatten() {
+                return Ok(Found::Http1(Some(idle)));
+            }
+            break None;
+        } else if state.is_dialing {
+            let wait = connecting.get_or_insert_with(|| connect_wait(req));
+            let known = state.dials;
+            drop(wait.until(Phase::Connect, &origin.dial_ended, state, |state| {
+                !state.is_dialing || state.dials != known
+            })?);
+            full.clear();
+        } else {
+            state.is_dialing = true;
+            break Some(DialingTurn(origin.clone()));
         }
-    }
+    };
 
+    // Time spent waiting for another caller's connection counts against the connect timeout.
+    let mut conn = dialer.connect_for_http2(connecting.unwrap_or_else(|| req.wait()))?;
+    let poller = match req.scheme() == "http" || conn.is_http2() {
+        true => conn.set_nonblocking().map_err(|cause| {
+            let failed = Error::new(ErrorKind::Connect, "cannot prepare the socket for HTTP/2");
+            failed.with_source(cause).with_phase(Phase::Connect)
+        })?,
+        false => None,
+    };
+    let Some(mut poller) = poller else {
+        origin.state().note(Version::Http1Chosen);
+        return Ok(Found::Http1(Some(conn)));
+    };
+    log::debug!(target: WIRE_LOG, "* speaking HTTP/2");
+    pool.share_wakers(&mut poller);
+    let key = conn.key().clone();
+    let session = Arc::new(Session::new(conn, poller, settings)?);
+    let lease = pool.share(key, session.clone());
+    let mut state = origin.state();
+    state.note(Version::Http2Expected);
+    state.dials += 1;
+    drop(state);
+    Ok(Found::Http2(Place { seat: Seat::new(session, lease, true), uri, origin }))
+}
+
+impl fmt::Debug for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Place").finish_non_exhaustive()
+    }
+}
+
+impl Origin {
     pub(crate) fn require_http1(&self) {
-        let mut state = self.state();
-        state.version = Version::Http1Required;
-        state.sessions.clear();
-    }
-
-    /// `waited` is the limit under which the caller has already waited for another's connection.
-    fn dial(
-        &self,
-        req: &Request,
-        settings: Settings,
-        dialer: &Dialer<'_>,
-        waited: Option<Wait>,
-    ) -> Result<Found> {
-        let mut conn = dialer.connect_for_http2(waited.unwrap_or_else(|| req.wait()))?;
-        let poller = match req.scheme() == "http" || conn.is_http2() {
-            true => conn.set_nonblocking().map_err(|cause| {
-                let failed = Error::new(ErrorKind::Connect, "cannot prepare the socket for HTTP/2");
-                failed.with_source(cause).with_phase(Phase::Connect)
-            })?,
-            false => None,
-        };
-        let Some(poller) = poller else {
-            self.state().note(Version::Http1Chosen);
-            return Ok(Found::Http1(Some(conn)));
-        };
-        log::debug!(target: WIRE_LOG, "* speaking HTTP/2");
-        let session = Arc::new(Session::new(conn, poller, settings)?);
-        let mut state = self.state();
-        state.note(Version::Http2Expected);
-        let serial = state.next_serial;
-        state.sessions.push((serial, session.clone()));
-        state.next_serial += 1;
-        Ok(Found::Seat { seat: Seat::new(session, true), next_serial: serial + 1 })
-    }
-
-    /// The pool closes an origin's connections only when all are idle, so this looks at the newest,
-    /// which is the last to be needed. Its requests, if it has any, are not affected.
-    fn close_spare(&self, in_use: u64, max_age: Duration) {
-        let Some((serial, session)) = self.state().sessions.last().filter(|last| last.0 != in_use).cloned()
-        else {
-            return;
-        };
-        let is_spare = session.with(|engine| engine.is_retired || engine.last_heard.elapsed() > max_age);
-        if is_spare.unwrap_or(true) {
-            self.state().sessions.retain(|(other, _)| *other != serial);
-        }
+        self.state().version = Version::Http1Required;
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -169,9 +164,9 @@ impl State {
 }
 
 /// Ends a caller's turn to dial, even if its resolver or connector panics.
-struct DialingTurn<'a>(&'a Origin);
+struct DialingTurn(Arc<Origin>);
 
-impl Drop for DialingTurn<'_> {
+impl Drop for DialingTurn {
     fn drop(&mut self) {
         self.0.state().is_dialing = false;
         self.0.dial_ended.notify_all();
@@ -187,12 +182,12 @@ fn connect_wait(req: &Request) -> Wait {
     }
 }
 
-/// Until the server has said how many streams it allows, it gets only one.
-fn await_greeting(session: &Session, wait: &Wait) -> Result<()> {
-    let limit = Limit { wait, phase: Phase::Connect, at_most: None };
-    let greeted = session.wait(&Signal::new(), limit, |engine, cx| {
+/// Reads the connection until it is known whether it can take a request.
+fn await_room(session: &Session, wait: &Wait, at_most: Option<Duration>) -> Result<()> {
+    let limit = Limit { wait, phase: Phase::Connect, at_most };
+    let known = session.wait(&Signal::new(), limit, |engine, cx| {
         engine.watch(cx);
-        if engine.room() == Room::Unknown { Poll::Pending } else { Poll::Ready(()) }
+        if matches!(engine.room(), Room::Unknown | Room::Draining) { Poll::Pending } else { Poll::Ready(()) }
     });
-    greeted.map(drop)
+    known.map(drop)
 }

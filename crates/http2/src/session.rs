@@ -18,7 +18,7 @@ use std::task::{Context, Poll, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use urlopener_connect::{Connection, ConnectionInfo, Poller};
+use urlopener_connect::{Connection, ConnectionInfo, Lease, Poller};
 use urlopener_core::support::{Process, lock};
 use urlopener_core::{Error, ErrorKind, Phase, Result, Wait};
 
@@ -29,6 +29,8 @@ use crate::waiters::{Flag, Waiters};
 /// A mutex is not fair. After this many turns of reading in a row, those who want it get a pause.
 const TURNS_BEFORE_PAUSE: u32 = 3;
 const PAUSE: Duration = Duration::from_micros(200);
+/// A connection that nobody has read for this long is not in the middle of a download.
+const UNREAD: Duration = Duration::from_millis(100);
 
 pub(crate) struct Session {
     state: Mutex<State>,
@@ -115,7 +117,11 @@ impl Session {
     pub(crate) fn take_seat(&self) -> Room {
         let Ok(mut held) = self.lock() else { return Room::Retired };
         let state = held.state();
+        let was_left_alone = state.engine.seats == 0 || state.engine.last_heard.elapsed() > UNREAD;
         state.catch_up();
+        if was_left_alone && state.waiters.is_empty() && !state.engine.is_drained {
+            state.engine.start_draining();
+        }
         let room = state.engine.room();
         state.engine.seats += usize::from(room == Room::Free);
         // The request is about to be sent.
@@ -267,13 +273,14 @@ pub(crate) struct Seat {
     session: Arc<Session>,
     /// Whether this request is the one that made the connection.
     pub(crate) is_first: bool,
-    is_taken: bool,
+    /// Until the seat is given up, this keeps the pool from counting the connection as idle.
+    lease: Option<Lease>,
 }
 
 impl Seat {
     /// For a seat that the engine has already counted.
-    pub(crate) fn new(session: Arc<Session>, is_first: bool) -> Seat {
-        Seat { session, is_first, is_taken: true }
+    pub(crate) fn new(session: Arc<Session>, lease: Lease, is_first: bool) -> Seat {
+        Seat { session, is_first, lease: Some(lease) }
     }
 
     pub(crate) fn session(&self) -> &Arc<Session> {
@@ -282,16 +289,19 @@ impl Seat {
 
     /// Gives the seat up, and drops the inbox and h2's handles under the lock, which resets an unfinished stream.
     pub(crate) fn leave<T>(&mut self, stream: u32, handles: T, is_finished: bool) {
-        if !std::mem::take(&mut self.is_taken) {
-            return;
-        }
+        let Some(lease) = self.lease.take() else { return };
         // In a forked child they are leaked, as h2 has a lock of its own.
         let Ok(mut held) = self.session.lock() else { return std::mem::forget(handles) };
         drop(handles);
         let State { engine, waiters } = held.state();
         engine.inboxes.remove(&stream);
         engine.seats -= 1;
+        let is_retired = engine.is_retired;
         held.puts_off_sending = is_finished && waiters.is_empty();
+        drop(held);
+        if is_retired {
+            lease.discard();
+        }
     }
 }
 

@@ -6,12 +6,15 @@ use std::time::Duration;
 use bytes::Bytes;
 use h2::SendStream;
 use urlopener_core::http::HeaderMap;
-use urlopener_core::{Phase, Request, Result, Wait, http};
+use urlopener_core::{ErrorKind, Phase, Request, Result, Wait, http};
 
 use crate::content::Content;
 use crate::engine::Engine;
 use crate::failure;
 use crate::session::{Limit, Seat, Signal};
+
+/// How long the connection is still read once the idle timeout has passed.
+const LAST_LOOK: Duration = Duration::from_millis(20);
 
 /// Dropping it resets the stream, unless that has ended.
 pub(crate) struct Stream {
@@ -72,8 +75,14 @@ impl Stream {
             // A server that is still taking an upload from the system's queue is not idle.
             let is_sending = acknowledged.unwrap_or(0) < self.upload_end;
             let at_most = self.idle_timeout.filter(|_| is_sending).map(|idle| idle / 8);
-            if let Some(value) = self.wait_within(Limit { wait: &wait, phase, at_most }, &mut check)? {
-                return Ok(value);
+            match self.wait_within(Limit { wait: &wait, phase, at_most }, &mut check) {
+                Ok(Some(value)) => return Ok(value),
+                Ok(None) => {}
+                // A process that was stopped reads what came meanwhile before it calls the server idle.
+                Err(idle) if idle.kind() == ErrorKind::Timeout && self.wait.check(phase).is_ok() => {
+                    return self.wait_at_most(LAST_LOOK, phase, check)?.ok_or(idle);
+                }
+                Err(error) => return Err(error),
             }
             let now = self.seat.session().acknowledged()?;
             if acknowledged.replace(now).is_some_and(|before| now > before) {

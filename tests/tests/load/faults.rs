@@ -4,7 +4,7 @@ use std::io::{self, BufRead, ErrorKind};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use urlopener_testkit::{Conn, Reply, Rng, Server};
+use urlopener_testkit::{Conn, Reply, Rng, Server, ServerBuilder};
 
 use crate::ledger::{Event, Ledger};
 use crate::site;
@@ -48,10 +48,10 @@ impl Fault {
     };
 }
 
-pub(crate) fn server(ledger: Arc<Ledger>) -> Server {
+pub(crate) fn server(builder: ServerBuilder, ledger: Arc<Ledger>) -> Server {
     // The sequence of faults is fixed. Which call meets which is up to the scheduler.
     let seeds = Mutex::new(Rng::new(SEED));
-    Server::builder().record(false).raw(move |conn| {
+    builder.raw(move |conn| {
         while !conn.is_closed() {
             let req = conn.read_request()?;
             let call = req.header("x-call").unwrap().parse().unwrap();

@@ -5,7 +5,7 @@ use std::net::Shutdown;
 use std::sync::{Arc, Mutex};
 
 use urlopener_testkit::http2::*;
-use urlopener_testkit::{Rng, Server};
+use urlopener_testkit::{Rng, Server, ServerBuilder};
 
 use crate::faults::{Fault, ODDS, SEED};
 use crate::ledger::{Event, Ledger};
@@ -28,9 +28,9 @@ pub(crate) const FAULTS: [Fault; 11] = {
     ]
 };
 
-pub(crate) fn server(ledger: Arc<Ledger>) -> Server {
+pub(crate) fn server(builder: ServerBuilder, ledger: Arc<Ledger>) -> Server {
     let seeds = Mutex::new(Rng::new(SEED));
-    Server::builder().record(false).raw(move |conn| {
+    builder.raw(move |conn| {
         // Fewer streams than threads, so that there is more than one connection.
         let mut peer = Peer::accept(conn, &[(MAX_CONCURRENT_STREAMS, 40)])?;
         loop {

@@ -1,5 +1,5 @@
 //! Many threads share one full opener, against a server that fails at seeded random: first
-//! over HTTP/1.1, and then over HTTP/2.
+//! over HTTP/1.1, and then over HTTP/2. Each runs over TLS, on both backends.
 //!
 //! The figures are those of the whole process, server included, so this test has one to itself.
 //! `URLOPENER_LOAD_REQUESTS` sets its size:
@@ -21,7 +21,7 @@ use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use urlopener::*;
-use urlopener_testkit::{Server, eventually, process};
+use urlopener_testkit::{Authority, Server, ServerBuilder, ServerTls, eventually, process};
 
 use crate::faults::Fault;
 use crate::ledger::{Event, Ledger};
@@ -31,13 +31,15 @@ const THREADS: usize = 64;
 const ROUNDS: usize = 8;
 /// More HTTP/2 connections than this are never needed between two rounds.
 const SHARED_CONNECTIONS: usize = 4;
+/// What a pool keeps at most, for waking the threads that poll HTTP/2 connections.
+const WAKER_DESCRIPTORS: usize = 16;
 const SMALL_RUN: usize = 4000;
 /// The allocator keeps some of what the callers and the server have freed.
 const MEMORY_SLACK: u64 = 16 << 20;
 /// No call ending for this long is a hang.
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
 
-fn full_opener(server: &Server, http2: Http2) -> Opener {
+fn full_opener(server: &Server, http2: Http2, tls: TlsConfig) -> Opener {
     let passwords = HttpPasswordMgrWithDefaultRealm::new();
     // They differ, since Basic never sends a password that Digest has been hiding from that origin.
     passwords.add_password(None, server.url("/Basic/"), "ann", "secret").unwrap();
@@ -49,6 +51,7 @@ fn full_opener(server: &Server, http2: Http2) -> Opener {
         .handler(HttpCacheHandler::new(MemoryStore::new().with_max_size(1 << 20)))
         .handler(RetryHandler::new().with_backoff(Duration::from_millis(1), Duration::from_millis(8)))
         .extension(http2)
+        .extension(tls)
         .idle_timeout(Duration::from_secs(1))
         .build()
 }
@@ -75,18 +78,23 @@ fn run_round(opener: &Opener, server: &Server, ledger: &Arc<Ledger>, calls: Rang
 
 #[test]
 fn faults_under_load_mix_up_nothing_and_leak_nothing() {
-    println!("HTTP/1.1");
-    run(faults::server, &Fault::HTTP1, Http2::off());
-    println!("\nHTTP/2");
-    run(http2::server, &http2::FAULTS, Http2::new().with_prior_knowledge());
+    for backend in [TlsBackend::Native, TlsBackend::Rustls] {
+        println!("\nHTTP/1.1 on {backend:?}");
+        run(faults::server, &Fault::HTTP1, Http2::off(), backend);
+        println!("\nHTTP/2 on {backend:?}");
+        run(http2::server, &http2::FAULTS, Http2::new(), backend);
+    }
 }
 
-fn run(serve: fn(Arc<Ledger>) -> Server, faults: &[Fault], http2: Http2) {
+fn run(serve: fn(ServerBuilder, Arc<Ledger>) -> Server, faults: &[Fault], http2: Http2, backend: TlsBackend) {
     let calls = env::var("URLOPENER_LOAD_REQUESTS")
         .map_or(SMALL_RUN, |count| count.parse().expect("URLOPENER_LOAD_REQUESTS must be a number"));
     let ledger = Arc::new(Ledger::new(calls));
-    let server = serve(ledger.clone());
-    let opener = full_opener(&server, http2);
+    let authority = Authority::new();
+    let offering_both = ServerTls::new(&authority.leaf()).alpn(&["h2", "http/1.1"]).config();
+    let server = serve(Server::builder().record(false).tls(offering_both), ledger.clone());
+    let tls = TlsConfig::builder().backend(backend).ca_pem(authority.pem()).build().unwrap();
+    let opener = full_opener(&server, http2, tls);
     let pool = opener.extension::<Pool>().unwrap();
     let in_use = || (process::open_descriptors(), process::threads());
     let at_rest = in_use();
@@ -95,12 +103,14 @@ fn run(serve: fn(Arc<Ledger>) -> Server, faults: &[Fault], http2: Http2) {
     for round in 0..ROUNDS {
         run_round(&opener, &server, &ledger, calls * round / ROUNDS..calls * (round + 1) / ROUNDS);
         // An idle connection accounts for a descriptor at each end and a thread of the server.
-        // Over HTTP/2 it also has a pair of descriptors to wake its poller.
-        let (idle, each) =
-            if http2 == Http2::off() { (pool.idle_count(), 2) } else { (SHARED_CONNECTIONS, 4) };
-        assert!(idle <= THREADS);
-        let is_flat =
-            |(descriptors, threads)| descriptors <= at_rest.0 + each * idle && threads <= at_rest.1 + idle;
+        let (idle, most_idle, wakers) = match http2.is_on() {
+            true => (pool.idle_count(), SHARED_CONNECTIONS, WAKER_DESCRIPTORS),
+            false => (pool.idle_count(), THREADS, 0),
+        };
+        assert!(idle <= most_idle, "{idle} idle connections");
+        let is_flat = |(descriptors, threads)| {
+            descriptors <= at_rest.0 + 2 * idle + wakers && threads <= at_rest.1 + idle
+        };
         assert!(eventually(|| is_flat(in_use())), "{:?} with {idle} idle, from {at_rest:?}", in_use());
         memory.push(process::resident_memory());
     }

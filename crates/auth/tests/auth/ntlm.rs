@@ -255,7 +255,7 @@ fn bad_challenges(status: u16, name: &str) -> Vec<(Reply, &'static str)> {
         (offer(&sound[..50]), "lies outside"),
         (offer(&sound).header("Connection", "close").close(), "closed"),
         (chunked().repeat(chunk, u64::MAX), "body"),
-        (chunked().send("\r\n\r\n"), if status == 401 { "chunk" } else { "malformed" }),
+        (chunked().send("\r\n\r\n"), "chunk"),
     ]
 }
 

@@ -16,6 +16,7 @@ const MAX_PERIODS: u64 = 1000;
 /// [`max_interim_responses`](ReplyLimits::max_interim_responses). It is for authors of transports.
 ///
 /// A long job may send heartbeats for hours, while a flood of them soon ends in an error.
+#[doc(hidden)]
 #[derive(Clone, Debug)]
 pub struct InterimCounter {
     limit: u32,

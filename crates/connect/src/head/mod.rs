@@ -61,32 +61,12 @@ impl Head {
         Ok(head)
     }
 
-    /// Reads heads until a final one comes, passing over interim (1xx) responses.
-    ///
-    /// `keep_reading` is asked before each head, and `false` ends the call with `None`. A caller that
-    /// still has a body to send uses this to read only what has arrived.
-    #[inline]
+    /// Whether these bytes, after any blank lines, are plainly not the start of a status line.
     #[doc(hidden)]
-    pub fn read_final(
-        conn: &mut Connection,
-        limits: &ReplyLimits,
-        interim: &mut InterimCounter,
-        mut keep_reading: impl FnMut(&mut Connection, &InterimCounter) -> Result<bool>,
-    ) -> Result<Option<Head>> {
-        while keep_reading(conn, interim)? {
-            let head = Head::read(conn, limits)?;
-            if !head.is_interim() {
-                return Ok(Some(head));
-            }
-            interim.count(head.status)?;
-        }
-        Ok(None)
-    }
-
-    /// Waits for the final head of a request that has been sent whole.
-    pub(crate) fn wait_for_final(conn: &mut Connection, limits: &ReplyLimits) -> Result<Head> {
-        let head = Head::read_final(conn, limits, &mut InterimCounter::new(limits), |_, _| Ok(true))?;
-        head.ok_or_else(|| Error::new(ErrorKind::ConnectionLost, NO_RESPONSE))
+    pub fn cannot_begin(bytes: &[u8]) -> bool {
+        let rest = &bytes[blank_lines(bytes)..];
+        let known = rest.len().min(PROTOCOL.len());
+        !rest[..known].eq_ignore_ascii_case(&PROTOCOL[..known])
     }
 
     /// Reads the trailers that follow a body's last chunk. If the connection closes before they end,
@@ -111,7 +91,9 @@ impl Head {
         Ok(self.is_interim())
     }
 
-    fn is_interim(&self) -> bool {
+    /// Whether another head follows this one. A 101 is final.
+    #[doc(hidden)]
+    pub fn is_interim(&self) -> bool {
         self.status.is_informational() && self.status != StatusCode::SWITCHING_PROTOCOLS
     }
 
@@ -167,19 +149,22 @@ fn find_status_line(conn: &mut Connection, limits: &ReplyLimits) -> Result<usize
     let mut start = 0;
     loop {
         let bytes = conn.buffered();
-        start += bytes[start..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
+        start += blank_lines(&bytes[start..]);
         check_size(start, limits, "head")?;
         let rest = &bytes[start..];
-        let known = rest.len().min(PROTOCOL.len());
-        if !rest[..known].eq_ignore_ascii_case(&PROTOCOL[..known]) {
+        if Head::cannot_begin(rest) {
             return Err(not_http(rest));
         }
-        match known {
+        match rest.len() {
             0 => more(conn, ErrorKind::ConnectionLost, NO_RESPONSE)?,
-            _ if known == PROTOCOL.len() => return Ok(start),
+            known if known >= PROTOCOL.len() => return Ok(start),
             _ => more(conn, ErrorKind::MalformedReply, CUT_SHORT)?,
         }
     }
+}
+
+fn blank_lines(bytes: &[u8]) -> usize {
+    bytes.iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count()
 }
 
 const PROTOCOL: &[u8] = b"HTTP/";

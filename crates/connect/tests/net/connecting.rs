@@ -197,3 +197,12 @@ fn a_users_transport_dials_with_the_openers_settings() {
         direct().handler(finger).extension(HostMap::new().with_host("origin.test", 79, server.addr()));
     assert_eq!(fetch(&opener.build(), "finger://Origin.test").unwrap(), "ann is in");
 }
+
+#[test]
+fn a_connect_timeout_below_the_usual_head_start_still_tries_the_second_address() {
+    let (hanging, server) = (DeadPort::hanging(), ok_server());
+    let hosts = HostMap::new().with_host("*", 80, hanging.addr()).with_host("*", 80, server.addr());
+    let opener = direct().extension(hosts).connect_timeout(std::time::Duration::from_millis(240)).build();
+    // A busy machine may use up the time before the second address has had its turn.
+    assert!((0..10).any(|_| fetch(&opener, "http://origin.test/").is_ok()));
+}

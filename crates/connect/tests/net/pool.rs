@@ -184,14 +184,14 @@ fn socket_options_are_compared_by_value() {
     assert_eq!(connections(&server), [0, 1, 0]);
 }
 
-/// Counts a use of the pool's shared value for `host`, and gives the count.
+/// Counts a use of the pool's note for `host`, and gives the count.
 fn count_use(pool: &Pool, host: &str) -> u32 {
     let req = request(&format!("http://{host}.test"));
-    pool.shared::<AtomicU32>(&net::Dialer::new(&req)).fetch_add(1, Ordering::Relaxed) + 1
+    pool.note::<AtomicU32>(&net::Dialer::new(&req)).fetch_add(1, Ordering::Relaxed) + 1
 }
 
 #[test]
-fn a_shared_value_serves_one_key_until_it_is_evicted_or_cleared() {
+fn a_note_serves_one_key_until_it_is_evicted_or_cleared() {
     let pool = Pool::builder().max_idle(2).build();
     assert_eq!(["a", "b", "a", "c", "a", "b"].map(|host| count_use(&pool, host)), [1, 1, 2, 1, 3, 1]);
     pool.clear();
@@ -202,9 +202,9 @@ fn a_shared_value_serves_one_key_until_it_is_evicted_or_cleared() {
 }
 
 #[test]
-fn an_old_shared_value_is_kept_only_while_someone_holds_it() {
+fn an_old_note_is_kept_only_while_someone_holds_it() {
     let pool = Pool::builder().max_idle_age(Duration::ZERO).build();
-    let held = pool.shared::<AtomicU32>(&net::Dialer::new(&request("http://a.test")));
+    let held = pool.note::<AtomicU32>(&net::Dialer::new(&request("http://a.test")));
     assert_eq!(["a", "b", "a", "b"].map(|host| count_use(&pool, host)), [1, 1, 2, 1]);
     drop(held);
     assert_eq!(count_use(&pool, "a"), 1);

@@ -324,7 +324,8 @@ impl Body {
                 Error::new(ErrorKind::Io, "cannot open the request's body").with_source(error)
             })?),
             Content::Multipart { pieces, .. } => {
-                streamed(Box::new(Joined(pieces.iter().map(Body::open).collect::<Result<_>>()?)))
+                let open = |piece: &Body| Ok((piece.open()?, piece.as_bytes().is_some()));
+                streamed(Box::new(Joined(pieces.iter().map(open).collect::<Result<_>>()?)))
             }
             Content::Invalid(kind, message) => return Err(Error::new(*kind, message)),
         };

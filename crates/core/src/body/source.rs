@@ -64,16 +64,23 @@ impl Read for Reporting {
     }
 }
 
-pub(super) struct Joined(pub(super) VecDeque<BodyReader>);
+/// The pieces of a multipart form, each with whether it is in memory.
+pub(super) struct Joined(pub(super) VecDeque<(BodyReader, bool)>);
 
 impl Read for Joined {
+    /// Small pieces are given together, so that they leave in one write. Any other piece may be slow in
+    /// coming, so nothing is held back for it.
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        while let Some(part) = self.0.front_mut() {
-            match part.read(buf)? {
-                0 if !buf.is_empty() => self.0.pop_front(),
-                count => return Ok(count),
-            };
+        let mut filled = 0;
+        while let Some((piece, is_in_memory)) = self.0.front_mut() {
+            if filled == buf.len() || (filled > 0 && !*is_in_memory) {
+                break;
+            }
+            match piece.read(&mut buf[filled..])? {
+                0 => drop(self.0.pop_front()),
+                count => filled += count,
+            }
         }
-        Ok(0)
+        Ok(filled)
     }
 }

@@ -1,49 +1,19 @@
 //! Streaming a response's body, and giving its connection back at the end.
 
-mod chunk;
 mod held;
-mod parser;
 
 use std::io::{self, BufRead, Read};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use urlopener_connect::{Connection, Head, Pool, Readiness};
+use urlopener_connect::framing::{End, LineEnd, Next, Parser};
+use urlopener_connect::{Connection, Head, Pool};
 use urlopener_core::support::UnconfirmedEnd;
 use urlopener_core::{BodyReader, Error, ErrorKind, Result, Transfer};
 
-use chunk::LineEnd;
 pub(crate) use held::Held;
-use parser::Next;
-pub(crate) use parser::Parser;
-
-use crate::framing::End;
 
 /// How long an unwanted body may take: about what a new connection would.
 const DISCARD_WAIT: Duration = Duration::from_millis(250);
-/// How large and how slow a body may be in the middle of a login, which needs its connection.
-const MAX_SKIPPED: u64 = 1 << 20;
-const SKIP_WAIT: Duration = Duration::from_secs(3);
-
-/// Reads past a body, and tells whether it ended within the limits and with the connection open.
-pub(crate) fn skip(conn: &mut Connection, parser: &mut Parser) -> Result<bool> {
-    let deadline = Instant::now() + SKIP_WAIT;
-    loop {
-        parser.take_buffered(conn, <[u8]>::len)?;
-        let time_left = deadline.saturating_duration_since(Instant::now());
-        match parser.advance(conn)? {
-            Next::End => return Ok(conn.buffered().is_empty()),
-            Next::Trailers => {
-                return Head::read_trailers(conn, &parser.limits).map(|_| conn.buffered().is_empty());
-            }
-            _ if parser.received > MAX_SKIPPED || time_left.is_zero() => return Ok(false),
-            _ => match conn.poll(time_left).map_err(io::Error::downcast::<Error>) {
-                Ok(Readiness::Data) => {}
-                Err(Ok(timeout_or_cancel)) => return Err(timeout_or_cancel),
-                _ => return Ok(false),
-            },
-        }
-    }
-}
 
 /// The body that follows a head. `pool` is where the connection goes, if it can be used again.
 #[inline]

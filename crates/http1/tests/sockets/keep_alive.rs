@@ -121,3 +121,14 @@ fn threads_on_one_opener_each_get_their_own_replies() {
     });
     assert!(server.connections() <= 8, "{} connections", server.connections());
 }
+
+#[test]
+fn bytes_that_are_no_status_line_show_a_reused_connection_to_be_stale() {
+    let leftover = || Reply::raw("the body of the last response\r\n").stall();
+    let (result, used) = on_dying_connection(leftover(), |req| req);
+    assert_eq!((&*result.unwrap(), used), ("again", vec![0, 0, 1]));
+
+    let (result, used) = on_dying_connection(leftover(), |req| req.with_method("POST"));
+    fails(result, ErrorKind::MalformedReply, "status line");
+    assert_eq!(used, [0, 0]);
+}

@@ -96,20 +96,6 @@ fn a_redirect_in_place_of_100_leaves_a_reader_unspent() {
 }
 
 #[test]
-fn a_417_is_followed_by_the_request_without_expect() {
-    let server = Server::raw(|conn| {
-        let mut request = conn.read_head()?;
-        if request.header("expect").is_some() {
-            return conn.reply(Reply::status(417).stall());
-        }
-        conn.read_body(&mut request)?;
-        conn.reply(Reply::ok(request.body))
-    });
-    assert_eq!(fetch(&asking_first(), to(&server).with_body("body")).unwrap(), "body");
-    assert_eq!(connections(&server), [0, 1]);
-}
-
-#[test]
 fn a_success_in_place_of_100_gets_the_body_only_if_it_is_not_yet_whole() {
     let opener = asking_first();
     let satisfied =
@@ -167,18 +153,6 @@ fn a_close_during_an_upload_with_no_reply_is_a_lost_connection() {
             fails(opener.open(to(server).with_body(large_body())), ErrorKind::ConnectionLost, "closed");
         },
     );
-}
-
-#[test]
-fn a_server_that_answers_first_and_reads_afterwards_gets_the_whole_body() {
-    let server = Server::builder().discard_bodies().raw(|conn| {
-        let mut request = conn.read_head()?;
-        conn.reply(Reply::ok("accepted").pause(Duration::from_millis(250)))?;
-        conn.read_body(&mut request)
-    });
-    assert_eq!(fetch(&direct().build(), to(&server).with_body(large_body())).unwrap(), "accepted");
-    server.wait_until_idle();
-    assert_eq!(server.requests()[0].body_len, LARGE);
 }
 
 #[test]

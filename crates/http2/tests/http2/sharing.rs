@@ -228,3 +228,49 @@ fn windows_beyond_what_the_protocol_allows_are_usable() {
     let opener = builder(TlsBackend::Rustls).extension(widest).build();
     (0..2).for_each(|_| assert_eq!(fetch(&opener, to(&server, "/")).unwrap(), "/"));
 }
+
+#[test]
+fn a_goaway_or_a_close_behind_a_dropped_download_is_noticed_before_a_reader_is_sent() {
+    let script = |peer: &mut Peer<'_>| {
+        let (stream, request) = peer.next_request()?;
+        if request.method == "POST" {
+            return peer.reply(stream, 200, &[], &request.body).and_then(|()| echo(peer));
+        }
+        peer.head(stream, 200, &[])?;
+        // More than the sockets hold, so that the goodbye is not even sent until we read.
+        peer.data(stream, vec![7; 6 << 20], false)?;
+        if request.target == "/goaway" {
+            peer.go_away(stream, NO_ERROR)?;
+        }
+        linger(peer)
+    };
+    for path in ["/goaway", "/close"] {
+        on_every_transport(&[], script, |opener, server| {
+            drop(opener.open(to(server, path)).unwrap());
+            std::thread::sleep(SHORT);
+            let once = to(server, "/").with_body(Body::from_reader(&b"once"[..]));
+            assert_eq!(fetch(opener, once).unwrap(), "once");
+        });
+    }
+}
+
+#[test]
+fn the_pools_limits_count_both_versions_together() {
+    let server = serve(&[(MAX_CONCURRENT_STREAMS, 1)], |peer| {
+        loop {
+            peer.next_head().and_then(|(stream, _)| peer.head(stream, 200, &[]))?;
+        }
+    });
+    for limits in [Pool::builder().max_idle_per_origin(3), Pool::builder().max_idle(3)] {
+        let pool = limits.build();
+        let opener = builder(TlsBackend::Rustls).extension(pool.clone()).build();
+        let busy = [(); 6].map(|()| opener.open(to(&server, "/")).unwrap());
+        assert_eq!(fetch(&opener, to(&server, "/").with_extension(Http2::off())).unwrap(), "h1");
+        assert_eq!((pool.idle_count(), server.open_connections()), (1, 7));
+        drop(busy);
+        assert_eq!(pool.idle_count(), 3);
+        assert!(eventually(|| server.open_connections() == 3));
+        pool.clear();
+        server.wait_until_idle();
+    }
+}

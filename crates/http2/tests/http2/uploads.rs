@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::time::Duration;
 
 use urlopener::*;
-use urlopener_testkit::http2::{INITIAL_WINDOW_SIZE, NO_ERROR, Peer, SETTINGS, frame, header_frames};
+use urlopener_testkit::http2::*;
 use urlopener_testkit::noise;
 
 use crate::support::*;
@@ -64,20 +64,6 @@ fn an_early_reply_that_may_not_be_held_names_the_limit() {
     let opener = builder(TlsBackend::Rustls).extension(Http2::new().with_stream_window(0)).build();
     let req = to(&server, "/").with_body(Body::from_sized_reader(io::repeat(7), 1 << 30));
     fails(opener.open(req.with_max_buffered_size(2 << 20)), ErrorKind::TooLarge, "(max_buffered_size)");
-}
-
-#[test]
-fn a_server_that_answers_first_and_reads_afterwards_gets_the_whole_body() {
-    let (sender, sizes) = std::sync::mpsc::channel();
-    let server = serve(WIDE, move |peer| {
-        let (stream, _) = peer.next_head()?;
-        peer.reply(stream, 200, &[], "accepted")?;
-        peer.conn.pause(Duration::from_millis(200))?;
-        sender.send(peer.read_body(stream)?.len()).map_err(io::Error::other)
-    });
-    let opener = builder(TlsBackend::Rustls).build();
-    assert_eq!(fetch(&opener, to(&server, "/").with_body(vec![7; 12 << 20])).unwrap(), "accepted");
-    assert_eq!(sizes.recv_timeout(LONG), Ok(12 << 20));
 }
 
 #[test]
@@ -202,29 +188,6 @@ fn a_first_upload_waits_to_learn_the_servers_window() {
 }
 
 #[test]
-fn a_whole_success_is_returned_if_the_server_then_takes_no_more_of_the_body() {
-    let keeps_its_window_shut = serve(&[], |peer| {
-        let (stream, _) = peer.next_head()?;
-        peer.reply(stream, 200, &[], "enough")?;
-        loop {
-            peer.receive()?;
-        }
-    });
-    let stops_reading = serve(WIDE, |peer| {
-        let (stream, _) = peer.next_head()?;
-        peer.reply(stream, 200, &[], "enough").and_then(|()| peer.conn.pause(LONG))
-    });
-    let opener = builder(TlsBackend::Rustls).build();
-    together(2, |thread| {
-        let req = to([&keeps_its_window_shut, &stops_reading][thread], "/");
-        let trace = Trace::new();
-        let req = req.with_body(Body::from_reader(io::repeat(7))).with_trace(&trace);
-        assert_eq!(fetch(&opener, req.with_idle_timeout(Duration::from_secs(15))).unwrap(), "enough");
-        assert!(trace.to_string().contains("took no more of the request's body"), "{trace}");
-    });
-}
-
-#[test]
 fn a_first_body_of_4_kb_does_not_wait_for_the_servers_settings() {
     let server = urlopener_testkit::Server::raw(|conn| {
         let mut received = Vec::new();
@@ -235,4 +198,57 @@ fn a_first_body_of_4_kb_does_not_wait_for_the_servers_settings() {
         conn.drain().map(drop)
     });
     fetch(&builder(TlsBackend::Rustls).build(), to(&server, "/").with_body(vec![b'~'; 4000])).unwrap();
+}
+
+#[test]
+fn a_refused_upload_that_is_kept_leaves_the_connections_window_to_the_next() {
+    // Unlike a `Peer`, it leaves the connection's window at its first size, and gives it back only once.
+    let server = urlopener_testkit::Server::raw(|conn| {
+        conn.read_bytes(24)?;
+        conn.send(frame(SETTINGS, 0, 0, &[0, 4, 0, 16, 0, 0]))?;
+        let mut taken = 0;
+        loop {
+            let header = conn.read_bytes(9)?;
+            let size = conn.read_bytes(usize::from(header[1]) << 8 | usize::from(header[2]))?.len();
+            match (header[3], header[8]) {
+                (DATA, 1) if taken + size == 65_535 => {
+                    conn.send(header_frames(1, &[(":status", "403")], false))?;
+                    conn.send(frame(WINDOW_UPDATE, 0, 0, &65_535u32.to_be_bytes()))?;
+                }
+                (DATA, 1) => taken += size,
+                (DATA, stream) => conn.send(header_frames(stream.into(), &[(":status", "200")], true))?,
+                _ => {}
+            }
+        }
+    });
+    let opener = builder(TlsBackend::Rustls).build();
+    let refusal = opener.open(to(&server, "/").with_body(vec![7; 1 << 20])).unwrap_err();
+    fetch(&opener, to(&server, "/").with_body("next")).unwrap();
+    assert_eq!(server.connections(), 1);
+    fails(refusal.into_response().unwrap().text(), ErrorKind::IncompleteBody, "the unfinished upload");
+}
+
+#[test]
+fn the_servers_settings_are_acknowledged_before_a_reader_is_asked() {
+    struct After(std::sync::mpsc::Receiver<()>);
+    impl Read for After {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            self.0.recv_timeout(LONG / 4).map(|()| 0).map_err(io::Error::other)
+        }
+    }
+    let (acknowledged, signal) = std::sync::mpsc::channel();
+    let server = urlopener_testkit::Server::raw(move |conn| {
+        conn.pause(Duration::from_millis(100))?;
+        conn.send(frame(SETTINGS, 0, 0, &[]))?;
+        let mut received = Vec::new();
+        while !received.ends_with(&frame(SETTINGS, ACK, 0, &[])) {
+            received.extend(conn.read_bytes(1)?);
+        }
+        acknowledged.send(()).map_err(io::Error::other)?;
+        conn.read_bytes(9)?;
+        conn.send(header_frames(1, &[(":status", "200")], true))?;
+        conn.drain().map(drop)
+    });
+    let req = to(&server, "/").with_body(Body::from_reader(After(signal)));
+    fetch(&builder(TlsBackend::Rustls).build(), req).unwrap();
 }

@@ -15,8 +15,8 @@ pub(super) struct SizeLine {
     pub(super) end: LineEnd,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum LineEnd {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LineEnd {
     CrLf,
     Lf,
 }

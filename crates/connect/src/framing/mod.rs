@@ -1,50 +1,57 @@
 //! Where a response's body ends, and whether its connection outlives it (RFC 9112 §6.3, §9.3).
+//!
+//! The HTTP/1 transport and CONNECT tunnels both read their replies by these rules.
 
-use urlopener_connect::Head;
+mod chunk;
+mod parser;
+
+use std::io;
+use std::time::{Duration, Instant};
+
 use urlopener_core::http::header::{CONNECTION, CONTENT_LENGTH, TRANSFER_ENCODING};
 use urlopener_core::http::{HeaderMap, Method, StatusCode, Version};
 use urlopener_core::support::{header_list, mask, parse_decimal};
 use urlopener_core::{Error, ErrorKind, Result};
 
-use crate::request_head::RequestHead;
+pub use chunk::LineEnd;
+pub use parser::{Next, Parser};
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum End {
+use crate::connection::{Connection, Readiness};
+use crate::head::Head;
+
+/// How large and how slow a body may be in the middle of a login, which needs its connection.
+const MAX_SKIPPED: u64 = 1 << 20;
+const SKIP_WAIT: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum End {
     After(u64),
     LastChunk,
     Close,
 }
 
-pub(crate) struct Framing {
-    pub(crate) end: End,
-    pub(crate) keeps_alive: bool,
+#[derive(Debug)]
+pub struct Framing {
+    pub end: End,
+    pub keeps_alive: bool,
     /// There is a `Content-Length`, but `Transfer-Encoding` overrides it.
-    pub(crate) has_false_length: bool,
+    pub has_false_length: bool,
 }
 
 impl Framing {
-    pub(crate) fn of(request: &RequestHead<'_>, head: &Head) -> Result<Framing> {
-        let (status, headers, method) = (head.status(), head.headers(), request.req.method());
+    /// The framing of `head`, which answers a request with this method and version.
+    pub fn of(method: &Method, version: Version, head: &Head) -> Result<Framing> {
+        let (status, headers) = (head.status(), head.headers());
         let old = head.version() == Version::HTTP_10;
-        let (mut closes, mut persists) = (false, !old && !request.options.http_1_0);
-        for value in headers.get_all(CONNECTION) {
-            match value.as_bytes() {
-                b"keep-alive" => persists = true,
-                options => {
-                    for option in options.split(|&byte| byte == b',').map(<[u8]>::trim_ascii) {
-                        closes |= option.eq_ignore_ascii_case(b"close");
-                        persists |= option.eq_ignore_ascii_case(b"keep-alive");
-                    }
-                }
-            }
+        let (mut closes, mut persists) = (false, !old && version != Version::HTTP_10);
+        for option in header_list(headers, CONNECTION) {
+            closes |= option.eq_ignore_ascii_case(b"close");
+            persists |= option.eq_ignore_ascii_case(b"keep-alive");
         }
         let mut framing =
             Framing { end: End::After(0), keeps_alive: persists && !closes, has_false_length: false };
 
-        let switches = status == StatusCode::SWITCHING_PROTOCOLS;
-        if switches && !request.asks_to_upgrade {
-            return Err(Error::new(ErrorKind::MalformedReply, "the server switched protocols unasked"));
-        } else if switches || (method == Method::CONNECT && status.is_success()) {
+        if status == StatusCode::SWITCHING_PROTOCOLS || (method == Method::CONNECT && status.is_success()) {
             framing.keeps_alive = false;
         } else if method == Method::HEAD
             || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
@@ -63,6 +70,46 @@ impl Framing {
         }
         framing.keeps_alive &= framing.end != End::Close;
         Ok(framing)
+    }
+
+    /// Reads past the body of a login's challenge. Tells whether the connection can take the answer,
+    /// which no other connection could.
+    pub fn skip_challenge(&self, head: &Head, parser: &mut Parser, conn: &mut Connection) -> Result<bool> {
+        if head.status() != StatusCode::PROXY_AUTHENTICATION_REQUIRED {
+            return Ok(self.keeps_alive && skip(parser, conn)?);
+        }
+        // Proxies that speak NTLM often answer as HTTP/1.0, and keep the connection all the same.
+        let says_close =
+            |name| header_list(head.headers(), name).any(|word| word.eq_ignore_ascii_case(b"close"));
+        if says_close("connection") || says_close("proxy-connection") || self.has_false_length {
+            return Ok(false);
+        }
+        if self.end == End::Close {
+            // Some state no length when they send no body.
+            return Ok(parser.received == 0 && conn.is_quiet());
+        }
+        skip(parser, conn)
+    }
+}
+
+/// Reads past a body, and tells whether it ended within the limits and with the connection open.
+fn skip(parser: &mut Parser, conn: &mut Connection) -> Result<bool> {
+    let deadline = Instant::now() + SKIP_WAIT;
+    loop {
+        parser.take_buffered(conn, <[u8]>::len)?;
+        let time_left = deadline.saturating_duration_since(Instant::now());
+        match parser.advance(conn)? {
+            Next::End => return Ok(conn.buffered().is_empty()),
+            Next::Trailers => {
+                return Head::read_trailers(conn, &parser.limits).map(|_| conn.buffered().is_empty());
+            }
+            _ if parser.received > MAX_SKIPPED || time_left.is_zero() => return Ok(false),
+            _ => match conn.poll(time_left).map_err(io::Error::downcast::<Error>) {
+                Ok(Readiness::Data) => {}
+                Err(Ok(timeout_or_cancel)) => return Err(timeout_or_cancel),
+                _ => return Ok(false),
+            },
+        }
     }
 }
 

@@ -10,9 +10,9 @@ use crate::options::SocketOptions;
 use crate::resolve::{HostMap, Resolver};
 use crate::setting::SettingId;
 
-/// The origin, the route to it, and the settings to connect with.
+/// The specification of a connection: the origin, the route to it, and the settings to connect with.
 #[derive(Clone, Copy)]
-pub(crate) struct Plan<'a> {
+pub(crate) struct Spec<'a> {
     pub(crate) req: &'a Request,
     pub(crate) route: Route<'a>,
     pub(crate) default_port: Option<u16>,
@@ -26,10 +26,10 @@ pub(crate) struct Plan<'a> {
     pub(crate) connector: Option<SettingId>,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> Spec<'a> {
     #[inline]
-    pub(crate) fn new(req: &'a Request, tls: Option<SettingId>, connector: Option<SettingId>) -> Plan<'a> {
-        Plan {
+    pub(crate) fn new(req: &'a Request, tls: Option<SettingId>, connector: Option<SettingId>) -> Spec<'a> {
+        Spec {
             req,
             route: req.route(),
             default_port: None,

@@ -1,9 +1,10 @@
 //! Idle connections, kept for the next request.
 
-use std::any::Any;
+mod shared;
+
 use std::collections::VecDeque;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use urlopener_core::support::{Process, lock};
@@ -12,9 +13,13 @@ use crate::WIRE_LOG;
 use crate::connection::Connection;
 use crate::dialer::Dialer;
 use crate::key::ConnectionKey;
+use crate::poller::SpareWakers;
 use crate::wire::Mode;
+pub use shared::Lease;
+use shared::{Busy, Note, Shared};
 
-/// Idle connections, as an extension of an opener. Clones share them, so openers can too.
+/// The connection pool: idle connections, as an extension of an opener. Clones share them, so openers
+/// can too. Its limits count HTTP/1.1 and HTTP/2 connections together.
 ///
 /// No thread watches the pool: connections that are too old are closed when it is next used. In a
 /// forked child the pool starts empty, and the parent's connections are left to the parent.
@@ -38,38 +43,79 @@ struct PerProcess {
     child: OnceLock<Box<PerProcess>>,
 }
 
-/// Both lists have the oldest first. They are short enough to search, and the match is nearly
-/// always the last. Closing is I/O, so what leaves them is dropped only after the lock is.
+/// The lists are short enough to search, and the match is nearly always the last. Closing is I/O, so
+/// what leaves them is dropped only after the lock is.
 #[derive(Default)]
 struct Kept {
-    idle: VecDeque<(Instant, Connection)>,
-    shared: VecDeque<SharedEntry>,
+    /// With the time at which each went idle, the longest idle first.
+    idle: VecDeque<(Instant, Idle)>,
+    busy: Vec<Busy>,
+    /// The least recently used first.
+    notes: VecDeque<Note>,
+    wakers: Weak<SpareWakers>,
 }
 
-struct SharedEntry {
-    last_used: Instant,
-    key: ConnectionKey,
-    value: Arc<dyn Any + Send + Sync>,
+enum Idle {
+    /// It carries one request at a time.
+    Single(Connection),
+    Shared(Shared),
+}
+
+impl Idle {
+    fn key(&self) -> &ConnectionKey {
+        match self {
+            Idle::Single(conn) => conn.key(),
+            Idle::Shared(shared) => &shared.key,
+        }
+    }
+
+    fn opened_at(&self) -> Instant {
+        match self {
+            Idle::Single(conn) => conn.0.opened_at,
+            Idle::Shared(shared) => shared.opened_at,
+        }
+    }
+
+    fn as_shared(&self) -> Option<&Shared> {
+        if let Idle::Shared(shared) = self { Some(shared) } else { None }
+    }
 }
 
 impl Kept {
-    /// Takes out what has not been used for `max_age`.
-    #[inline]
-    fn expire(&mut self, now: Instant, max_age: Duration) -> Kept {
-        let mut expired = Kept::default();
-        let is_old = |since: Instant| now.saturating_duration_since(since) >= max_age;
-        while self.idle.front().is_some_and(|(since, _)| is_old(*since)) {
-            expired.idle.extend(self.idle.pop_front());
+    /// Takes out the idle connections that may no longer be used.
+    fn expire(&mut self, now: Instant, limits: &PoolBuilder) -> Vec<Idle> {
+        let mut expired = Vec::new();
+        while self
+            .idle
+            .front()
+            .is_some_and(|(since, _)| now.saturating_duration_since(*since) >= limits.max_idle_age)
+        {
+            expired.extend(self.idle.pop_front().map(|(_, idle)| idle));
         }
-        for _ in 0..self.shared.iter().take_while(|entry| is_old(entry.last_used)).count() {
-            match self.shared.pop_front() {
-                Some(entry) if Arc::strong_count(&entry.value) > 1 => {
-                    self.shared.push_back(SharedEntry { last_used: now, ..entry });
-                }
-                entry => expired.shared.extend(entry),
-            }
+        while limits.max_connection_age.is_some()
+            && let Some(at) = self.idle.iter().position(|(_, idle)| limits.is_too_old(idle.opened_at(), now))
+        {
+            expired.extend(self.idle.remove(at).map(|(_, idle)| idle));
         }
         expired
+    }
+
+    /// Gives the connection that must close instead, if any.
+    fn add_idle(&mut self, conn: Idle, limits: &PoolBuilder) -> Option<Idle> {
+        let (idle, now) = (&mut self.idle, Instant::now());
+        if limits.is_too_old(conn.opened_at(), now) {
+            return Some(conn);
+        }
+        let same_origin = |(_, other): &(Instant, Idle)| other.key().same_origin(conn.key());
+        let origin_is_full = idle.len() >= limits.max_idle_per_origin
+            && idle.iter().filter(|entry| same_origin(entry)).count() >= limits.max_idle_per_origin;
+        let oldest = match origin_is_full {
+            true => idle.iter().position(same_origin),
+            false => (idle.len() >= limits.max_idle).then_some(0),
+        };
+        let evicted = oldest.and_then(|at| idle.remove(at));
+        idle.push_back((now, conn));
+        evicted.map(|(_, idle)| idle)
     }
 }
 
@@ -80,11 +126,17 @@ pub struct PoolBuilder {
     max_idle_per_origin: usize,
     max_idle: usize,
     max_idle_age: Duration,
+    max_connection_age: Option<Duration>,
 }
 
 impl Default for PoolBuilder {
     fn default() -> PoolBuilder {
-        PoolBuilder { max_idle_per_origin: 64, max_idle: 256, max_idle_age: Duration::from_secs(60) }
+        PoolBuilder {
+            max_idle_per_origin: 64,
+            max_idle: 256,
+            max_idle_age: Duration::from_secs(60),
+            max_connection_age: None,
+        }
     }
 }
 
@@ -104,6 +156,13 @@ impl PoolBuilder {
         PoolBuilder { max_idle_age, ..self }
     }
 
+    /// How long after it was opened a connection may be given another request, however busy it has
+    /// been. The next request then looks the name up again, and so follows a change in DNS. Requests
+    /// in progress are not affected. By default there is no limit.
+    pub fn max_connection_age(self, age: impl Into<Option<Duration>>) -> Self {
+        PoolBuilder { max_connection_age: age.into(), ..self }
+    }
+
     /// Builds an empty pool.
     pub fn build(self) -> Pool {
         Pool(Arc::new((self, PerProcess::default())))
@@ -111,6 +170,10 @@ impl PoolBuilder {
 
     fn keeps_nothing(&self) -> bool {
         self.max_idle.min(self.max_idle_per_origin) == 0
+    }
+
+    fn is_too_old(&self, opened_at: Instant, now: Instant) -> bool {
+        self.max_connection_age.is_some_and(|age| now.saturating_duration_since(opened_at) >= age)
     }
 }
 
@@ -125,12 +188,12 @@ impl Pool {
         PoolBuilder::default()
     }
 
-    /// The number of idle connections.
+    /// The number of idle connections. One for HTTP/2 is idle while it carries no request.
     pub fn idle_count(&self) -> usize {
         self.kept().idle.len()
     }
 
-    /// Closes every idle connection.
+    /// Closes every idle connection. An HTTP/2 connection that is in use closes when its requests end.
     pub fn clear(&self) {
         let closing = std::mem::take(&mut *self.kept());
         drop(closing);
@@ -141,15 +204,18 @@ impl Pool {
     pub fn take(&self, dialer: &Dialer<'_>) -> Option<Connection> {
         loop {
             let mut kept = self.kept();
-            let expired = kept.expire(Instant::now(), self.limits().max_idle_age);
-            let at = kept.idle.iter().rposition(|(_, conn)| conn.key().matches(dialer));
+            let expired = kept.expire(Instant::now(), self.limits());
+            let at = kept
+                .idle
+                .iter()
+                .rposition(|(_, idle)| matches!(idle, Idle::Single(conn) if conn.key().matches(dialer)));
             let found = at.and_then(|at| kept.idle.remove(at));
             drop(kept);
             drop(expired);
-            let (_, mut conn) = found?;
+            let Some((_, Idle::Single(mut conn))) = found else { return None };
             if conn.is_quiet() {
                 log::debug!(target: WIRE_LOG, "* reusing a connection to {:?}", conn.key());
-                conn.use_for(dialer.plan.req);
+                conn.use_for(dialer.spec.req);
                 conn.0.is_reused = true;
                 return Some(conn);
             }
@@ -165,52 +231,8 @@ impl Pool {
         }
         conn.0.buffer.trim();
         conn.detach();
-        let now = Instant::now();
-        let mut kept = self.kept();
-        let idle = &mut kept.idle;
-        let same_origin = |(_, other): &(Instant, Connection)| other.key().same_origin(conn.key());
-        let origin_is_full = idle.len() >= limits.max_idle_per_origin
-            && idle.iter().filter(|entry| same_origin(entry)).count() >= limits.max_idle_per_origin;
-        let oldest = match origin_is_full {
-            true => idle.iter().position(same_origin),
-            false => (idle.len() >= limits.max_idle).then_some(0),
-        };
-        let evicted = oldest.and_then(|at| idle.remove(at));
-        idle.push_back((now, conn));
-        drop(kept);
-        drop(evicted);
-    }
-
-    /// The one `T` that all requests with this dialer's [`ConnectionKey`] share, made on first use.
-    /// A protocol that sends many requests over a connection at once keeps its connections in it.
-    ///
-    /// The pool lets go of a value that no one holds or has asked for in `max_idle_age`, of the
-    /// oldest beyond `max_idle` values, and of all in [`clear`](Pool::clear).
-    #[doc(hidden)]
-    pub fn shared<T: Default + Send + Sync + 'static>(&self, dialer: &Dialer<'_>) -> Arc<T> {
-        let (limits, now) = (self.limits(), Instant::now());
-        if limits.keeps_nothing() {
-            return Arc::default();
-        }
-        let mut kept = self.kept();
-        let mut expired = kept.expire(now, limits.max_idle_age);
-        let at = kept.shared.iter().rposition(|entry| entry.value.is::<T>() && entry.key.matches(dialer));
-        let (key, value) = match at.and_then(|at| kept.shared.remove(at)) {
-            Some(entry) => (entry.key, entry.value.downcast().unwrap_or_default()),
-            None => (ConnectionKey::of(&dialer.plan), Arc::<T>::default()),
-        };
-        if kept.shared.len() >= limits.max_idle {
-            expired.shared.extend(kept.shared.pop_front());
-        }
-        kept.shared.push_back(SharedEntry { last_used: now, key, value: value.clone() });
-        drop(kept);
-        value
-    }
-
-    /// For a [`shared`](Pool::shared) value that closes its own connections.
-    #[doc(hidden)]
-    pub fn max_idle_age(&self) -> Duration {
-        self.limits().max_idle_age
+        let closing = self.kept().add_idle(Idle::Single(conn), limits);
+        drop(closing);
     }
 
     fn limits(&self) -> &PoolBuilder {

@@ -2,11 +2,12 @@
 
 use std::io::BufRead;
 
-use urlopener_connect::{Connection, ReplyLimits};
 use urlopener_core::{Error, ErrorKind, Result};
 
+use super::End;
 use super::chunk::{self, LineEnd};
-use crate::framing::End;
+use crate::connection::Connection;
+use crate::limits::ReplyLimits;
 
 /// The position in a response's body.
 ///
@@ -17,16 +18,18 @@ use crate::framing::End;
 /// SizeLine ──► Data ──► ChunkEnd ──► SizeLine ...
 ///    └── size 0 ──► Trailers
 /// ```
-pub(crate) struct Parser {
+#[derive(Debug)]
+pub struct Parser {
     state: State,
-    pub(super) end: End,
-    pub(super) limits: ReplyLimits,
+    pub end: End,
+    pub limits: ReplyLimits,
     /// Bytes of content so far.
-    pub(super) received: u64,
+    pub received: u64,
     /// `Lf` from the first size line that had no CR.
-    pub(super) line_end: LineEnd,
+    pub line_end: LineEnd,
 }
 
+#[derive(Debug)]
 enum State {
     /// `scanned` bytes of the line are known to hold no line end.
     SizeLine {
@@ -40,8 +43,8 @@ enum State {
 }
 
 /// What comes next in a body.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Next {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Next {
     /// This much content, never 0. It may not have arrived yet.
     Data(usize),
     /// Framing that has not all arrived.
@@ -53,7 +56,7 @@ pub(super) enum Next {
 
 impl Parser {
     #[inline]
-    pub(crate) fn new(end: End, limits: ReplyLimits) -> Parser {
+    pub fn new(end: End, limits: ReplyLimits) -> Parser {
         let state = match end {
             End::After(size) => State::Data { left: size },
             End::LastChunk => State::SizeLine { scanned: 0 },
@@ -64,14 +67,14 @@ impl Parser {
 
     /// Whether all the content has been taken.
     #[inline]
-    pub(crate) fn is_whole(&self) -> bool {
+    pub fn is_whole(&self) -> bool {
         matches!(self.state, State::Data { left: 0 } | State::Trailers)
     }
 
     /// Consumes the framing that is in the connection's buffer. Faulty framing is left there, so the
     /// next call fails in the same way.
     #[inline]
-    pub(super) fn advance(&mut self, conn: &mut Connection) -> Result<Next> {
+    pub fn advance(&mut self, conn: &mut Connection) -> Result<Next> {
         loop {
             match &mut self.state {
                 State::Data { left: 0 } => return Ok(Next::End),
@@ -108,7 +111,7 @@ impl Parser {
 
     /// Counts content that has been taken from the connection.
     #[inline]
-    pub(super) fn count(&mut self, taken: usize) {
+    pub fn count(&mut self, taken: usize) {
         self.received += taken as u64;
         if let State::Data { left } = &mut self.state {
             *left = left.saturating_sub(taken as u64);
@@ -121,7 +124,7 @@ impl Parser {
     /// Offers `take` each run of content in the buffer, until it takes nothing. It returns how much
     /// it took.
     #[inline]
-    pub(crate) fn take_buffered(
+    pub fn take_buffered(
         &mut self,
         conn: &mut Connection,
         mut take: impl FnMut(&[u8]) -> usize,

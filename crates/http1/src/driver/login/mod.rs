@@ -16,7 +16,8 @@
 
 mod replay;
 
-use urlopener_connect::{Connection, Head, Pool, WIRE_LOG};
+use urlopener_connect::exchange::{Cause, Exchange};
+use urlopener_connect::{Connection, Head, Pool};
 use urlopener_core::http::header::{
     AUTHORIZATION, CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, COOKIE, EXPECT, PROXY_AUTHENTICATE,
     TRANSFER_ENCODING, WWW_AUTHENTICATE,
@@ -27,64 +28,28 @@ use urlopener_core::{
     ConnectionLogin, Error, ErrorKind, Handshake, Leg, LoginContext, Phase, Request, Response, Result, Route,
 };
 
-use crate::reply::Reply;
+use super::attempt;
+use super::resend::{Outcome, Tries};
+use crate::exchange::Http1Exchange;
 use crate::request_head::{Length, RequestHead};
-use crate::upload::Upload;
 use replay::Replay;
 
-/// A dead idle connection, a refused `Expect` and a close after an opening leg each cost one.
-const MAX_CONNECTIONS: u32 = 4;
 /// A body up to this size costs less to send again than `Expect` and a new connection do.
 const SMALL_BODY: u64 = 64 << 10;
 
-/// Whether the request must be sent by [`open`].
-#[inline]
-pub(crate) fn is_needed(req: &Request) -> bool {
+/// Whether the request has a login that is bound to its connection.
+pub(super) fn is_needed(req: &Request) -> bool {
     req.connection_login().is_some() || proxy_login(req).is_some()
 }
 
 /// A tunnel was logged in when it was opened.
-#[inline]
 fn proxy_login(req: &Request) -> Option<&ConnectionLogin> {
     req.proxy()?.connection_login().filter(|_| matches!(req.route(), Route::Forwarded(_)))
 }
 
-/// As `exchange::open`, but with the legs of the request's logins.
-pub(crate) fn open<'a>(
-    plan: RequestHead<'a>,
-    pool: &Pool,
-    mut first: Option<Connection>,
-    connect: impl Fn() -> Result<Connection>,
-) -> Result<Response> {
-    let party = |login: Option<&'a ConnectionLogin>, challenge| Party {
-        login,
-        challenge,
-        handshake: None,
-        leg: Leg::Plain,
-        was_challenged: login.is_some_and(ConnectionLogin::was_challenged),
-        is_open_to_all: false,
-    };
-    let proxy = party(proxy_login(plan.req), PROXY_AUTHENTICATE);
-    let origin = party(plan.req.connection_login(), WWW_AUTHENTICATE);
-    let spares_body = match plan.length {
-        Length::NoBody => false,
-        Length::Exactly(size) => size > SMALL_BODY,
-        Length::Chunked => true,
-    };
-    let (next, replay) = (plan.req.clone(), Replay::of(plan.req.body()));
-    let mut legs = Legs { plan, next, replay, proxy, origin, spares_body, may_expect: true };
-    for _ in 0..MAX_CONNECTIONS {
-        if let Some(resp) = legs.run(first.take().map_or_else(&connect, Ok)?, pool)? {
-            return Ok(resp);
-        }
-        log::debug!(target: WIRE_LOG, "* the connection is gone; logging in again on a new one");
-    }
-    Err(closed_in_login())
-}
-
-struct Legs<'a> {
+pub(super) struct Login<'a> {
     /// Of the whole request.
-    plan: RequestHead<'a>,
+    head: RequestHead<'a>,
     /// The request, with the cookies that challenges have set.
     next: Request,
     replay: Option<Replay>,
@@ -92,8 +57,6 @@ struct Legs<'a> {
     origin: Party<'a>,
     /// Whether an opening leg should avoid sending the body.
     spares_body: bool,
-    /// False once `Expect` was refused.
-    may_expect: bool,
 }
 
 /// What follows a reply.
@@ -109,50 +72,79 @@ enum Next {
     Answer,
 }
 
-impl Legs<'_> {
-    /// Sends legs until one has the result. `None` asks for a new connection.
-    fn run(&mut self, mut conn: Connection, pool: &Pool) -> Result<Option<Response>> {
-        let req = self.plan.req;
+impl<'a> Login<'a> {
+    pub(super) fn of(head: &RequestHead<'a>) -> Option<Box<Login<'a>>> {
+        let req = head.req;
+        if !is_needed(req) {
+            return None;
+        }
+        let party = |login: Option<&'a ConnectionLogin>, challenge| Party {
+            login,
+            challenge,
+            handshake: None,
+            leg: Leg::Plain,
+            was_challenged: login.is_some_and(ConnectionLogin::was_challenged),
+            is_open_to_all: false,
+        };
+        Some(Box::new(Login {
+            head: *head,
+            next: req.clone(),
+            replay: Replay::of(req.body()),
+            proxy: party(proxy_login(req), PROXY_AUTHENTICATE),
+            origin: party(req.connection_login(), WWW_AUTHENTICATE),
+            spares_body: match head.length {
+                Length::NoBody => false,
+                Length::Exactly(size) => size > SMALL_BODY,
+                Length::Chunked => true,
+            },
+        }))
+    }
+
+    /// Sends legs until one has the result. `None` asks for another connection.
+    pub(super) fn run(
+        &mut self,
+        mut conn: Connection,
+        tries: &mut Tries<'_>,
+        pool: &Pool,
+    ) -> Result<Option<Response>> {
+        let req = self.head.req;
         let context = LoginContext::new(req).with_logged_in(conn.is_reused());
         self.proxy.start(context.clone())?;
         self.origin
             .start(conn.peer_certificate().into_iter().fold(context, LoginContext::with_peer_certificate))?;
-        let mut may_be_dead = conn.is_reused();
+        let mut may_be_stale = conn.is_reused();
         loop {
             let leg = self.request()?;
-            let mut plan = RequestHead::plan(&leg)?;
-            plan.expects_continue &= self.may_expect;
-            let mut upload = Upload::new(&plan, &mut conn);
-            let mut reply = match upload.run() {
-                Err(error) if may_be_dead && upload.can_repeat_after(&error) => return Ok(None),
-                outcome => outcome?,
-            };
-            may_be_dead = false;
-            if reply.refuses_expectation(&plan) {
-                self.may_expect = false;
-                return Ok(None);
-            }
+            let mut head = RequestHead::of(&leg)?;
+            head.expects_continue &= tries.may_expect;
+            let mut exchange = Http1Exchange::new(&head, conn, pool);
+            exchange.may_be_stale = std::mem::take(&mut may_be_stale);
+            let Some(mut exchange) = attempt::run(exchange, &head, tries)? else { return Ok(None) };
             let opened_with_body = self.is_opening() && self.has_body() && !self.leaves_out_body();
-            let next = self.decide(&reply)?;
+            let reply = exchange.head()?;
+            let next = self.decide(reply)?;
             if matches!(next, Next::Finish | Next::GiveUp) {
-                plan.asks_to_close |= next == Next::GiveUp;
-                return Ok(Some(reply.into_response(&plan, conn, pool)));
+                exchange.may_be_kept &= next == Next::Finish;
+                return exchange.into_response().map(Some);
             }
-            if !self.is_from_proxy(&reply.head) {
-                BetweenLegs::run(&mut self.next, reply.head.headers())?;
+            if !self.is_from_proxy(reply) {
+                BetweenLegs::run(&mut self.next, reply.headers())?;
             }
-            if reply.skip_body(&plan, &mut conn)? {
+            if let Some(kept) = exchange.into_connection(next == Next::Answer)? {
+                conn = kept;
                 continue;
             }
             // Many servers close a connection rather than read a body that they do not want.
             self.spares_body |= opened_with_body;
-            return if next == Next::Send || opened_with_body { Ok(None) } else { Err(closed_in_login()) };
+            let cause =
+                if next == Next::Send || opened_with_body { Cause::LoginInterrupted } else { Cause::Other };
+            return tries.after(Outcome::Failure(cause, closed_in_login())).map(|_| None);
         }
     }
 
     fn is_from_proxy(&self, head: &Head) -> bool {
         head.status() == StatusCode::PROXY_AUTHENTICATION_REQUIRED
-            && matches!(self.plan.req.route(), Route::Forwarded(_))
+            && matches!(self.head.req.route(), Route::Forwarded(_))
     }
 
     fn is_opening(&self) -> bool {
@@ -160,7 +152,7 @@ impl Legs<'_> {
     }
 
     fn has_body(&self) -> bool {
-        !matches!(self.plan.length, Length::NoBody | Length::Exactly(0))
+        !matches!(self.head.length, Length::NoBody | Length::Exactly(0))
     }
 
     /// Whether the leg has no body, so that its reply cannot be the result. A proxy's challenge says
@@ -174,7 +166,7 @@ impl Legs<'_> {
     /// The request to send for the current legs.
     fn request(&self) -> Result<Request> {
         let mut leg = self.next.clone();
-        leg.set_method(self.plan.req.method())?;
+        leg.set_method(self.head.req.method())?;
         if let Some((proxy, value)) = leg.proxy().zip(self.proxy.leg.value()) {
             leg.set_proxy(proxy.clone().with_authorization(value.clone()));
         }
@@ -205,15 +197,15 @@ impl Legs<'_> {
         } else if self.is_opening() && self.spares_body {
             leg.add_default_header(EXPECT, HeaderValue::from_static("100-continue"))?;
         }
-        if self.is_opening() && (self.plan.asks_to_close || self.plan.options.http_1_0) {
+        if self.is_opening() && (self.head.asks_to_close || self.head.options.http_1_0) {
             leg.add_header(CONNECTION, HeaderValue::from_static("keep-alive"))?;
         }
         Ok(leg)
     }
 
     /// Shows a reply to the handshakes, which move on to their next legs.
-    fn decide(&mut self, reply: &Reply) -> Result<Next> {
-        let (req, head) = (self.plan.req, &reply.head);
+    fn decide(&mut self, head: &Head) -> Result<Next> {
+        let req = self.head.req;
         if self.is_from_proxy(head) {
             return self.proxy.challenged(head);
         }
