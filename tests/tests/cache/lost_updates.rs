@@ -178,7 +178,8 @@ fn a_version_that_only_a_background_refresh_has_seen_is_not_the_one_that_was_rea
 
 #[test]
 fn a_tag_is_forgotten_once_it_is_known_to_be_of_no_use() {
-    let forgetting: [(Reply, fn(&Server) -> Request); 3] = [
+    type Make = fn(&Server) -> Request;
+    let forgetting: [(Reply, Make); 3] = [
         (Reply::status(404), get),
         (Reply::ok("text").header("Cache-Control", "no-store"), get),
         (done(), |server| put(server).with_method("PATCH")),

@@ -28,8 +28,6 @@ use urlopener_core::{Result, Wait};
 use super::key::CacheKey;
 use super::limited::{Buffered, SizeLimit};
 use super::traits::{CacheReader, CacheStore, CacheWriter};
-use crate::entry::Id;
-use crate::key;
 use crate::settings::CacheMode;
 
 /// Keeps responses in Redis or Valkey, where many machines can share them. Needs the `redis` feature.
@@ -145,7 +143,7 @@ impl RedisStore {
     /// # Ok::<(), urlopener::Error>(())
     /// ```
     pub fn check(&self) -> Result<()> {
-        check::check(self.client.address(), &self.name(&key::of_body(Id::random())), &self.limits)
+        check::check(self.client.address(), &self.name(&CacheKey::from([0; 32])), &self.limits)
     }
 
     fn name(&self, key: &CacheKey) -> String {
