@@ -3,23 +3,14 @@
 use std::env;
 use std::path::PathBuf;
 
-use super::roots::RootSource;
+pub(super) const FILE: &str = "SSL_CERT_FILE";
+pub(super) const DIRECTORIES: &str = "SSL_CERT_DIR";
 
-const FILE: &str = "SSL_CERT_FILE";
-const DIRECTORIES: &str = "SSL_CERT_DIR";
-
-/// Each with the name of its variable.
-pub(super) fn sources() -> Vec<(&'static str, RootSource)> {
-    let mut sources = Vec::from_iter(file().map(|path| (FILE, RootSource::File(path))));
-    sources.extend(directories().into_iter().map(|path| (DIRECTORIES, RootSource::Directory(path))));
-    sources
-}
-
-fn file() -> Option<PathBuf> {
+pub(super) fn file() -> Option<PathBuf> {
     env::var_os(FILE).filter(|path| !path.is_empty()).map(PathBuf::from)
 }
 
-fn directories() -> Vec<PathBuf> {
+pub(super) fn directories() -> Vec<PathBuf> {
     let list = env::var_os(DIRECTORIES).unwrap_or_default();
     env::split_paths(&list).filter(|path| !path.as_os_str().is_empty()).collect()
 }

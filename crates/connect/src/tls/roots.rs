@@ -51,7 +51,10 @@ impl Roots {
     /// until a server is refused.
     pub(super) fn with_environment(&self) -> Roots {
         let (mut roots, mut unread) = (self.clone(), Vec::new());
-        for (variable, source) in environment::sources() {
+        let file = environment::file().map(|path| (environment::FILE, RootSource::File(path)));
+        let directories = environment::directories().into_iter();
+        let directories = directories.map(|path| (environment::DIRECTORIES, RootSource::Directory(path)));
+        for (variable, source) in file.into_iter().chain(directories) {
             match source.certificates() {
                 Ok(found) => {
                     roots.add(&found);
