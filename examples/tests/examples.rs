@@ -124,6 +124,16 @@ examples! {
         assert!(millis >= 350, "{out}");
     };
 
+    "../unpack.rs" as unpack: an_archive_is_unpacked_across_breaks_and_only_with_its_checksum |out| {
+        assert_in_order(out, &[
+            "from byte 0\n",
+            "from byte 10000\n",
+            "from byte 20000\n",
+            "genuine: unpacked 3 files",
+            "forged: ChecksumMismatch; installed: false",
+        ]);
+    };
+
     "../websocket.rs" as websocket: tungstenite_runs_over_an_upgraded_connection |out| {
         assert_lines(out, &["echo: hello"]);
     };

@@ -54,6 +54,10 @@ impl<'a> Clients<'a> {
         Clients { site, rounds, built: RefCell::default() }
     }
 
+    pub fn rounds(&self) -> usize {
+        self.rounds
+    }
+
     /// Runs each (client, arguments) once a round, in an order that rotates.
     pub fn compare(&self, runs: &[(&str, String)]) -> Vec<Series> {
         runs.iter().for_each(|(client, _)| drop(self.program(client)));

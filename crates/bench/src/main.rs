@@ -1,13 +1,15 @@
 //! Measures urlopener beside ureq, reqwest, libcurl and a bare socket, against nginx on loopback.
 //!
 //! `cargo run --manifest-path crates/bench/Cargo.toml -- [--rounds N] [SECTION...]`, where a
-//! section is `peers`, `counts`, `memory`, `rustls`, `http2`, `http2-counts`, `cache` or `scaling`;
-//! all by default. `peers=WORD` and `http2=WORD` run only the workloads with that word in their name.
+//! section is `peers`, `counts`, `memory`, `rustls`, `http2`, `http2-counts`, `cache`, `streams` or
+//! `scaling`; all by default. `peers=WORD` and `http2=WORD` run only the workloads with that word in
+//! their name.
 
 mod clients;
 mod counts;
 mod http2;
 mod site;
+mod streams;
 mod tables;
 
 use clients::Clients;
@@ -24,9 +26,10 @@ fn main() {
         }
     }
     if sections.is_empty() {
-        sections = ["peers", "counts", "memory", "rustls", "http2", "http2-counts", "cache", "scaling"]
-            .map(String::from)
-            .into();
+        sections =
+            ["peers", "counts", "memory", "rustls", "http2", "http2-counts", "cache", "streams", "scaling"]
+                .map(String::from)
+                .into();
     }
 
     let site = Site::start();
@@ -41,6 +44,7 @@ fn main() {
             ("http2", word) => http2::times(&clients, &site, word),
             ("http2-counts", _) => http2::counts(&clients, &site),
             ("cache", _) => tables::cache(&clients, &site),
+            ("streams", _) => streams::print(&clients, &site),
             ("scaling", _) => print!("{}", clients.output(clients.command("scaling", &[], "")).0),
             _ => panic!("there is no section {section:?}"),
         }

@@ -3,7 +3,7 @@
 
 use std::fmt;
 
-use urlopener_core::http::header::{ACCEPT_ENCODING, CACHE_CONTROL, RANGE};
+use urlopener_core::http::header::{ACCEPT_ENCODING, CACHE_CONTROL, IF_RANGE, RANGE};
 use urlopener_core::http::{Method, StatusCode};
 use urlopener_core::support::Series;
 use urlopener_core::{Error, ErrorKind, OpenerDirector, Phase, Request, Response, Result, Url};
@@ -164,6 +164,11 @@ impl Sources {
         let url = mirror.url();
         // As at a redirect, credentials stay behind. That includes the opener's default headers.
         let mut req = self.series.redirect(url).unwrap_or_else(|| self.all[0].redirect(url.clone()));
+        // The first request of the series may have been one of ours for the rest.
+        if self.can_resume() {
+            req.headers_mut().remove(RANGE);
+            req.headers_mut().remove(IF_RANGE);
+        }
         req.keep_apostrophes_of(&mirror.selector());
         // Unlike a redirect, this URL is the caller's own choice, which cookie policies ask about.
         req.set_unverifiable(false);

@@ -38,6 +38,21 @@ fn a_1_gib_download_stays_under_16_mib() {
 }
 
 #[test]
+fn a_1_gib_stream_that_breaks_stays_under_16_mib() {
+    const PIECE: u64 = GIB / 8;
+    let server = Server::replying((0..GIB).step_by(PIECE as usize).map(|start| {
+        let head = Reply::status(206).header("Content-Range", format!("bytes {start}-{}/{GIB}", GIB - 1));
+        let head = head.header("ETag", "\"1\"").header("Content-Length", (GIB - start).to_string());
+        head.repeat(BLOCK, PIECE / BLOCK.len() as u64).close()
+    }));
+    let retries = RetryHandler::new().with_backoff(Duration::ZERO, Duration::ZERO);
+    let opener = opener().to_builder().handler(retries).build();
+    let mut resp = Retriever::new().with_opener(&opener).open(server.url("/")).unwrap();
+    assert_eq!((io::copy(&mut resp, &mut io::sink()).unwrap(), server.request_count()), (GIB, 8));
+    memory_stayed_low();
+}
+
+#[test]
 fn a_1_gib_upload_stays_under_16_mib() {
     let server = Server::builder().discard_bodies().serve(|request| Reply::ok(request.body_len.to_string()));
     let sparse = tempfile::tempfile().unwrap();

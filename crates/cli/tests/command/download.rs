@@ -101,7 +101,7 @@ fn a_remote_name_is_one_new_file() {
     shell.write("a", "old");
     shell.run(&["-OJ", &server.url("/get")]).fails(23, "never replaces");
     shell.run(&["-O", &server.url("/a")]).fails(23, "never replaces");
-    shell.run(&["-O", &server.url("/")]).fails(23, "cannot name the file");
+    shell.run(&["-O", &server.url("/")]).fails(23, "choose one with -o FILE, or ask the server with -J");
     assert_eq!((shell.read("a").unwrap(), server.request_count()), ("old".into(), 2));
 }
 
@@ -136,6 +136,86 @@ fn retry_continues_a_broken_download() {
     let (shell, server) = (Shell::new(), Server::replying([cut_short(), the_rest()]));
     shell.run(&["--retry", "1", "-o", "out", &server.url("/")]).exits(0);
     assert_eq!(shell.read("out").unwrap(), "half more");
+}
+
+/// Of `half more`.
+const CHECKSUM: &str = "md5:a6fb85dbce8050d3a9f54bcb96bba56a";
+
+#[test]
+fn a_checksum_guards_a_file_and_standard_output() {
+    let shell = Shell::new();
+    for flags in [&["-o", "out"][..], &["-i", "-o", "out"], &["--no-fail", "-o", "out"], &[]] {
+        let run = |url| shell.run(&[flags, &["--checksum", CHECKSUM, url]].concat());
+        assert_eq!(run("data:,half less").fails(32, CHECKSUM).stdout(), "");
+        assert_eq!(shell.path("").read_dir().unwrap().count(), 0);
+        let printed = run("data:,half more").succeeds().stdout();
+        assert!(shell.read("out").unwrap_or(printed).ends_with("half more"));
+        let _ = std::fs::remove_file(shell.path("out"));
+    }
+}
+
+#[test]
+fn a_bad_checksum_or_mirror_is_refused_before_any_request() {
+    let (shell, server) = (Shell::new(), echo());
+    let url = server.url("/");
+    shell.run(&["--checksum", "sha256:12", &url]).fails(2, "64 hexadecimal digits");
+    shell.run(&["--checksum", CHECKSUM, &url, &url]).fails(2, "one URL");
+    shell.run(&["--mirror", &url, &url, &url]).fails(2, "one URL");
+    shell.run(&["--checksum", CHECKSUM, "-I", &url]).fails(2, "cannot be used with");
+    shell.run(&["--mirror", "http://[", &url]).exits(3);
+    shell.run(&["--mirror", &url, "-d", "a=1", &url]).fails(3, "GET");
+    assert_eq!(server.request_count(), 0);
+}
+
+#[test]
+fn with_a_checksum_or_a_mirror_retry_continues_what_is_printed() {
+    let run = |flags: &[&str]| {
+        let server = Server::replying([cut_short(), the_rest()]);
+        Shell::new().run(&[flags, &["--retry", "1", "--retry-delay", "0.01", &server.url("/")]].concat())
+    };
+    run(&["--checksum", CHECKSUM]).prints("half more");
+    run(&["--mirror", "data:,unused"]).prints("half more");
+    assert_eq!(run(&[]).exits(18).stdout(), "half");
+}
+
+#[test]
+fn a_mirror_gets_no_login_that_was_given_for_the_url() {
+    let (shell, main, mirror) = (Shell::new(), Server::new(|_| Reply::status(500)), echo());
+    for login in
+        [&["--basic", "-u", "ann:secret"][..], &["--oauth2-bearer", "t"], &["-H", "Authorization: t"]]
+    {
+        shell
+            .run(&[login, &["-b", "a=1", "--mirror", &mirror.url("/m"), &main.url("/")]].concat())
+            .prints("/m");
+    }
+    let has_secret =
+        |req: &urlopener_testkit::Received| req.header("authorization").or(req.header("cookie")).is_some();
+    assert!(main.requests().iter().all(has_secret) && !mirror.requests().iter().any(has_secret));
+}
+
+#[test]
+fn with_a_checksum_only_not_modified_succeeds_without_the_file() {
+    let (shell, unchanged) = (Shell::new(), Server::new(|_| Reply::status(304)));
+    let missing = Server::new(|_| Reply::status(404));
+    for flags in
+        [&["--no-fail", "--checksum", CHECKSUM][..], &["--no-fail", "--checksum", CHECKSUM, "-o", "out"]]
+    {
+        shell.run(&[flags, &[&unchanged.url("/")]].concat()).prints("");
+        shell
+            .run(&[flags, &["--mirror", &missing.url("/b"), &missing.url("/a")]].concat())
+            .fails(22, "2 URLs failed");
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn a_checksum_is_verified_though_the_reader_of_the_output_stops_early() {
+    let (shell, server) = (Shell::new(), Server::new(|_| Reply::ok(vec![0; 1 << 20])));
+    for (checksum, status) in [("md5:b6d81b360a5672d80c27430f39153e2c", 0), (CHECKSUM, 32)] {
+        let mut child = shell.command(&["--checksum", checksum, &server.url("/")]).spawn().unwrap();
+        drop(child.stdout.take());
+        crate::shell::Ran::by_itself(child).exits(status);
+    }
 }
 
 #[test]

@@ -97,3 +97,16 @@ fn retries_get_a_download_to_its_end_without_mdtm_and_a_complete_file_is_not_fet
     assert_eq!(retriever.retrieve(&url, &path).unwrap().resumed_from(), 300_000);
     assert_eq!(ftp.seen(&["RETR"]), [""; 0]);
 }
+
+#[test]
+fn a_stream_goes_on_across_breaks_only_while_the_file_is_unchanged() {
+    let ftp = Ftp::start();
+    let opener = opener(RetryHandler::new().with_max_retries(1).with_backoff(Duration::ZERO, Duration::ZERO));
+    let open = || Retriever::new().with_opener(&opener).open(ftp.url("/pub/big.bin")).unwrap();
+    ftp.site().cut = Some(70_000);
+    assert!(open().bytes().unwrap() == big());
+
+    let resp = open();
+    ftp.site().files.get_mut("/home/pub/big.bin").unwrap()[0] ^= 1;
+    assert_eq!(resp.bytes().unwrap_err().kind(), ErrorKind::IncompleteBody);
+}

@@ -7,17 +7,8 @@ use urlopener::ResumeMode::{Interrupted, InterruptedOrExisting, Never};
 use urlopener::*;
 use urlopener_testkit::{Reply, Server};
 
-use crate::site::{SIZE, Site};
-use crate::{Folder, part, start_of_ten};
-
-const TAG: &str = "ETag: \"1\"\r\n";
-const DATE: &str = "Last-Modified: Tue, 03 Mar 2020 10:00:00 GMT\r\n";
-const VALIDATORS: [&str; 4] = [TAG, DATE, "ETag: W/\"1\"\r\n", ""];
-
-fn retrying(count: u32, pause: Duration) -> Folder {
-    let retries = RetryHandler::new().with_max_retries(count).with_backoff(pause, pause);
-    Folder { opener: build_opener((ProxyHandler::none(), retries)), ..Folder::new() }
-}
+use crate::site::{DATE, SIZE, Site, TAG, VALIDATORS};
+use crate::{Folder, part, retrying, start_of_ten};
 
 #[track_caller]
 fn assert_has(folder: &Folder, site: &Site) {

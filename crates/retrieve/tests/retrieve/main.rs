@@ -1,18 +1,26 @@
 //! `urlretrieve` and `Retriever`.
 
+mod any_byte;
 mod basics;
 mod broken_link;
+mod checksums;
 mod concurrent;
 #[cfg(unix)]
 mod destinations;
+mod mirrors;
 mod mislabelled;
 mod names;
 mod resume;
+mod same_file;
 mod site;
+mod streams;
 
 use std::fs;
+use std::io::Read;
 use std::path::PathBuf;
+use std::time::Duration;
 
+use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 use urlopener::*;
 use urlopener_testkit::Reply;
@@ -62,6 +70,23 @@ impl Folder {
         assert_eq!(fs::read_to_string(&self.out).unwrap(), content);
         assert_eq!(self.names(), ["out"]);
     }
+}
+
+fn retrying(count: u32, pause: Duration) -> Folder {
+    let retries = RetryHandler::new().with_max_retries(count).with_backoff(pause, pause);
+    Folder { opener: build_opener((ProxyHandler::none(), retries)), ..Folder::new() }
+}
+
+fn sha256(content: &[u8]) -> Checksum {
+    let hex: String = Sha256::digest(content).iter().map(|byte| format!("{byte:02x}")).collect();
+    format!("sha256:{hex}").parse().unwrap()
+}
+
+/// The bytes that a stream delivers, and how it ends.
+fn read_all(mut resp: Response) -> (Vec<u8>, Result<usize>) {
+    let mut bytes = Vec::new();
+    let result = resp.read_to_end(&mut bytes).map_err(Error::from);
+    (bytes, result)
 }
 
 /// Announces ten bytes, and sends `0123`.

@@ -24,6 +24,9 @@ fn the_server_names_the_file_only_on_request_and_never_with_a_path() {
         (ContentDisposition, "/a", "filename=\"../../.b\"", "b"),
         (ContentDisposition, "/a", "filename*=UTF-8''..%2F..%5Cc%0A%C3%A9", "c_é"),
         (ContentDisposition, "/a", "filename=..", "a"),
+        (ContentDisposition, "/a", "filename='b c'", "b c"),
+        (ContentDisposition, "/a", r#"filename="C:\Users\ann\b.csv""#, "b.csv"),
+        (ContentDisposition, "/a", "filename=\"=?UTF-8?Q?..=2F=C3=A9=0A1?=\"", "é_1"),
         (ContentDisposition, "/", "size=3", "target"),
     ] {
         let (server, folder) =
@@ -33,6 +36,16 @@ fn the_server_names_the_file_only_on_request_and_never_with_a_path() {
             (folder.names(), fs::read(folder.path(name)).unwrap()),
             (vec![name.into()], b"new".into())
         );
+    }
+}
+
+#[test]
+fn with_no_name_the_error_says_how_to_give_one() {
+    let (server, folder) = (Server::new(|_| Reply::ok("new")), Folder::new());
+    for source in [Url, ContentDisposition] {
+        let message = save(&folder, server.url("/"), source, Never).unwrap_err().to_string();
+        assert!(message.contains("choose one with Retriever::retrieve"), "{message}");
+        assert_eq!(message.contains("NameSource::ContentDisposition"), source == Url);
     }
 }
 

@@ -6,9 +6,9 @@ use urlopener::ResumeMode::{Interrupted, InterruptedOrExisting, Never};
 use urlopener::*;
 use urlopener_testkit::{Reply, Server};
 
+use crate::site::TAG;
 use crate::{Folder, part, start_of_ten};
 
-const TAG: &str = "ETag: \"1\"\r\n";
 const DATE: &str = "Tue, 03 Mar 2020 10:00:00 GMT";
 
 /// A download of `/` that broke off after `0123`, and its server, which goes on with `later`.
@@ -198,10 +198,16 @@ fn the_description_is_written_and_read_in_format_1_and_holds_no_secret() {
 }
 
 #[test]
-fn what_release_0_1_left_is_continued() {
-    for (validator, ranges) in
-        [("etag \"1\"", &["bytes=4-"][..]), (&*format!("last-modified {DATE}"), &["bytes=0-1", "bytes=2-"])]
-    {
+fn what_releases_0_1_and_0_2_left_is_continued() {
+    let (just_the_rest, samples) = (&["bytes=4-"][..], &["bytes=0-1", "bytes=2-"][..]);
+    for (validator, ranges) in [
+        ("etag \"1\"", just_the_rest),
+        (&format!("last-modified {DATE}"), samples),
+        // Release 0.2 added the query, and kept both validators.
+        (&format!("query e9b7061aed062785\netag \"1\"\nlast-modified {DATE}"), just_the_rest),
+        ("query e9b7061aed062785\nweak-etag W/\"1\"", samples),
+        ("query e9b7061aed062785", samples),
+    ] {
         let site = on_scheme("site", move |req| {
             let range = req.header("range").unwrap().to_str().unwrap();
             assert!(ranges.contains(&range), "{range}");

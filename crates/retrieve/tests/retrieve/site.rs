@@ -6,6 +6,9 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use urlopener_testkit::{Received, Reply, Server, noise};
 
 pub(crate) const SIZE: usize = 100_000;
+pub(crate) const TAG: &str = "ETag: \"1\"\r\n";
+pub(crate) const DATE: &str = "Last-Modified: Tue, 03 Mar 2020 10:00:00 GMT\r\n";
+pub(crate) const VALIDATORS: [&str; 4] = [TAG, DATE, "ETag: W/\"1\"\r\n", ""];
 
 /// What a test can set, between calls too.
 pub(crate) struct State {

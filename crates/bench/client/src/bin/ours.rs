@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bench_client::{Client, Job, count, run};
-use urlopener::{Body, Handler, Opener, Request, default_builder};
+use urlopener::{Body, Handler, Opener, Request, Retriever, default_builder};
 
 struct Idle;
 
@@ -54,6 +54,13 @@ impl Client for Ours {
                 *next = (*next + 7919) % *entries;
                 let response = self.opener.open(format!("{}?{next}", job.url));
                 response.inspect(|resp| assert!(resp.from_cache() || job.get("fill").is_some(), "a miss"))
+            }
+            _ if job.get("stream").is_some() => {
+                let mut retriever = Retriever::new().with_opener(&self.opener);
+                if let Some(checksum) = job.get("checksum") {
+                    retriever = retriever.with_checksum(checksum.parse().expect("a checksum"));
+                }
+                retriever.open(&job.url)
             }
             _ if job.close => {
                 self.opener.open(Request::get(&job.url).map(|req| req.with_header("Connection", "close")))
