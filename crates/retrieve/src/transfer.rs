@@ -34,6 +34,8 @@ pub(crate) struct Transfer<'a, 'p> {
     storage: &'a dyn Storage,
     progress: &'a mut Progress<'p>,
     held: Option<Partial>,
+    /// Of the held bytes.
+    samples: Samples,
     /// How many of the held bytes are from before this call.
     resumed_from: u64,
 }
@@ -54,13 +56,23 @@ impl<'a, 'p> Transfer<'a, 'p> {
         storage: &'a dyn Storage,
         progress: &'a mut Progress<'p>,
     ) -> Self {
-        Transfer { opener, sources, storage, progress, held: None, resumed_from: 0 }
+        Transfer {
+            opener,
+            sources,
+            storage,
+            progress,
+            held: None,
+            samples: Samples::default(),
+            resumed_from: 0,
+        }
     }
 
     /// Fills a file. It builds on `start`, or else begins with the body `first`.
     pub(crate) fn save(mut self, start: Option<Partial>, first: Option<Incoming>) -> Result<Retrieved> {
-        self.resumed_from = start.as_ref().map_or(0, |start| start.size);
-        self.held = start;
+        if let Some(mut start) = start {
+            self.samples = Samples::of_file(start.size, |offset, count| start.read_at(offset, count))?;
+            (self.resumed_from, self.held) = (start.size, Some(start));
+        }
         let result = self.repeat(first).and_then(|resp| self.sources.check_cancelled().map(|()| resp));
         match (result, self.held.take()) {
             (Ok(resp), Some(held)) => {
@@ -100,16 +112,15 @@ impl<'a, 'p> Transfer<'a, 'p> {
     }
 
     fn attempt(&mut self, first: Option<Incoming>) -> Result<Attempt> {
-        let mut body = match (&mut self.held, first) {
+        let mut body = match (&self.held, first) {
             (None, Some(first)) => first,
             (None, None) => {
                 let resp = self.sources.open_whole(self.opener)?;
                 Incoming::from_start(&self.sources.req, resp)?
             }
             (Some(held), _) => {
-                let samples = Samples::of_file(held.size, |offset, count| held.read_at(offset, count))?;
-                let (opener, record) = (self.opener, held.record.as_ref());
-                let mut inquiry = Inquiry { opener, sources: &mut self.sources, record, samples: &samples };
+                let (opener, record, samples) = (self.opener, held.record.as_ref(), &self.samples);
+                let mut inquiry = Inquiry { opener, sources: &mut self.sources, record, samples };
                 match inquiry.ask_for_rest()? {
                     Rest::Follows(body) => body,
                     Rest::StartAgain(resp) => inquiry.start_again(resp)?.ok_or_else(page_in_place_of_file)?,
@@ -126,6 +137,9 @@ impl<'a, 'p> Transfer<'a, 'p> {
         }
         self.sources.check_size(&body, self.resumed_from)?;
         let mut held = self.file_for(&body)?;
+        if from_start {
+            self.samples = Samples::default();
+        }
         let copied = self.copy(&mut body, &mut held);
         self.held = Some(held);
         copied?;
@@ -162,6 +176,7 @@ impl<'a, 'p> Transfer<'a, 'p> {
             }
             held.file.write_all(&block[..count]).map_err(|error| cannot_write(&held.path, error))?;
             held.size = body.position;
+            self.samples.add(&block[..count]);
         }
     }
 

@@ -71,7 +71,7 @@ impl Host {
             versions: versions.clone(),
             version: rng.below(2),
             validator,
-            route: *rng.pick(&[Route::Direct, Route::SignedLink, Route::PathOfVersion]),
+            route: *rng.pick(&[Route::Direct, Route::SignedLink, Route::PathOfVersion, Route::PathOfVersion]),
             ranges: *rng.pick(&[Honoured, Honoured, WithoutIfRange, WithoutIfRange, InShortParts, Ignored]),
             logged_out: None,
         });
@@ -101,7 +101,7 @@ impl Host {
         }
         // Without validators, nothing can show a swap between the requests for two samples.
         let is_later_sample = range.is_some_and(|range| !range.starts_with("bytes=0-"));
-        if (self.validator.tells_versions_apart() || !is_later_sample) && self.one_in(6) {
+        if (self.validator.tells_versions_apart() || !is_later_sample) && self.one_in(5) {
             self.version = (self.version + 1) % VERSIONS;
         }
         match self.route {
@@ -152,27 +152,19 @@ impl Host {
     }
 }
 
-/// Versions of one size: all data, or disk images with blank runs.
+/// Versions of one size: unrelated, disk images with blank runs, or the same but for two bytes.
 fn versions(rng: &mut Rng, validator: Validator) -> Vec<Vec<u8>> {
     let [lead, first, gap, last] = [5000, 3000, 25_000, 9000].map(|least| least + rng.below(5000));
-    let is_image = rng.below(2) == 0;
-    let mut fresh = || {
-        if is_image {
-            [vec![0; lead], rng.bytes(first), vec![0; gap], rng.bytes(last)].concat()
-        } else {
-            rng.bytes(lead + first + gap + last)
+    let (shape, common) = (rng.below(4), rng.bytes(lead + first + gap + last));
+    let version = |number: u8| match shape {
+        0 => rng.bytes(common.len()),
+        // Samples need not see a change that a validator announces.
+        1 | 2 if validator.tells_versions_apart() => {
+            [&common[..4500], &[number], &common[4500..], &[number]].concat()
         }
+        _ => [vec![0; lead], rng.bytes(first), vec![0; gap], rng.bytes(last)].concat(),
     };
-    let mut versions: Vec<_> = (0..VERSIONS).map(|_| fresh()).collect();
-    // Samples need not see a change that a validator announces.
-    if validator.tells_versions_apart() && rng.below(2) == 0 {
-        versions = vec![versions.swap_remove(0); VERSIONS];
-        for (number, version) in (0..).zip(&mut versions) {
-            version[4500] = number;
-            *version.last_mut().unwrap() = number;
-        }
-    }
-    versions
+    (0..VERSIONS as u8).map(version).collect()
 }
 
 struct Trial {
