@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Instant;
 
 use crate::site::Site;
 
@@ -17,6 +18,7 @@ pub struct Clients<'a> {
 #[derive(Clone, Copy)]
 pub struct Sample {
     pub cpu_ns: f64,
+    pub wall_ns: f64,
     pub peak: f64,
     pub resident_before: f64,
     pub resident_after: f64,
@@ -35,12 +37,34 @@ impl Series {
         self.median(|sample| sample.cpu_ns)
     }
 
-    /// The median of the rounds' ratios of CPU time, with the quartiles.
-    pub fn ratio_to(&self, other: &Series) -> String {
-        let ratios = sorted(self.0.iter().zip(&other.0).map(|(ours, theirs)| ours.cpu_ns / theirs.cpu_ns));
-        let [low, median, high] = [1, 2, 3].map(|quarter| ratios[ratios.len() * quarter / 4]);
-        format!("{median:.2} ({low:.2}-{high:.2})")
+    /// CPU time and wall time, for each of so many requests.
+    pub fn times(&self, requests: u64) -> String {
+        let [cpu, wall] = [self.cpu_ns(), self.median(|sample| sample.wall_ns)];
+        format!("{} / {}", duration(cpu / requests as f64), duration(wall / requests as f64))
     }
+
+    /// The median of the rounds' ratios of CPU time, with the quartiles, and then that of wall time.
+    pub fn ratio_to(&self, other: &Series) -> String {
+        let quartiles = |of: fn(&Sample) -> f64| {
+            let ratios = sorted(self.0.iter().zip(&other.0).map(|(ours, theirs)| of(ours) / of(theirs)));
+            [1, 2, 3].map(|quarter| ratios[ratios.len() * quarter / 4])
+        };
+        let [low, median, high] = quartiles(|sample| sample.cpu_ns);
+        let [_, wall, _] = quartiles(|sample| sample.wall_ns);
+        format!("{median:.2} ({low:.2}-{high:.2}) / {wall:.2}")
+    }
+}
+
+/// With two significant digits, since noise moves the third.
+fn duration(nanos: f64) -> String {
+    let step = 10f64.powf(nanos.log10().floor() - 1.0);
+    let (value, unit) = match (nanos / step).round() * step {
+        nanos if nanos < 1e6 => (nanos / 1e3, "µs"),
+        nanos if nanos < 1e9 => (nanos / 1e6, "ms"),
+        nanos => (nanos / 1e9, "s"),
+    };
+    let decimals = usize::from(value < 10.0);
+    format!("{value:.decimals$} {unit}")
 }
 
 fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
@@ -71,11 +95,16 @@ impl<'a> Clients<'a> {
     }
 
     pub fn sample(&self, client: &str, arguments: &str) -> Sample {
-        let (printed, _) = self.output(self.command(client, &[], arguments));
+        let command = self.command(client, &[], arguments);
+        let started = Instant::now();
+        let (printed, _) = self.output(command);
+        let whole_run = started.elapsed();
         let numbers: Vec<f64> =
             printed.split_whitespace().map(|word| word.parse().expect("a number")).collect();
         Sample {
             cpu_ns: numbers[0],
+            // A program cannot see when its own process began.
+            wall_ns: numbers.get(5).copied().unwrap_or(whole_run.as_nanos() as f64),
             peak: numbers[1],
             resident_before: numbers[2],
             resident_after: numbers[3],

@@ -8,7 +8,7 @@ use crate::tables::{Workload, header};
 /// libcurl cannot share a connection between threads, so with 32 threads it makes 32.
 pub fn times(clients: &Clients, site: &Site, word: &str) {
     let url = |path| site.nginx.https_url(path);
-    header(&["Workload, over HTTP/2", "urlopener", "reqwest", "curl", "Ours ÷ best peer"]);
+    header(&["CPU / wall time, over HTTP/2", "urlopener", "reqwest", "curl", "Ours ÷ best peer"]);
     for (name, path, size, requests, more) in [
         ("GET, 100 B", "/small", SMALL, 4000, "warm=200"),
         ("32 threads on one client", "/small", SMALL, 9600, "warm=50 threads=32"),

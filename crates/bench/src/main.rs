@@ -2,8 +2,8 @@
 //!
 //! `cargo run --manifest-path crates/bench/Cargo.toml -- [--rounds N] [SECTION...]`, where a
 //! section is `peers`, `counts`, `memory`, `rustls`, `http2`, `http2-counts`, `cache`, `streams` or
-//! `scaling`; all by default. `peers=WORD` and `http2=WORD` run only the workloads with that word in
-//! their name.
+//! `scaling`; all by default. `peers=WORD`, `rustls=WORD` and `http2=WORD` run only the workloads with
+//! that word in their name.
 
 mod clients;
 mod counts;
@@ -40,7 +40,7 @@ fn main() {
             ("peers", word) => tables::peers(&clients, &site, word),
             ("counts", _) => counts::print(&clients, &site),
             ("memory", _) => tables::memory(&clients, &site),
-            ("rustls", _) => tables::rustls(&clients, &site),
+            ("rustls", word) => tables::rustls(&clients, &site, word),
             ("http2", word) => http2::times(&clients, &site, word),
             ("http2-counts", _) => http2::counts(&clients, &site),
             ("cache", _) => tables::cache(&clients, &site),

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use urlopener_testkit::real::Nginx;
-use urlopener_testkit::{Rng, noise};
+use urlopener_testkit::{Authority, Rng, noise};
 
 pub const SMALL: u64 = 100;
 pub const TEXT: u64 = 50_000_000;
@@ -52,9 +52,8 @@ pub struct Site {
 
 impl Site {
     pub fn start() -> Site {
-        let nginx =
-            Nginx::start_with(&format!("{DIRECTIVES} ssl_session_tickets off; ssl_session_cache off;"));
-        let resuming = Nginx::start_with(DIRECTIVES);
+        let start = |more| Nginx::start_under(Authority::p256(), &format!("{DIRECTIVES} {more}"));
+        let (nginx, resuming) = (start("ssl_session_tickets off; ssl_session_cache off;"), start(""));
         let root = nginx.root();
         for server in [&nginx, &resuming] {
             server.root().write("small", [b'x'; SMALL as usize]);

@@ -15,7 +15,7 @@ pub fn print(clients: &Clients, site: &Site) {
     let block = noise(1 << 20);
     (0..HUGE >> 20).for_each(|_| file.write_all(&block).expect("room for 1 GiB"));
 
-    println!("| 1 GiB | CPU time | ÷ first row | Peak MiB |\n| --- | --- | --- | --- |");
+    println!("| 1 GiB | CPU / wall time | ÷ first row | Peak MiB |\n| --- | --- | --- | --- |");
     // A stream searches a blank run for its end, so zeros are its worst case.
     for (content, path) in [("random bytes", "/noise"), ("zeros", "/huge")] {
         let job = format!("url={} size={HUGE} requests=1", site.nginx.url(path));
@@ -37,19 +37,26 @@ pub fn print(clients: &Clients, site: &Site) {
 }
 
 fn row(name: &str, series: &Series, base: &Series) {
-    let (millis, peak) = (series.cpu_ns() / 1e6, series.median(|sample| sample.peak) / 1024.0);
+    let peak = series.median(|sample| sample.peak) / 1024.0;
     let peak = if peak > 0.0 { format!("{peak:.1}") } else { String::new() };
-    println!("| {name} | {millis:.0} ms | {} | {peak} |", series.ratio_to(base));
+    println!("| {name} | {} | {} | {peak} |", series.times(1), series.ratio_to(base));
 }
 
-/// The digest, and the CPU time of both programs. Their memory is not measured.
+/// The digest, and the times of both programs. Their memory is not measured.
 fn curl_into_sha256sum(clients: &Clients, url: &str) -> (String, Sample) {
     let mut shell = Command::new("bash");
-    let script = r#"set -o pipefail; TIMEFORMAT='%U %S'; time curl -qsSf --noproxy '*' "$0" | sha256sum"#;
+    let script = r#"set -o pipefail; TIMEFORMAT='%R %U %S'; time curl -qsSf --noproxy '*' "$0" | sha256sum"#;
     shell.env("LC_ALL", "C").args(["-c", script, url]);
     let (printed, times) = clients.output(shell);
-    let seconds: f64 = times.split_whitespace().map(|time| time.parse::<f64>().expect("a time")).sum();
-    let sample =
-        Sample { cpu_ns: seconds * 1e9, peak: 0.0, resident_before: 0.0, resident_after: 0.0, private: 0.0 };
+    let nanos: Vec<_> =
+        times.split_whitespace().map(|time| time.parse::<f64>().expect("a time") * 1e9).collect();
+    let sample = Sample {
+        cpu_ns: nanos[1] + nanos[2],
+        wall_ns: nanos[0],
+        peak: 0.0,
+        resident_before: 0.0,
+        resident_after: 0.0,
+        private: 0.0,
+    };
     (printed[..64].to_owned(), sample)
 }

@@ -21,12 +21,9 @@ impl Workload {
         clients.iter().map(|client| (*client, self.arguments.clone())).collect()
     }
 
-    /// CPU time for each request.
+    /// CPU time and wall time for each request.
     pub fn time(&self, series: &Series) -> String {
-        match series.cpu_ns() / self.requests as f64 / 1e3 {
-            micros if micros < 1000.0 => format!("{micros:.1} µs"),
-            micros => format!("{:.2} ms", micros / 1e3),
-        }
+        series.times(self.requests)
     }
 }
 
@@ -72,7 +69,7 @@ pub fn header(columns: &[&str]) {
 }
 
 pub fn peers(clients: &Clients, site: &Site, word: &str) {
-    header(&["Workload", "Floor", "urlopener", "ureq", "reqwest", "curl", "Ours ÷ best peer"]);
+    header(&["CPU / wall time", "Floor", "urlopener", "ureq", "reqwest", "curl", "Ours ÷ best peer"]);
     let mut footnote = String::new();
     for workload in workloads(site).into_iter().filter(|workload| workload.name.contains(word)) {
         let gzip = workload.name.contains("gzip").then_some("ureq-zlib-rs");
@@ -113,9 +110,9 @@ pub fn memory(clients: &Clients, site: &Site) {
     );
 }
 
-pub fn rustls(clients: &Clients, site: &Site) {
+pub fn rustls(clients: &Clients, site: &Site, word: &str) {
     header(&[
-        "Workload",
+        "CPU / wall time",
         "urlopener, rustls",
         "ureq, rustls",
         "urlopener, native-tls",
@@ -125,7 +122,8 @@ pub fn rustls(clients: &Clients, site: &Site) {
     let url = site.resuming.https_url("/small");
     let resumed =
         Workload::new("The same, where the server allows resumption", url, SMALL, 150, "warm=5 close=1");
-    for workload in [new_tls(site), resumed, cold_tls(site)] {
+    let workloads = [new_tls(site), resumed, cold_tls(site)];
+    for workload in workloads.into_iter().filter(|workload| workload.name.contains(word)) {
         let series = clients.compare(&workload.on(&["ours-rustls", "ureq-rustls", "ours", "curl"]));
         let times: Vec<_> = series.iter().map(|series| workload.time(series)).collect();
         println!("| {} | {} | {} |", workload.name, times.join(" | "), series[0].ratio_to(&series[1]));
@@ -147,7 +145,7 @@ pub fn cache(clients: &Clients, site: &Site) {
         disk(1000),
         disk(100_000),
     ]);
-    header(&["100 B from", "CPU time", "÷ bare GET on loopback"]);
+    header(&["100 B from", "CPU / wall time", "÷ bare GET on loopback"]);
     for (name, hits) in
         ["Memory, 1,000 entries", "Disk, 1,000 entries", "Disk, 100,000 entries"].iter().zip(&series[1..])
     {

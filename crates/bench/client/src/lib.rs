@@ -2,13 +2,13 @@
 //!
 //! A program takes `name=value` arguments and prints its CPU time in nanoseconds, its peak resident
 //! memory in KiB, its resident memory after the warm-up and at the end, and the part of that which
-//! is not mapped from files.
+//! is not mapped from files. After a warm-up it also prints the wall time in nanoseconds.
 
 use std::collections::HashMap;
 use std::io::Read;
 use std::sync::Barrier;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::time::{ClockId, clock_gettime};
 
@@ -132,13 +132,14 @@ pub fn run<C: Client>() {
         barrier.wait();
         // With no warm-up, the clock runs from the start of the process.
         let started = if warm_up > 0 { cpu_time() } else { Duration::ZERO };
+        let wall = Instant::now();
         barrier.wait();
         repeat(requests / job.threads as u64);
         barrier.wait();
-        (cpu_time() - started, resident, memory("VmRSS:"), memory("RssAnon:"))
+        (cpu_time() - started, wall.elapsed(), resident, memory("VmRSS:"), memory("RssAnon:"))
     };
     let client = C::new(&job);
-    let (cpu, before, after, private) = std::thread::scope(|scope| {
+    let (cpu, wall, before, after, private) = std::thread::scope(|scope| {
         for _ in 1..job.threads {
             let (client, work) = (client.fork(&job), &work);
             // A failed thread would leave the others waiting at the barrier.
@@ -148,5 +149,6 @@ pub fn run<C: Client>() {
         std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(client)))
             .unwrap_or_else(|_| std::process::exit(1))
     });
-    println!("{} {} {before} {after} {private}", cpu.as_nanos(), memory("VmHWM:"));
+    let wall = if warm_up > 0 { wall.as_nanos().to_string() } else { String::new() };
+    println!("{} {} {before} {after} {private} {wall}", cpu.as_nanos(), memory("VmHWM:"));
 }
