@@ -179,6 +179,26 @@ fn with_a_checksum_or_a_mirror_retry_continues_what_is_printed() {
 }
 
 #[test]
+fn a_body_that_was_being_decoded_is_not_continued_with_compressed_bytes() {
+    let (content, mut packed) = (urlopener_testkit::noise(50_000), Vec::new());
+    let mut encoder = flate2::read::GzEncoder::new(&content[..], flate2::Compression::fast());
+    let size = std::io::copy(&mut encoder, &mut packed).unwrap();
+    let server = Server::new(move |req| {
+        let range = req.header("range").and_then(|range| range["bytes=".len()..].strip_suffix('-'));
+        let reply = match range.map(|start| start.parse::<usize>().unwrap()) {
+            Some(start) => Reply::status(206)
+                .header("Content-Range", format!("bytes {start}-{}/{size}", size - 1))
+                .body(&packed[start..]),
+            None => Reply::status(200).header("Content-Length", size.to_string()).send(&packed[..30_000]),
+        };
+        reply.header("Etag", "\"v1\"").header("Content-Encoding", "gzip").close()
+    });
+    let flags = ["--compressed", "--mirror", "data:,unused", "--retry", "1", "--retry-delay", "0.01"];
+    let ran = Shell::new().run(&[&flags[..], &[&server.url("/")]].concat()).exits(18);
+    assert!(content.starts_with(ran.bytes()) && server.request_count() == 2);
+}
+
+#[test]
 fn a_mirror_gets_no_login_that_was_given_for_the_url() {
     let (shell, main, mirror) = (Shell::new(), Server::new(|_| Reply::status(500)), echo());
     for login in

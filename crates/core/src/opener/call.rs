@@ -74,7 +74,10 @@ impl<'a> Call<'a> {
 
     /// Runs a request of the program's.
     pub(super) fn call(&self, mut req: Request) -> Result<Response> {
-        let result = self.nest(&mut req, self.exchanges, |call, req| Next::start(Around::Call, call, req));
+        let result = self.nest(&mut req, self.exchanges, |call, req| {
+            Series::record_request(req);
+            Next::start(Around::Call, call, req)
+        });
         // A hook may have answered before the stages began.
         Series::record(&req);
         for handler in self.chain().filter(|handler| handler.applies_to(&req)) {
@@ -87,7 +90,10 @@ impl<'a> Call<'a> {
     fn open(&self, mut req: Request) -> Result<Response> {
         let own = AtomicU32::new(0);
         let exchanges = if req.is_follow_up() { self.exchanges } else { &own };
-        self.nest(&mut req, exchanges, |call, req| call.stages(req))
+        self.nest(&mut req, exchanges, |call, req| {
+            Series::record_request(req);
+            call.stages(req)
+        })
     }
 
     /// Admits a request one level below this call, and runs it.

@@ -40,6 +40,14 @@ impl Series {
     pub(crate) fn record(req: &Request) {
         if let Some(series) = req.extensions().get::<Series>() {
             series.0.limits.get_or_init(|| (req.wait(), req.max_body_size()));
+        }
+    }
+
+    /// Records `req` itself, if it is the first of a series. No hook may have changed it yet, since
+    /// what a hook adds for one URL need not be meant for another.
+    #[inline]
+    pub(crate) fn record_request(req: &Request) {
+        if let Some(series) = req.extensions().get::<Series>() {
             series.0.first.get_or_init(|| {
                 let mut first = req.redirect_with_credentials(req.url().clone());
                 // It would keep its own series alive for ever.

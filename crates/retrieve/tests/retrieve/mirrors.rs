@@ -155,6 +155,24 @@ fn credentials_of_the_request_and_the_opener_stay_with_their_origin() {
 }
 
 #[test]
+fn what_a_hook_adds_for_the_first_url_does_not_reach_a_mirror() {
+    let (main, mirror) = (always(Reply::status(404)), always(Reply::ok("good")));
+    let add_key = on_call(|req, next| {
+        if req.url().path() == "/private" {
+            req.add_header("X-Key", "key")?;
+        }
+        next.proceed(req)
+    });
+    let opener = build_opener((ProxyHandler::none(), add_key));
+    Retriever::new()
+        .with_opener(&opener)
+        .with_mirrors([mirror.url("/a")])
+        .open(main.url("/private"))
+        .unwrap();
+    assert_eq!([main, mirror].map(|server| server.requests()[0].header("x-key").is_some()), [true, false]);
+}
+
+#[test]
 fn a_mirror_logs_in_with_the_login_in_its_own_url() {
     let mirror = Server::new(|req| match req.header("authorization") {
         Some(sent) => Reply::ok(sent),

@@ -196,6 +196,19 @@ fn the_rest_is_asked_for_below_the_base_url_with_the_openers_login() {
 }
 
 #[test]
+fn a_cache_in_the_opener_changes_no_byte() {
+    for headers in ["ETag: \"1\"\r\nCache-Control: max-age=600\r\n", "Cache-Control: max-age=600\r\n"] {
+        let site = Site::new(headers, 30_000);
+        let opener =
+            retrying(1, Duration::ZERO).opener.to_builder().handler(HttpCacheHandler::default()).build();
+        for _ in 0..2 {
+            let resp = Retriever::new().with_opener(&opener).open(site.server.url("/a")).unwrap();
+            assert!(resp.bytes().unwrap() == noise(SIZE));
+        }
+    }
+}
+
+#[test]
 fn a_director_that_cannot_be_detached_gives_the_original_error() {
     struct Wrapper(Opener);
     impl OpenerDirector for Wrapper {
