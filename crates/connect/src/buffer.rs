@@ -17,18 +17,15 @@ impl Buffer {
         Buffer { bytes: vec![0; FIRST], start: 0, end: 0 }
     }
 
-    #[inline]
     pub(crate) fn unread(&self) -> &[u8] {
         &self.bytes[self.start..self.end]
     }
 
-    #[inline]
     pub(crate) fn consume(&mut self, amount: usize) {
         self.start = self.end.min(self.start.saturating_add(amount));
     }
 
     /// Adds what one read of `source` gives.
-    #[inline]
     pub(crate) fn read_from(&mut self, source: &mut (impl Read + ?Sized)) -> io::Result<usize> {
         self.trim();
         if self.end == self.bytes.len() {
@@ -42,7 +39,6 @@ impl Buffer {
     }
 
     /// Gives back memory that only an unusual exchange needed, once all of it has been consumed.
-    #[inline]
     pub(crate) fn trim(&mut self) {
         if self.bytes.len() > USUAL && self.start == self.end {
             *self = Buffer::new();

@@ -46,7 +46,6 @@ struct SettingIds {
 }
 
 impl SettingIds {
-    #[inline]
     fn of(spec: &Spec<'_>) -> SettingIds {
         SettingIds {
             tls: spec.tls,
@@ -80,7 +79,6 @@ impl ConnectionKey {
     }
 
     /// Whether `spec` would make a connection with this key.
-    #[inline]
     pub(crate) fn fits(&self, spec: &Spec<'_>) -> bool {
         let parts = &*self.0;
         parts.authority == spec.authority()

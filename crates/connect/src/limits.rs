@@ -46,7 +46,6 @@ impl ReplyLimits {
     }
 
     /// The limits that hold for a request.
-    #[inline]
     pub fn of(req: &Request) -> ReplyLimits {
         req.extension().copied().unwrap_or_default()
     }

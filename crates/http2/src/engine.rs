@@ -284,7 +284,6 @@ impl Engine {
     }
 
     /// Sends whatever h2 has to send, as far as the socket takes it.
-    #[inline]
     pub(crate) fn send(&mut self) {
         if self.has_work.is_set() {
             self.run();

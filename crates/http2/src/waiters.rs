@@ -94,7 +94,6 @@ impl Waiters {
     }
 
     /// Call this before every release of the lock.
-    #[inline]
     pub(crate) fn take_wakeups(&mut self, is_write_blocked: bool) -> Wakeups {
         let mut wakeups = Wakeups::default();
         if let Some(polling) = self.polling.as_mut().filter(|polling| !polling.was_woken) {

@@ -241,3 +241,14 @@ fn holding_an_early_reply_takes_little_more_memory_than_its_limit() {
     });
     assert!(used.bytes_max < LIMIT + (1 << 20), "{used:?}");
 }
+
+#[test]
+fn a_forms_text_fields_leave_together_but_do_not_wait_for_a_reader() {
+    let file = Part::new(Body::from_reader(&b"from the reader"[..]));
+    let form = Multipart::new().with_text("a", "one").with_text("b", "two").with_part("file", file);
+    let mut block = [0; 4096];
+    let count = Body::from(form).open().unwrap().read(&mut block).unwrap();
+    let first = String::from_utf8_lossy(&block[..count]);
+    assert!(first.contains("one") && first.contains("two") && first.ends_with("\r\n\r\n"), "{first}");
+    assert!(!first.contains("from the reader"));
+}
