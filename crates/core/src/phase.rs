@@ -31,6 +31,8 @@ pub enum Phase {
     Store,
     /// Anything else that a handler does.
     Handler,
+    /// Waiting for a thread to run an async call.
+    Queue,
 }
 
 impl fmt::Display for Phase {
@@ -48,6 +50,7 @@ impl fmt::Display for Phase {
             Phase::Login => "waiting for a login",
             Phase::Store => "waiting for the cache's store",
             Phase::Handler => "running the handlers",
+            Phase::Queue => "waiting for a free thread",
         })
     }
 }

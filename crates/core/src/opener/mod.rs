@@ -19,7 +19,7 @@ pub use chain::IntoHandlers;
 use crate::error_handlers::DefaultsNotLinked;
 use crate::request::{Defaults, base};
 use crate::{
-    Error, ErrorKind, Handler, IntoRequest, IntoUrl, OpenerDirector, Request, Response, Result, Url,
+    Error, ErrorKind, Handler, IntoRequest, IntoUrl, OpenerDirector, Request, Response, Result, Url, Wait,
 };
 
 /// A chain of handlers, with default headers, timeouts and extensions.
@@ -129,6 +129,26 @@ impl Opener {
             self.0.base_url.as_ref().ok_or_else(missing)?,
             &segments.collect::<Result<Vec<_>>>()?.join("/"),
         )
+    }
+
+    /// The deadline and cancel tokens that `req` would have if it were opened now. Use it where time
+    /// spent before the open, as in a queue, is to count toward the timeout.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use urlopener::{Phase, Request, default_builder};
+    ///
+    /// let opener = default_builder().timeout(Duration::from_secs(30)).build();
+    /// let req = Request::get("data:,hello")?;
+    /// let wait = opener.wait_for(&req);
+    /// wait.sleep(Duration::from_millis(10), Phase::Queue)?;
+    /// let left = wait.time_left(Phase::Queue)?;
+    /// assert!(left.is_some_and(|left| left < Duration::from_secs(30)));
+    /// opener.open(req.with_timeout(left))?;
+    /// # Ok::<(), urlopener::Error>(())
+    /// ```
+    pub fn wait_for(&self, req: &Request) -> Wait {
+        req.wait_from_now(&self.0.defaults, &Wait::unlimited().or_cancelled_by(req.extensions().get()))
     }
 
     /// The handlers, in the order they run.

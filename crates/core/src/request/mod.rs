@@ -359,11 +359,17 @@ impl Request {
     pub(crate) fn admit(&mut self, defaults: &Arc<Defaults>, outer: &Wait) -> Result<()> {
         self.check()?;
         self.add_defaults(defaults)?;
-        let timeout = self.overrides().and_then(|set| set.timeout).unwrap_or(defaults.settings.timeout);
-        let wait = outer.or_cancelled_by(defaults.extensions.get()).within(timeout, WHOLE_OPEN);
+        let wait = self.wait_from_now(defaults, outer);
         self.admission = Some(Admission { defaults: defaults.clone(), wait, original: None });
         self.imply_type();
         Ok(())
+    }
+
+    /// `outer`, held to the opener's token and to the timeout that applies to this request.
+    #[inline]
+    pub(crate) fn wait_from_now(&self, defaults: &Defaults, outer: &Wait) -> Wait {
+        let timeout = self.overrides().and_then(|set| set.timeout).unwrap_or(defaults.settings.timeout);
+        outer.or_cancelled_by(defaults.extensions.get()).within(timeout, WHOLE_OPEN)
     }
 
     /// Adds the opener's headers, once, so that one which a redirect drops does not come back.

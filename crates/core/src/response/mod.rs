@@ -334,12 +334,21 @@ impl Response {
         }
         let body = self.buffer()?.into();
         self.0.token = None;
+        let mut copy = self.clone_head();
+        copy.0.body = body;
+        Ok(copy)
+    }
+
+    /// A copy of the status, the headers and all else but the body, which is empty in the copy. It
+    /// still gets the trailers when this response has been read.
+    #[must_use]
+    pub fn clone_head(&self) -> Response {
         let this = &*self.0;
-        Ok(Response(Box::new(Inner {
+        Response(Box::new(Inner {
             url: this.url.clone(),
             reason: this.reason.clone(),
             headers: this.headers.clone(),
-            body,
+            body: BodyReader::default(),
             transfer: this.transfer.clone(),
             history: this.history.clone(),
             peer_certificate: this.peer_certificate.clone(),
@@ -349,7 +358,7 @@ impl Response {
             extensions: this.extensions.clone(),
             progress: if self.is_finished() { Progress::Finished } else { Progress::New },
             ..*this
-        })))
+        }))
     }
 
     /// Gives the response what it inherits from its request.

@@ -157,7 +157,8 @@ pub fn printable(bytes: &[u8]) -> String {
     shown
 }
 
-fn is_secret_name(name: &str) -> bool {
+/// Whether a header or parameter of this name is taken to hold a secret.
+pub fn is_secret_name(name: &str) -> bool {
     const PARTS: [&str; 13] = [
         "auth",
         "cookie",

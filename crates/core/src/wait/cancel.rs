@@ -51,6 +51,21 @@ impl CancelToken {
         self.0.cancelled.load(Ordering::Acquire) || self.0.sources.iter().any(CancelToken::is_cancelled)
     }
 
+    /// A new token that is cancelled when this one is. Cancelling the child leaves this one as it was.
+    ///
+    /// ```
+    /// let all = urlopener::CancelToken::new();
+    /// let (first, second) = (all.child(), all.child());
+    /// first.cancel();
+    /// assert!(!all.is_cancelled() && !second.is_cancelled());
+    /// all.cancel();
+    /// assert!(second.is_cancelled());
+    /// ```
+    #[must_use]
+    pub fn child(&self) -> CancelToken {
+        CancelToken(Arc::new(Shared { cancelled: false.into(), sources: vec![self.clone()] }))
+    }
+
     /// A guard that cancels this token when it is dropped. Keep it in the future that waits for a
     /// blocking call, so that dropping the future ends the call.
     pub fn cancel_on_drop(&self) -> CancelGuard {
