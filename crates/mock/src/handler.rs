@@ -65,6 +65,8 @@ pub struct MockHandler {
     rules: Arc<Mutex<Vec<MockRule>>>,
     state: Arc<Mutex<State>>,
     max_upload_size: u64,
+    #[cfg(feature = "har")]
+    pub(crate) har: Arc<Mutex<crate::har_state::Har>>,
 }
 
 #[derive(Default)]
@@ -87,7 +89,13 @@ macro_rules! methods {
 impl MockHandler {
     /// A mock with no rules.
     pub fn new() -> MockHandler {
-        MockHandler { rules: Arc::default(), state: Arc::default(), max_upload_size: 256 << 20 }
+        MockHandler {
+            rules: Arc::default(),
+            state: Arc::default(),
+            max_upload_size: 256 << 20,
+            #[cfg(feature = "har")]
+            har: Arc::default(),
+        }
     }
 
     /// Limits a request's body, which is held in memory for the record. The default is 256 MiB.
@@ -128,7 +136,8 @@ impl MockHandler {
         last.expect("the mock has had no request")
     }
 
-    /// Asserts that every request matched a rule, and that every reply of every rule was given.
+    /// Asserts that every request matched a rule, and that every reply of every rule was given, as was
+    /// every entry of a HAR file.
     /// This catches an unmatched request whose error the code under test swallowed.
     ///
     /// # Panics
@@ -138,6 +147,10 @@ impl MockHandler {
     pub fn assert_done(&self) {
         let mut faults = lock(&self.state).misses.clone();
         faults.extend(self.rules().iter().filter_map(MockRule::unfinished));
+        #[cfg(feature = "har")]
+        if let Some(recording) = lock(&self.har).recording() {
+            faults.extend(recording.unplayed());
+        }
         assert!(
             faults.is_empty(),
             "the mock is not done:\n  {}\n{}",
@@ -146,11 +159,15 @@ impl MockHandler {
         );
     }
 
-    /// Forgets all rules and requests.
+    /// Forgets all rules and requests. A HAR file starts again from its first entry.
     pub fn reset(&self) {
         // The old rules hold closures, which are dropped once the lock is free.
         let _old = std::mem::take(&mut *lock(&self.rules));
         *lock(&self.state) = State::default();
+        #[cfg(feature = "har")]
+        if let Some(recording) = lock(&self.har).recording() {
+            recording.rewind();
+        }
     }
 
     /// A copy, so that the closures of rules run with no lock held and can use the mock.
@@ -158,7 +175,14 @@ impl MockHandler {
         lock(&self.rules).clone()
     }
 
-    fn choose(&self, req: &MockRequest) -> Result<MockRule> {
+    pub(crate) fn receive(&self, req: &Request) -> Result<MockRequest> {
+        let received = MockRequest::receive(req, self.max_upload_size)?;
+        lock(&self.state).requests.push(received.clone());
+        Ok(received)
+    }
+
+    /// The rule for a request, or else how the nearest differs. Fails if a rule is malformed.
+    pub(crate) fn choose(&self, req: &MockRequest) -> Result<Result<MockRule, String>> {
         let rules = self.rules();
         if let Some(defect) = rules.iter().find_map(MockRule::defect) {
             return Err(Error::new(ErrorKind::InvalidConfig, defect));
@@ -167,17 +191,19 @@ impl MockHandler {
         let matching = judged.iter().filter(|(_, differences)| differences.is_empty());
         // Of equals, `max_by_key` gives the last, which is the newest.
         if let Some((rule, _)) = matching.max_by_key(|(rule, _)| rule.specificity()) {
-            return Ok((*rule).clone());
+            return Ok(Ok((*rule).clone()));
         }
         let nearest =
             judged.iter().max_by_key(|(rule, differences)| Reverse((rule.distance(req), differences.len())));
-        let hint = match nearest {
+        Ok(Err(match nearest {
             Some((rule, differences)) => format!("the nearest is {rule}, but {}", differences.join(", and ")),
             None => "the mock has no rules".to_owned(),
-        };
-        let message = format!("no mock rule matches {req}; {hint}");
+        }))
+    }
+
+    fn miss(&self, message: String) -> Error {
         lock(&self.state).misses.push(message.clone());
-        Err(Error::new(ErrorKind::Other, message))
+        Error::new(ErrorKind::Other, message)
     }
 }
 
@@ -190,10 +216,28 @@ impl Handler for MockHandler {
         !matches!(req.scheme(), "file" | "data")
     }
 
+    #[cfg(feature = "har")]
+    fn on_exchange(&self, req: &mut Request, next: urlopener_core::Next<'_>) -> Result<Response> {
+        self.record(req, next)
+    }
+
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
-        let received = MockRequest::receive(req, self.max_upload_size)?;
-        lock(&self.state).requests.push(received.clone());
-        self.choose(&received)?.call(&received).play(req).map(Some)
+        #[cfg(feature = "har")]
+        if lock(&self.har).recorder().is_some() {
+            return Ok(None);
+        }
+        let received = self.receive(req)?;
+        let hint = match self.choose(&received)? {
+            Ok(rule) => return rule.call(&received).play(req).map(Some),
+            Err(hint) => hint,
+        };
+        #[cfg(feature = "har")]
+        if let Some(answer) = lock(&self.har).answer(req, &received) {
+            return answer
+                .map_err(|hint| self.miss(format!("nothing recorded matches {received}; {hint}")))?
+                .map(Some);
+        }
+        Err(self.miss(format!("no mock rule matches {received}; {hint}")))
     }
 }
 

@@ -17,6 +17,8 @@ pub use quote::*;
 pub use retrieve::*;
 pub use urlopener_core::*;
 
+#[cfg(feature = "async")]
+pub use urlopener_async::*;
 #[cfg(feature = "auth")]
 pub use urlopener_auth::*;
 #[cfg(feature = "cache")]
@@ -39,6 +41,8 @@ pub use urlopener_file::*;
 pub use urlopener_ftp::*;
 #[cfg(feature = "gopher")]
 pub use urlopener_gopher::*;
+#[cfg(feature = "har")]
+pub use urlopener_har::HarRecorder;
 #[cfg(any(feature = "http", feature = "http-rustls"))]
 pub use urlopener_http1::*;
 #[cfg(feature = "mock")]
@@ -51,6 +55,8 @@ pub use urlopener_redirect::*;
 pub use urlopener_retrieve::{NameSource, PartialDownload, ResumeMode, Retrieved, urlcleanup};
 #[cfg(feature = "retry")]
 pub use urlopener_retry::*;
+#[cfg(feature = "tracing")]
+pub use urlopener_tracing::*;
 
 /// The parts to write a transport with, so that it honours proxies, timeouts, TLS settings and the
 /// guard.

@@ -55,6 +55,8 @@ fn handler_crates_depend_on_core_and_transports_on_connect_and_none_on_another()
             Some("http") => &["urlopener-http1"],
             // HTTP/2 is not a handler: the HTTP transports call it, with their own dialer and pool.
             Some("http1") => &["urlopener-connect", "urlopener-core", "urlopener-http2"],
+            // `MockHandler::from_har` needs the reader of the format, behind a feature.
+            Some("mock") => &["urlopener-core", "urlopener-har"],
             Some(name) if DIALERS.contains(&name) => &["urlopener-connect", "urlopener-core"],
             Some(_) => &["urlopener-core"],
         };
@@ -111,4 +113,20 @@ fn redis_brings_no_tls_library() {
         tree.contains("urlopener-connect") && !tree.contains("native-tls") && !tree.contains("rustls"),
         "{tree}"
     );
+}
+
+#[test]
+fn async_tracing_and_har_are_opt_in_and_bring_only_the_tracing_crate() {
+    if skipped_under_wine(NO_CARGO) {
+        return;
+    }
+    let crates = |flags| -> BTreeSet<String> {
+        let tree = cargo(&format!("tree --offline -p urlopener{flags} -e normal,build --prefix none"));
+        tree.lines().filter_map(|line| line.split(' ').next()).map(str::to_owned).collect()
+    };
+    let default = crates("");
+    let added = |flags| Vec::from_iter(crates(flags).difference(&default).cloned());
+    assert_eq!(added(" -F async,har"), ["urlopener-async", "urlopener-har"]);
+    let for_spans = added(" -F tracing");
+    assert!(for_spans.contains(&"tracing".to_owned()) && for_spans.len() <= 5, "{for_spans:?}");
 }

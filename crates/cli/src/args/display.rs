@@ -21,6 +21,9 @@ pub(crate) struct DisplayArgs {
     /// Print the handler chain, and what each handler did, on standard error
     #[arg(long)]
     pub(crate) explain: bool,
+    /// Save every request and response to FILE as HAR, with secrets masked; - is standard output
+    #[arg(long, value_name = "FILE")]
+    pub(crate) har: Option<PathBuf>,
     /// Show no progress bar
     #[arg(long)]
     pub(crate) no_progress_meter: bool,

@@ -9,19 +9,21 @@ mod route;
 mod speed;
 mod tls;
 
+use std::path::Path;
 use std::time::Duration;
 
 use urlopener::http::StatusCode;
 use urlopener::{
     CacheFtpHandler, CookieJar, DecompressionHandler, DiskStore, FtpHandler, GopherHandler, Handler,
-    HttpCacheHandler, HttpCookieProcessor, HttpDefaultErrorHandler, Opener, OpenerBuilder, OpenerDirector,
-    Outcome, Request, Response, Result, Url, default_builder,
+    HarRecorder, HttpCacheHandler, HttpCookieProcessor, HttpDefaultErrorHandler, Opener, OpenerBuilder,
+    OpenerDirector, Outcome, Request, Response, Result, Url, default_builder,
 };
 
 use crate::args::Args;
 use crate::facts::Recorder;
-use crate::failure::Failure;
+use crate::failure::{Exit, Failure};
 use crate::input::Inputs;
+use crate::output::{Sink, is_stdout};
 use crate::report;
 use login::Logins;
 
@@ -34,6 +36,7 @@ pub(crate) struct Setup {
     pub(crate) recorder: Option<Recorder>,
     jar: CookieJar,
     cache: Option<HttpCacheHandler>,
+    har: Option<HarRecorder>,
 }
 
 impl Setup {
@@ -49,11 +52,12 @@ impl Setup {
         let tls = tls::Tls::new(args)?;
         let ftp = ftp(args, urls.iter().flatten().chain(mirrors), logins.clone(), &tls)?;
         let (cache, recorder) = (cache(args), Recorder::new(args));
+        let har = args.display.har.is_some().then(HarRecorder::new);
         let builder = default_builder()
             .extension(tls.config.clone())
             .handler(tls)
             .handler((HttpCookieProcessor::new(jar.clone()), cache.clone(), GopherHandler::new()))
-            .handler((recorder.clone(), AcceptedStatuses::new(args)));
+            .handler((recorder.clone(), har.clone(), AcceptedStatuses::new(args)));
         // Keeping a login costs a command, which only a later URL repays.
         let builder = match urls.len() {
             1 => builder.handler(ftp),
@@ -62,7 +66,7 @@ impl Setup {
         let builder = route::configure(logins.configure(builder, args)?, args, inputs)?;
         let steps = [limit, speed::configure, retries::configure, redirects::configure, leave_out];
         let opener = steps.into_iter().fold(builder, |builder, step| step(builder, args)).build();
-        Ok(Setup { opener, recorder, jar, cache })
+        Ok(Setup { opener, recorder, jar, cache, har })
     }
 
     pub(crate) fn finish(&self, args: &Args) -> Result<(), Failure> {
@@ -72,8 +76,22 @@ impl Setup {
         {
             report::line("warning: gave up waiting for the cache to be refreshed");
         }
-        args.cookies.cookie_jar.as_deref().map_or(Ok(()), |path| cookies::save(&self.jar, path))
+        let cookies =
+            args.cookies.cookie_jar.as_deref().map_or(Ok(()), |path| cookies::save(&self.jar, path));
+        let har = self
+            .har
+            .as_ref()
+            .zip(args.display.har.as_deref())
+            .map_or(Ok(()), |(har, path)| save_har(har, path));
+        cookies.and(har)
     }
+}
+
+fn save_har(har: &HarRecorder, path: &Path) -> Result<(), Failure> {
+    if is_stdout(path) {
+        return Sink::stdout()?.write(&har.to_bytes());
+    }
+    har.save(path).map_err(|error| Failure::new(Exit::Write, error))
 }
 
 fn ftp<'a>(

@@ -6,6 +6,7 @@ mod download;
 mod failures;
 mod ftp;
 mod handlers;
+mod har;
 #[cfg(all(feature = "negotiate", target_os = "linux"))]
 mod kerberos;
 mod logins;

@@ -1,0 +1,121 @@
+//! Secrets stay out of the file, and what is left can still be replayed.
+
+use urlopener::*;
+use urlopener_testkit::{Reply, Server};
+
+use crate::{entries, gzip, opener, replay};
+
+fn text(recorder: &HarRecorder) -> String {
+    String::from_utf8(recorder.to_bytes()).unwrap()
+}
+
+/// What is saved for a response with this type and body.
+fn saved(recorder: HarRecorder, label: &str, body: &str) -> String {
+    let mock = MockHandler::new();
+    mock.get("*").reply(
+        MockReply::ok(gzip(body)).with_header("Content-Type", label).with_header("Content-Encoding", "gzip"),
+    );
+    opener((recorder.clone(), mock)).open("https://api.test/").unwrap().bytes().unwrap();
+    entries(&recorder)[0]["response"]["content"]["text"].as_str().unwrap().to_owned()
+}
+
+#[test]
+fn a_login_leaves_no_secret_and_replays_with_other_secrets() -> Result<()> {
+    let server = Server::new(|req| match req.path() {
+        "/login" => Reply::redirect(303, "home?sig=s3cret&page=1")
+            .header("Set-Cookie", "id=s3cret; Path=/")
+            .body("<a href=\"/home?page=1&amp;sig=s3cret\">"),
+        "/home" => {
+            Reply::ok("home").header("Link", "<more?token=s3cret>; rel=next").header("X-Api-Key", "s3cret")
+        }
+        _ => Reply::ok("more"),
+    });
+    let program = |handler: Box<dyn Handler>, secret: &str| -> Result<String> {
+        let opener = opener((handler, HttpCookieProcessor::new(CookieJar::new())));
+        let url =
+            server.url_at(&format!("ann:{secret}@127.0.0.1"), &format!("/login?next=%2F%3Fjwt%3D{secret}"));
+        let req = Request::post(url)?.with_bearer_token(secret).with_sensitive_header("X-Own", secret);
+        let home = opener.open(req.with_body(Body::form([("user", "ann"), ("password", secret)])))?;
+        let form = Multipart::new()
+            .with_text("client_secret", secret)
+            .with_text("data", format!(r#"{{"apiKey":"{secret}"}}"#));
+        opener.open(Request::post(home.link("next").unwrap())?.with_body(form))?.text()?;
+        let packed = gzip(format!(r#"{{"code": "{secret}", "credentials": {{"value": ["{secret}"]}}}}"#));
+        opener
+            .open(Request::put(server.url("/"))?.with_header("Content-Encoding", "gzip").with_body(packed))?
+            .text()
+    };
+    let recorder = HarRecorder::new();
+    program(Box::new(recorder.clone()), "s3cret")?;
+    assert!(
+        !text(&recorder).contains("s3cret") && !text(&recorder).contains("base64"),
+        "{}",
+        text(&recorder)
+    );
+
+    let mock = replay(&recorder);
+    assert_eq!(program(Box::new(mock.clone()), "other")?, "more");
+    assert_eq!(mock.last_request().header("cookie"), Some("id=***"));
+    mock.assert_done();
+    Ok(())
+}
+
+#[test]
+fn bodies_lose_their_secrets_and_nothing_else() {
+    let harmless =
+        r#"{"z": 1.10, "author": {"name": "\u00e9"}, "keywords": ["a"], "code": "gone", "total_tokens": 7}"#;
+    for (label, body, expected) in [
+        ("application/json", harmless, harmless),
+        (
+            "application/json",
+            r#"{"access_token" : "a\"b", "token_type": "Bearer", "pin": 1234, "next": "https:\/\/a.test\/?sig=x"}"#,
+            r#"{"access_token" : "***", "token_type": "Bearer", "pin": 0, "next": "https://a.test/?sig=***"}"#,
+        ),
+        (
+            "text/plain",
+            r#"[{"secrets": ["a", "b"], "id": "7"}, "c"]"#,
+            r#"[{"secrets": ["***", "***"], "id": "7"}, "c"]"#,
+        ),
+        ("application/json", r#"{"password": "cut sho"#, r#"{"password": "***""#),
+        (
+            "text/event-stream",
+            "id: 5\ndata: {\"token\":\"a\"}\n\ndata: \"b\n\n",
+            "id: 5\ndata: {\"token\":\"***\"}\n\ndata: \"b\n\n",
+        ),
+        ("text/plain", "oauth_token=a&user=b", "oauth_token=***&user=b"),
+        ("application/json; charset=utf-16", "{\0}\0", ""),
+        ("text/plain", "aKEYb==", "aKEYb=="),
+        (
+            "text/html",
+            "<a href='https://t0ken@a.test/#/in?key=a'>key=1</a>",
+            "<a href='https://***@a.test/#/in?key=***'>key=1</a>",
+        ),
+    ] {
+        assert_eq!(saved(HarRecorder::new(), label, body), expected);
+    }
+}
+
+#[test]
+fn urls_within_urls_are_followed_only_so_far() {
+    let nested = "/?a=".repeat(100_000);
+    assert_eq!(saved(HarRecorder::new(), "text/html", &nested), nested);
+}
+
+#[test]
+fn a_hook_hides_more_or_less_and_the_replay_needs_no_hook() -> Result<()> {
+    let recorder = HarRecorder::new().with_mask(|name, value| match name {
+        "email" | "x-user" => Some("***".to_owned()),
+        "sort_key" => Some(value.to_owned()),
+        ":url" | ":body" => Some(value.replace("s3cret", "***")),
+        _ => None,
+    });
+    let server = Server::replying([Reply::ok("<p>s3cret</p>")]);
+    let req = Request::post(server.url("/bot-s3cret/send?email=ann@a.test&sort_key=date"))?
+        .with_header("X-User", "ann@a.test")
+        .with_body(r#"{"to": {"email": "ann@a.test"}}"#);
+    opener(recorder.clone()).open(req.clone())?.text()?;
+    let file = text(&recorder);
+    assert!(!file.contains("s3cret") && !file.contains("ann") && file.contains("sort_key=date"), "{file}");
+    assert_eq!(opener(replay(&recorder)).open(req)?.text()?, "<p>***</p>");
+    Ok(())
+}
