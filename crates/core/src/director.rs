@@ -1,9 +1,10 @@
 //! The trait of whatever opens a request.
 
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{IntoRequest, Opener, Request, Response, Result, Url};
+use crate::{IntoRequest, Request, Response, Result, Url};
 
 /// Opens requests. [`Opener`](crate::Opener) is the standard implementation, and each hook of a handler
 /// receives one as `parent`.
@@ -31,8 +32,9 @@ pub trait OpenerDirector: Send + Sync {
         None
     }
 
-    /// This director as the [`Opener`] that it is, if it is one.
-    fn as_opener(&self) -> Option<&Opener> {
+    /// The `Opener` that this director is, if it is one, for `update_installed_opener`.
+    #[doc(hidden)]
+    fn as_opener(&self) -> Option<&dyn Any> {
         None
     }
 }
@@ -79,7 +81,7 @@ macro_rules! director_behind {
                 (**self).base_url()
             }
 
-            fn as_opener(&self) -> Option<&Opener> {
+            fn as_opener(&self) -> Option<&dyn Any> {
                 (**self).as_opener()
             }
         }

@@ -23,7 +23,7 @@ type Source = Box<dyn std::error::Error + Send + Sync>;
 ///
 /// match urlopen("https://example.org/report") {
 ///     Ok(resp) => println!("{}", resp.text()?),
-///     Err(error) if error.status().is_some_and(|status| status == 404) => println!("no report yet"),
+///     Err(error) if error.kind() == ErrorKind::Status => println!("the server says {:?}", error.status()),
 ///     Err(error) if error.kind() == ErrorKind::Timeout => println!("gave up: {error}"),
 ///     Err(error) => return Err(error),
 /// }
@@ -198,7 +198,8 @@ impl Error {
         self.0.url.as_deref()
     }
 
-    /// The status of the response that the error holds.
+    /// The status of the response that the error holds. It is the origin's final status if the kind is
+    /// [`ErrorKind::Status`], and the proxy's if it is [`ErrorKind::TunnelRefused`].
     pub fn status(&self) -> Option<StatusCode> {
         self.response().map(Response::status)
     }
@@ -232,9 +233,11 @@ impl Error {
     /// The response that the error holds, or the error itself if it holds none.
     ///
     /// A proxy's refusal of CONNECT stays an error here, so that it cannot be taken for the origin's
-    /// reply. [`response`](Error::response) shows its head.
+    /// reply. So does an upload that timed out after an early 2xx, which is no success.
+    /// [`response`](Error::response) shows either.
     pub fn into_response(mut self) -> Result<Response> {
-        if self.kind() == ErrorKind::TunnelRefused {
+        let has_stalled = self.kind() == ErrorKind::Timeout && self.status().is_some_and(|s| s.is_success());
+        if self.kind() == ErrorKind::TunnelRefused || has_stalled {
             return Err(self);
         }
         self.0.response.take().ok_or(self)

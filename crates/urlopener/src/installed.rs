@@ -6,7 +6,9 @@ use std::rc::{Rc, Weak};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use crate::support::lock;
-use crate::{Error, ErrorKind, IntoRequest, OpenerBuilder, OpenerDirector, Response, Result, build_opener};
+use crate::{
+    Error, ErrorKind, IntoRequest, Opener, OpenerBuilder, OpenerDirector, Response, Result, build_opener,
+};
 
 type Director = Arc<dyn OpenerDirector>;
 
@@ -59,7 +61,7 @@ pub fn installed_opener() -> Arc<dyn OpenerDirector> {
 /// Adds to the process's opener, and keeps its handlers, settings and connections. Updates from
 /// several threads take turns, so none is lost. An [`override_opener`] is left as it is.
 ///
-/// It fails if what is installed is not an [`Opener`](crate::Opener), or if `change` itself calls this.
+/// It fails if what is installed is not an [`Opener`], or if `change` itself calls this.
 ///
 /// ```
 /// use urlopener::{HandlerExt, on_request, update_installed_opener};
@@ -83,7 +85,10 @@ pub fn update_installed_opener(change: impl FnOnce(OpenerBuilder) -> OpenerBuild
     }
     let turn = (Updating, lock(&UPDATING));
     let before = process_opener();
-    let opener = before.as_opener().ok_or_else(|| refused("it is a custom OpenerDirector, not an Opener"))?;
+    let opener = before
+        .as_opener()
+        .and_then(<dyn Any>::downcast_ref::<Opener>)
+        .ok_or_else(|| refused("it is a custom OpenerDirector, not an Opener"))?;
     let mut updated: Option<Director> = Some(Arc::new(change(opener.to_builder()).build()));
     let mut installed = INSTALLED.write().unwrap_or_else(PoisonError::into_inner);
     // An opener that was installed meanwhile wins, as it would if it had come a moment later.

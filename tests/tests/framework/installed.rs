@@ -101,3 +101,70 @@ fn installing_works_after_a_panic_in_urlopen() {
         assert_eq!(who(), "sound");
     });
 }
+
+fn scheme(name: String) -> impl Handler {
+    on_scheme(name, |req| Ok(Response::for_request(req, "")))
+}
+
+#[test]
+fn updates_from_many_threads_are_all_kept_and_can_open_urls() {
+    alone(|| {
+        install_opener(answering("program", || ()));
+        let add = |number| {
+            update_installed_opener(|builder| {
+                assert_eq!(who(), "program");
+                builder.handler(scheme(format!("s{number}")))
+            })
+        };
+        thread::scope(|scope| (0..16).for_each(|number| _ = scope.spawn(move || add(number).unwrap())));
+        assert!((0..16).all(|number| urlopen(format!("s{number}:")).is_ok()));
+    });
+}
+
+#[test]
+fn an_update_that_cannot_be_made_changes_nothing() {
+    struct Custom;
+    impl OpenerDirector for Custom {
+        fn open_request(&self, req: Request) -> Result<Response> {
+            Ok(Response::for_request(&req, "custom"))
+        }
+    }
+    alone(|| {
+        assert!(thread::spawn(|| update_installed_opener(|_| panic!("a bug"))).join().is_err());
+        update_installed_opener(|builder| {
+            assert_eq!(update_installed_opener(|inner| inner).unwrap_err().kind(), ErrorKind::InvalidConfig);
+            install_opener(Custom);
+            builder
+        })
+        .unwrap();
+        assert_eq!(update_installed_opener(|builder| builder).unwrap_err().kind(), ErrorKind::InvalidConfig);
+        assert_eq!(who(), "custom");
+    });
+}
+
+#[test]
+fn an_opener_that_is_restored_again_and_again_stays_the_same_and_can_be_updated() {
+    alone(|| {
+        install_opener(Arc::new(answering("first", || ())));
+        let first = installed_opener();
+        (0..100_000).for_each(|_| install_opener(installed_opener()));
+        assert!(Arc::ptr_eq(&first, &installed_opener()));
+        update_installed_opener(|builder| builder.handler(scheme("more".into()))).unwrap();
+        assert!(who() == "first" && urlopen("more:").is_ok());
+    });
+}
+
+#[test]
+fn an_override_is_for_its_thread_and_guards_can_end_in_any_order() {
+    alone(|| {
+        install_opener(answering("process", || ()));
+        let [a, b, c] = ["a", "b", "c"].map(|name| override_opener(answering(name, || ())));
+        assert_eq!([who(), thread::spawn(who).join().unwrap()], ["c", "process"]);
+        drop(b);
+        assert_eq!(who(), "c");
+        drop(c);
+        assert_eq!(who(), "a");
+        drop(a);
+        assert_eq!(who(), "process");
+    });
+}

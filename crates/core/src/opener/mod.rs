@@ -1,16 +1,15 @@
 //! The standard director.
 
-mod around;
 mod builder;
 mod call;
 mod chain;
 mod pages;
 mod record;
 
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
-pub use around::Next;
 pub use builder::OpenerBuilder;
 use call::Call;
 use chain::Entry;
@@ -190,7 +189,7 @@ impl OpenerDirector for Opener {
         self.0.base_url.as_ref()
     }
 
-    fn as_opener(&self) -> Option<&Opener> {
+    fn as_opener(&self) -> Option<&dyn Any> {
         Some(self)
     }
 }

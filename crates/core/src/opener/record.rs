@@ -177,7 +177,12 @@ impl Recorder {
         hook: impl FnOnce(&mut Request, &Steps) -> Result<Response>,
     ) -> Result<Response> {
         let line = push(&self.trace, self.indent.load(Relaxed), LineEntry::Hook(None));
-        let steps = Steps { given: req.clone(), was_skipped: false.into(), so_far: Mutex::default() };
+        let steps = Steps {
+            given: req.clone(),
+            was_skipped: false.into(),
+            actions: Mutex::default(),
+            got: Mutex::default(),
+        };
         let started = Instant::now();
         let mut result = hook(req, &steps);
         self.write(line, stage, handler, steps.end(&mut result), started.elapsed());
@@ -234,8 +239,9 @@ pub(super) struct Steps {
     given: Request,
     /// The handler has no such hook.
     was_skipped: AtomicBool,
-    /// The actions, and what the hook last got from the rest of the chain.
-    so_far: Mutex<(Vec<Action>, Option<Result<Seen, Action>>)>,
+    actions: Mutex<Vec<Action>>,
+    /// What the hook last got from the rest of the chain.
+    got: Mutex<Option<Result<Seen, Action>>>,
 }
 
 impl Steps {
@@ -245,16 +251,16 @@ impl Steps {
 
     pub(super) fn went_on(&self, req: &Request, rest: impl FnOnce() -> Result<Response>) -> Result<Response> {
         let mut result = rest();
-        let (actions, got) = &mut *lock(&self.so_far);
+        let mut actions = lock(&self.actions);
         actions.extend(request_changes(&self.given, req));
         actions.push(Action::Proceeded);
-        *got = Some(result.as_mut().map(Seen::of).map_err(|error| failure(error)));
+        *lock(&self.got) = Some(result.as_mut().map(Seen::of).map_err(|error| failure(error)));
         result
     }
 
     fn end(&self, result: &mut Result<Response>) -> Vec<Action> {
-        let (mut actions, got) = std::mem::take(&mut *lock(&self.so_far));
-        match (got, result) {
+        let mut actions = std::mem::take(&mut *lock(&self.actions));
+        match (lock(&self.got).take(), result) {
             _ if self.was_skipped.load(Relaxed) => {}
             (Some(Ok(got)), Ok(resp)) if resp.status() == got.status => actions.extend(got.changes(resp)),
             (Some(Err(got)), Err(error)) if failure(error) == got => {}

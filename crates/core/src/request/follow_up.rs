@@ -83,6 +83,13 @@ impl Request {
         self.admission.as_ref().and_then(|admission| admission.original.as_ref()).unwrap_or(&self.current)
     }
 
+    /// Makes what was put on a `retry()` copy count as the caller's, so that a redirect keeps it.
+    pub(crate) fn forget_retry(&mut self) {
+        if self.current.extras().before_retry.is_some() {
+            self.current.extras_mut().before_retry = None;
+        }
+    }
+
     /// The original, without what handlers put on a `retry()` copy.
     pub(super) fn before_retry(&self) -> &State {
         self.original().extras().before_retry.as_ref().unwrap_or(self.original())

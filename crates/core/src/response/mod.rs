@@ -1,5 +1,6 @@
 //! A response: its head at once, its body as it is read.
 
+mod declared;
 mod details;
 mod headers;
 mod read;

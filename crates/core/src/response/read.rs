@@ -12,6 +12,9 @@ use crate::{BodyReader, CancelToken, Error, ErrorKind, Phase, Result};
 /// The most that is set aside on the word of `Content-Length` alone.
 const MAX_RESERVATION: u64 = 16 << 20;
 
+/// `io::copy` alone moves 8 KiB at a time, which costs many more system calls.
+const COPY_SIZE: usize = 128 << 10;
+
 /// Stands for the part of a body that was left on its connection.
 struct Released;
 
@@ -31,6 +34,7 @@ impl Response {
     /// The rest of the body as text.
     ///
     /// The encoding is that of a byte-order mark, or else the `charset` of `Content-Type`, or else
+    /// the one that an HTML page's `meta` tag or an XML declaration names, or else
     /// UTF-8. Bytes that are invalid in it are an error; see [`text_lossy`](Response::text_lossy).
     /// UTF-8, UTF-16 and Latin-1 are always known, and the web's other encodings with the `charset`
     /// feature. To keep the response as well, use [`buffer`](Response::buffer).
@@ -51,6 +55,13 @@ impl Response {
         serde_json::from_str(&self.text()?).map_err(|error| {
             Error::new(ErrorKind::Json, "cannot read the body as JSON").with_source(error).with_url(&url)
         })
+    }
+
+    /// Streams the rest of the body into `writer`, and returns the number of bytes. Unlike
+    /// [`io::copy`], it fails with an [`Error`], so a timeout or a broken body keeps its kind.
+    pub fn copy_to(&mut self, writer: &mut (impl io::Write + ?Sized)) -> Result<u64> {
+        let mut reader = io::BufReader::with_capacity(COPY_SIZE, &mut *self);
+        io::copy(&mut reader, writer).map_err(|error| Error::from(error).or_url(self.url()))
     }
 
     /// Reads the body into memory and returns it. The body can still be read afterwards. A handler uses

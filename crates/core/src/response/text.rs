@@ -1,5 +1,6 @@
 //! From a body's bytes to text.
 
+use super::declared;
 use crate::support::{mask, media_type};
 use crate::{Error, ErrorKind, Result};
 
@@ -17,13 +18,27 @@ const WINDOWS_1252: [char; 32] = [
 ];
 
 pub(super) fn decode(mut bytes: Vec<u8>, content_type: Option<&[u8]>, invalid: Invalid) -> Result<String> {
-    let (mark, label): (usize, &[u8]) = match bytes[..] {
-        [0xEF, 0xBB, 0xBF, ..] => (3, b"utf-8"),
-        [0xFF, 0xFE, ..] => (2, b"utf-16le"),
-        [0xFE, 0xFF, ..] => (2, b"utf-16be"),
-        _ => (0, content_type.and_then(|value| media_type::parameter(value, "charset")).unwrap_or(b"utf-8")),
+    let (mark, label): (usize, Option<&[u8]>) = match bytes[..] {
+        [0xEF, 0xBB, 0xBF, ..] => (3, Some(b"utf-8")),
+        [0xFF, 0xFE, ..] => (2, Some(b"utf-16le")),
+        [0xFE, 0xFF, ..] => (2, Some(b"utf-16be")),
+        _ => (0, content_type.and_then(|value| media_type::parameter(value, "charset"))),
     };
     bytes.drain(..mark);
+    if let Some(label) = label {
+        return decode_as(bytes, label, invalid);
+    }
+    let declared =
+        declared::charset(&bytes, content_type).filter(|label| !label.eq_ignore_ascii_case(b"utf-8"));
+    let Some(label) = declared.map(Vec::from) else { return decode_as(bytes, b"utf-8", invalid) };
+    // Pages are converted to UTF-8 and keep their old declaration, or misspell it.
+    match String::from_utf8(bytes) {
+        Ok(text) => Ok(decode_as(text.clone().into_bytes(), &label, Invalid::Fail).unwrap_or(text)),
+        Err(other) => decode_as(other.into_bytes(), &label, invalid),
+    }
+}
+
+fn decode_as(bytes: Vec<u8>, label: &[u8], invalid: Invalid) -> Result<String> {
     let is = |names: &[&str]| names.iter().any(|name| label.eq_ignore_ascii_case(name.as_bytes()));
     let utf8 = |bytes| match String::from_utf8(bytes) {
         Ok(text) => (text, true),

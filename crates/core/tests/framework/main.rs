@@ -1,6 +1,7 @@
 //! The framework, with handlers in place of the network.
 
 mod adapters;
+mod around;
 mod base_url;
 mod bodies;
 mod composing;
@@ -11,6 +12,7 @@ mod everyday;
 mod follow_ups;
 mod guards;
 mod masking;
+mod pages;
 mod properties;
 mod requests;
 mod responses;

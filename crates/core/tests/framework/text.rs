@@ -85,3 +85,50 @@ fn a_decimal_is_digits_alone_and_fits_64_bits() {
         assert_eq!(parse_decimal(bad.as_bytes()), None, "{bad}");
     }
 }
+
+#[test]
+fn a_page_can_name_its_own_charset() {
+    let long_head = format!("<head><!--{}--><script>'<p>'</script><meta charset=latin1>", " ".repeat(5000));
+    for (content_type, start) in [
+        ("text/html", "<meta charset=\"latin1\">"),
+        ("text/html", "<!DOCTYPE html><p><META name=a CHARSET = latin1/>"),
+        ("text/html", "<meta content='text/html charset=latin1' http-equiv=Content-Type>"),
+        ("text/html", "<!-- <meta charset=utf-8> --><a title='<meta charset=utf-8>'><meta charset=latin1>"),
+        ("text/html", &long_head),
+        ("application/rss+xml", "<?xml version='1.0' encoding='ISO-8859-1'?>"),
+        ("text/xml", "\n<?xml version=\"1.0\" encoding=\"latin1\" ?>"),
+        ("", "<?xml version=\"1.0\" encoding=\"latin1\"?>"),
+    ] {
+        let text = typed(content_type, &[start.as_bytes(), b"\xE9"].concat()).text();
+        assert_eq!(text.unwrap(), format!("{start}é"));
+    }
+}
+
+#[test]
+fn a_charset_that_is_not_the_pages_own_word_or_cannot_be_true_is_ignored() {
+    let in_the_body = format!("<p>{}<meta charset=latin1>", " ".repeat(5000));
+    for (content_type, start) in [
+        ("text/html; charset=utf-8", "<meta charset=latin1>"),
+        ("text/html", "\u{FEFF}<meta charset=latin1>"),
+        ("text/plain", "<meta charset=latin1>"),
+        ("text/xml", "<meta charset=\"latin1\"/>"),
+        ("text/html", "[\"<meta charset=latin1>"),
+        ("text/html", "<meta name=about content='charset=latin1'>"),
+        ("text/html", "<meta charset=utf-16>"),
+        ("text/html", "<meta charset=no-such>"),
+        ("text/html", &in_the_body),
+    ] {
+        let text = typed(content_type, format!("{start}é").as_bytes()).text();
+        assert!(text.unwrap().ends_with(">é"), "{content_type} {start}");
+    }
+}
+
+#[test]
+fn copying_a_body_keeps_the_kind_of_its_failure() {
+    let mut copy = Vec::new();
+    assert_eq!(typed("a/b", b"four").copy_to(&mut copy).unwrap(), 4);
+    assert_eq!(copy, b"four");
+    let limited = urlopener::default_builder().max_body_size(3).build().open("data:,four");
+    assert_eq!(limited.unwrap().copy_to(&mut copy).unwrap_err().kind(), ErrorKind::TooLarge);
+    assert_eq!(typed("a/b", b"four").copy_to(&mut &mut [0; 2][..]).unwrap_err().kind(), ErrorKind::Io);
+}

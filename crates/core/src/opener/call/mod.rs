@@ -34,10 +34,13 @@
 //! | original | the current one when the stages began, so with the changes of `on_call` | a retry |
 //! | before retry | the original of the first try, without what handlers put on retries | a redirect |
 
+mod around;
+
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
-use super::around::{Around, Next};
+use around::Around;
+
 use super::chain::Entry;
 use super::record::{self, Recorder};
 use super::{Opener, Shared};
@@ -52,14 +55,14 @@ use crate::{
 /// The `parent` that hooks are given.
 #[derive(Clone)]
 pub(super) struct Call<'a> {
-    pub(super) shared: &'a Arc<Shared>,
+    shared: &'a Arc<Shared>,
     /// How many opens are under way, this one included.
     level: u32,
     in_error_stage: bool,
-    pub(super) wait: Wait,
-    pub(super) recorder: Option<&'a Recorder>,
+    wait: Wait,
+    recorder: Option<&'a Recorder>,
     /// How many exchanges the request and its follow-ups have made.
-    pub(super) exchanges: &'a AtomicU32,
+    exchanges: &'a AtomicU32,
 }
 
 impl<'a> Call<'a> {
@@ -76,7 +79,7 @@ impl<'a> Call<'a> {
     pub(super) fn call(&self, mut req: Request) -> Result<Response> {
         let result = self.nest(&mut req, self.exchanges, |call, req| {
             Series::record_request(req);
-            Next::start(Around::Call, call, req)
+            around::run(Around::Call, call, req)
         });
         // A hook may have answered before the stages began.
         Series::record(&req);
@@ -129,7 +132,7 @@ impl<'a> Call<'a> {
         Ok(())
     }
 
-    pub(super) fn admit(&mut self, req: &mut Request) -> Result<()> {
+    fn admit(&mut self, req: &mut Request) -> Result<()> {
         self.check_depth()?;
         self.shared.check()?;
         if let Some(recorder) = self.recorder {
@@ -141,7 +144,7 @@ impl<'a> Call<'a> {
     }
 
     /// Admits the request if a hook has put a new one in its place, and says whether it had.
-    pub(super) fn admit_if_replaced(&mut self, req: &mut Request) -> Result<bool> {
+    fn admit_if_replaced(&mut self, req: &mut Request) -> Result<bool> {
         if req.is_admitted() {
             return Ok(false);
         }
@@ -150,12 +153,12 @@ impl<'a> Call<'a> {
         Ok(true)
     }
 
-    pub(super) fn chain(&self) -> impl Iterator<Item = &'a dyn Handler> + use<'a> {
+    fn chain(&self) -> impl Iterator<Item = &'a dyn Handler> + use<'a> {
         self.shared.chain.iter().map(Entry::handler)
     }
 
     /// The request, open and response stages. `HttpErrorProcessor` starts the error stage from the last.
-    pub(super) fn stages(&mut self, req: &mut Request) -> Result<Response> {
+    fn stages(&mut self, req: &mut Request) -> Result<Response> {
         req.fix_original();
         Series::record(req);
         for handler in self.chain() {
@@ -207,11 +210,11 @@ impl<'a> Call<'a> {
         if let Some(resp) = self.offer(Stage::Open, gates, req, Handler::open)? {
             return Ok(resp);
         }
-        Next::start(Around::Exchange { transports }, self, req)
+        around::run(Around::Exchange { transports }, self, req)
     }
 
     /// What the `on_exchange` hooks stand around.
-    pub(super) fn exchange(&mut self, transports: &'a [Entry], req: &mut Request) -> Result<Response> {
+    fn exchange(&mut self, transports: &'a [Entry], req: &mut Request) -> Result<Response> {
         if let Some(resp) = self.offer(Stage::Open, transports, req, Handler::open)? {
             return Ok(resp);
         }
@@ -259,7 +262,7 @@ impl<'a> Call<'a> {
     }
 
     /// A guard refuses with an error, or with a response of its own.
-    pub(super) fn ask_guards(&self, req: &mut Request) -> Result<Option<Response>> {
+    fn ask_guards(&self, req: &mut Request) -> Result<Option<Response>> {
         for guard in self.guards() {
             if !guard.applies_to(req) {
                 continue;

@@ -4,20 +4,19 @@
 //! nothing that happened further in is done twice. A handler without the hook hands down the request
 //! itself, so that an opener with no such hook copies nothing.
 
-use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use super::call::Call;
-use super::chain::Entry;
-use super::record::{Recorder, Steps};
+use super::Call;
+use crate::next::Rest;
+use crate::opener::chain::Entry;
+use crate::opener::record::{Recorder, Steps};
 use crate::response::Progress;
 use crate::support::lock;
-use crate::{Handler, OpenerDirector, Phase, Proxy, Request, Response, Result, Stage, Url};
+use crate::{Handler, Next, OpenerDirector, Phase, Proxy, Request, Response, Result, Stage, Url};
 
-/// The rest of the chain, as [`Handler::on_call`] and [`Handler::on_exchange`] are given it.
-#[derive(Clone, Copy)]
-pub struct Next<'a> {
+/// How far a request has come on its way in.
+struct Place<'a> {
     run: &'a Run<'a>,
     /// The handlers that are further in.
     rest: &'a [Entry],
@@ -44,49 +43,34 @@ struct Run<'a> {
     is_copy: bool,
 }
 
-impl Next<'_> {
-    /// Goes on with a request: the hook's own, changed or not, or another. You may do so any number of
-    /// times, and each starts afresh, since what the rest of the chain changes stays out of `req`.
-    pub fn proceed(&self, req: &Request) -> Result<Response> {
+/// Runs all the hooks, and what they stand around.
+pub(super) fn run(around: Around<'_>, call: &Call<'_>, req: &mut Request) -> Result<Response> {
+    let (mut sent, proxy) = (Mutex::new(None), req.proxy().cloned());
+    let judged = (!call.shared.guards.is_empty()).then(|| req.shared_url().clone());
+    let run = Run { around, call, judged, proxy: proxy.as_ref(), sent: &sent, is_copy: false };
+    let mut result = Place { run: &run, rest: &call.shared.chain, steps: None }.skip(req);
+    // Handlers keep state in the request, and look for it in their later hooks.
+    if let Some(sent) = sent.get_mut().ok().and_then(Option::take) {
+        *req = sent;
+    }
+    if !req.is_admitted() {
+        call.clone().admit_if_replaced(req)?;
+    }
+    if let (Around::Call, Ok(resp)) = (around, &mut result)
+        && resp.progress() == Progress::New
+    {
+        resp.answer(req);
+    }
+    result
+}
+
+impl Rest for Place<'_> {
+    fn proceed(&self, req: &Request) -> Result<Response> {
         let Some(steps) = self.steps else { return self.with_copy(req.clone()) };
         steps.went_on(req, || self.with_copy(req.clone()))
     }
 
-    /// Opens requests of the hook's own, within the call's deadline. They are not calls, but each makes
-    /// an exchange, which passes every `on_exchange` hook again.
-    pub fn parent(&self) -> &dyn OpenerDirector {
-        self.run.call
-    }
-
-    /// How many exchanges the call has made so far: 0 around its first, and 1 around the retry,
-    /// redirect or login that follows. A side request, such as for a token, has a count of its own.
-    pub fn exchanges_made(&self) -> u32 {
-        self.run.call.exchanges.load(Relaxed)
-    }
-
-    /// Runs all the hooks, and what they stand around.
-    pub(super) fn start(around: Around<'_>, call: &Call<'_>, req: &mut Request) -> Result<Response> {
-        let (mut sent, proxy) = (Mutex::new(None), req.proxy().cloned());
-        let judged = (!call.shared.guards.is_empty()).then(|| req.shared_url().clone());
-        let run = Run { around, call, judged, proxy: proxy.as_ref(), sent: &sent, is_copy: false };
-        let mut result = Next { run: &run, rest: &call.shared.chain, steps: None }.skip(req);
-        // Handlers keep state in the request, and look for it in their later hooks.
-        if let Some(sent) = sent.get_mut().ok().and_then(Option::take) {
-            *req = sent;
-        }
-        if !req.is_admitted() {
-            call.clone().admit_if_replaced(req)?;
-        }
-        if let (Around::Call, Ok(resp)) = (around, &mut result)
-            && resp.progress() == Progress::New
-        {
-            resp.answer(req);
-        }
-        result
-    }
-
-    /// Goes on with the request itself, for a handler that has no hook.
-    pub(crate) fn skip(self, req: &mut Request) -> Result<Response> {
+    fn skip(&self, req: &mut Request) -> Result<Response> {
         if let Some(steps) = self.steps {
             steps.skipped();
         }
@@ -94,25 +78,35 @@ impl Next<'_> {
         let Some(handler) = rest.by_ref().map(Entry::handler).find(|handler| handler.applies_to(req)) else {
             return self.run.innermost(req);
         };
-        let next = Next { run: self.run, rest: rest.as_slice(), steps: None };
+        let next = Place { run: self.run, rest: rest.as_slice(), steps: None };
         match self.run.call.recorder {
             None => next.give_to(handler, req),
             Some(recorder) => next.record(recorder, handler, req),
         }
     }
 
+    fn parent(&self) -> &dyn OpenerDirector {
+        self.run.call
+    }
+
+    fn exchanges_made(&self) -> u32 {
+        self.run.call.exchanges.load(Relaxed)
+    }
+}
+
+impl Place<'_> {
     #[cold]
-    fn record(self, recorder: &Recorder, handler: &dyn Handler, req: &mut Request) -> Result<Response> {
+    fn record(&self, recorder: &Recorder, handler: &dyn Handler, req: &mut Request) -> Result<Response> {
         let stage = if matches!(self.run.around, Around::Call) { Stage::OnCall } else { Stage::OnExchange };
         recorder.around(stage, handler, req, |req, steps| {
-            Next { steps: Some(steps), ..self }.give_to(handler, req)
+            Place { steps: Some(steps), ..*self }.give_to(handler, req)
         })
     }
 
-    fn give_to(self, handler: &dyn Handler, req: &mut Request) -> Result<Response> {
+    fn give_to(&self, handler: &dyn Handler, req: &mut Request) -> Result<Response> {
         match self.run.around {
-            Around::Call => handler.on_call(req, self),
-            Around::Exchange { .. } => handler.on_exchange(req, self),
+            Around::Call => handler.on_call(req, Next(self)),
+            Around::Exchange { .. } => handler.on_exchange(req, Next(self)),
         }
     }
 
@@ -127,7 +121,7 @@ impl Next<'_> {
         let judged = self.run.judged.as_ref().map(|_| req.shared_url().clone());
         let run = Run { call: &call, judged, is_copy: true, ..*self.run };
 
-        let result = Next { run: &run, rest: self.rest, steps: None }.skip(&mut req);
+        let result = Place { run: &run, rest: self.rest, steps: None }.skip(&mut req);
         let mut result = result.map_err(|error| error.or_url(req.url()));
         if let Some(recorder) = &recorder {
             recorder.end(&result, call.chain(), &req);
@@ -164,7 +158,10 @@ impl Run<'_> {
         req.make_ready()?;
         call.wait = req.wait();
         call.wait.check(Phase::Handler).map_err(|error| error.or_url(req.url()))?;
-        let Around::Exchange { .. } = self.around else { return Ok(None) };
+        if let Around::Call = self.around {
+            req.forget_retry();
+            return Ok(None);
+        }
         if is_new {
             req.fix_original();
             // The proxy handler has had its turn, and the request must not slip past the proxy.
@@ -196,11 +193,5 @@ impl Run<'_> {
             }
         }
         result
-    }
-}
-
-impl fmt::Debug for Next<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Next").field("exchanges_made", &self.exchanges_made()).finish_non_exhaustive()
     }
 }
