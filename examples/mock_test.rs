@@ -7,7 +7,7 @@ use std::time::Duration;
 use urlopener::http::StatusCode;
 use urlopener::{
     ErrorKind, MockHandler, MockReply, OpenerDirector, ProxyHandler, Request, Result, RetryHandler,
-    build_opener, install_opener, urlopen,
+    build_opener, override_opener, urlopen,
 };
 
 /// Code under test that is given its opener.
@@ -54,7 +54,7 @@ fn an_unknown_package_has_no_version() -> Result<()> {
 fn a_timeout_counts_as_down() {
     let mock = MockHandler::new();
     mock.get("https://status.test/health").reply(200).then(ErrorKind::Timeout);
-    install_opener(build_opener((mock.clone(), ProxyHandler::none())));
+    let _guard = override_opener(build_opener((mock.clone(), ProxyHandler::none())));
 
     assert!(is_up());
     assert!(!is_up());

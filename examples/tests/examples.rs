@@ -3,6 +3,8 @@
 //! `cargo test --tests` builds no examples, so they are compiled in here as modules. Each test
 //! starts this binary again to run one, which gives it its own output and its own installed opener.
 
+mod combined;
+
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::Command;
@@ -132,6 +134,27 @@ examples! {
             "genuine: unpacked 3 files",
             "forged: ChecksumMismatch; installed: false",
         ]);
+    };
+
+    "../idempotency_key.rs" as idempotency_key: a_retry_has_the_key_of_its_first_try |out| {
+        assert_lines(out, &["shop: POST /pay, new key: true", "shop: POST /pay, new key: false", "paid"]);
+    };
+
+    "../circuit_breaker.rs" as circuit_breaker: the_breaker_opens_after_two_failures |out| {
+        assert_lines(out, &["Err(Status)", "Err(Status)", "Err(Blocked)"]);
+    };
+
+    "../concurrency_limit.rs" as concurrency_limit: an_unread_body_holds_its_place |out| {
+        assert_lines(out, &["while the first is unread: Err(Timeout)", "after that: done"]);
+    };
+
+    "../gzip_upload.rs" as gzip_upload: compressed_json_is_still_json |out| {
+        let size = out.strip_prefix("application/json in ").and_then(|rest| rest.split(' ').next());
+        assert!(size.unwrap().parse::<u32>().unwrap() < 100, "{out}");
+    };
+
+    "../content_digest.rs" as content_digest: a_body_that_differs_from_its_digest_fails |out| {
+        assert_lines(out, &[r#"Ok("hello")"#, "Err(BadEncoding)"]);
     };
 
     "../websocket.rs" as websocket: tungstenite_runs_over_an_upgraded_connection |out| {
