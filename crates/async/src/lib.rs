@@ -47,7 +47,7 @@ pub trait OpenAsync: sealed::Sealed {
     /// the body of an error page, send the request [`with_any_status`](Request::with_any_status).
     fn open_async(&self, req: impl IntoRequest) -> Boxed<AsyncResponse>;
 
-    /// Runs a blocking job that starts from a request, such as a download or reading events. The
+    /// Runs a blocking job that starts from a request, such as a download, events or an upgrade. The
     /// request that `job` is given has what is left of its timeout, and is cancelled if the future is
     /// dropped before it is ready.
     ///

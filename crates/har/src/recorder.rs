@@ -33,6 +33,7 @@ use crate::write::{self, Settings};
 ///
 /// Each retry, redirect and failure is an entry. A cache hit is not, nor is a `file:` or `data:` URL.
 /// A request lacks the headers that the transport adds, such as `Host` and `Content-Length`.
+/// Trailers, and what passes over an upgraded connection, are not recorded.
 ///
 /// Bodies are copied as they pass, so nothing is delayed and events still stream. A body that the
 /// program does not read to its end is saved as far as it was read. The record stays in memory until

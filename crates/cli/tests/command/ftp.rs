@@ -115,3 +115,16 @@ fn list_only_asks_for_names() {
         assert!(trace.contains("NLST"), "{trace}");
     }
 }
+
+#[test]
+fn a_har_file_has_ftp_transfers_without_the_password() {
+    let (shell, ftp) = (Shell::new(), Ftp::new(None));
+    let url = ftp.url("/up").replace("//", "//ann:s3cret@");
+    shell.run_with_input(&["--har", "run.har", "-T", "-", &url], "content").succeeds();
+    assert_eq!(*ftp.stored.lock().unwrap(), ["up=content"]);
+    let text = shell.read("run.har").unwrap();
+    assert!(
+        text.contains(r#""text": "content""#) && !text.contains("s3cret") && !text.contains("_truncated"),
+        "{text}"
+    );
+}
