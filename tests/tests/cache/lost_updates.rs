@@ -222,3 +222,35 @@ fn a_read_by_an_earlier_process_protects_a_write_with_the_same_credentials() {
     }
     assert_eq!(conditions(&server), [V1]);
 }
+
+#[test]
+fn a_handler_that_reads_the_new_version_after_a_412_writes_with_its_tag() {
+    type Read = fn(&Request) -> Result<Request>;
+    let reads: [Read; 2] = [|req| Request::get(req.url().clone()), |req| req.side_request(req.url().clone())];
+    for read in reads {
+        let server = Server::replying([version(V1), Reply::status(412), version(V2), done()]);
+        let merge = on_status(412, move |req, resp, parent| {
+            resp.discard();
+            let theirs = parent.open(read(req)?)?.text()?;
+            parent.open(req.retry().with_body(theirs + " edit"))
+        });
+        let opener = opener((HttpCacheHandler::default(), merge));
+        fetch(&opener, get(&server));
+        fetch(&opener, put(&server));
+        assert_eq!(conditions(&server), [V1, V2]);
+    }
+}
+
+#[test]
+fn a_redirected_request_for_a_token_is_not_taken_for_the_write() {
+    let login = Server::replying([Reply::redirect(307, "/token/"), Reply::ok("new")]);
+    let server = Server::replying([version(V1), Reply::status(401), Reply::status(412), done()]);
+    let url = login.url("/token");
+    let bearer = HttpBearerAuthHandler::new(server.url("/")).unwrap().with_token("old").unwrap();
+    let bearer = bearer.with_refresh(move |opener| opener.open(Request::post(&url)?)?.text());
+    let opener = opener((HttpCacheHandler::default(), bearer));
+    fetch(&opener, get(&server));
+    opener.open(put(&server)).unwrap_err();
+    fetch(&opener, put(&server));
+    assert_eq!(conditions(&server), [V1; 3]);
+}

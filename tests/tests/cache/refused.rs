@@ -136,3 +136,19 @@ fn a_background_refresh_that_is_refused_leaves_the_old_response() {
         assert_eq!((fetch(&opener, stored).1, server.request_count()), ("old".into(), 2));
     }
 }
+
+#[test]
+fn a_refused_body_is_not_stored_although_a_mirror_saves_the_call() {
+    let server = Server::new(|req| match req.path() {
+        "/mirror" => fresh(Reply::ok("good")),
+        _ => fresh(Reply::ok("damaged")).header("X-Damaged", "1"),
+    });
+    let mirror = on_call(|req, next| {
+        let mut resp = checked(next.proceed(req)?);
+        if resp.buffer().is_ok() { Ok(resp) } else { next.proceed(&req.redirect(req.url().join("/mirror")?)) }
+    });
+    let cache = HttpCacheHandler::default();
+    assert_eq!(fetch(&opener((cache.clone(), mirror)), server.url("/")).1, "good");
+    let plain = opener(cache);
+    assert_eq!(["/", "/mirror"].map(|path| is_cached(&plain, &server.url(path))), [false, true]);
+}

@@ -105,3 +105,15 @@ fn a_password_in_the_url_or_in_a_location_is_used_in_place_of_the_services_token
     assert_eq!([status(&opener, &as_ann), status(&opener, redirected)], [200; 2]);
     assert_eq!(seen(&server, "authorization"), ["-", crate::ANN, crate::ANN]);
 }
+
+#[test]
+fn a_handlers_own_redirect_within_the_origin_keeps_the_password_of_the_url_unless_it_only_removes_that() {
+    let server = site("Basic realm=r");
+    let service = HttpBearerAuthHandler::new(server.url("/")).unwrap().with_token("service").unwrap();
+    let moved = Url::parse(&server.url("/moved")).unwrap();
+    let opener = direct((service, on_call(move |req, next| next.proceed(&req.redirect(moved.clone())))));
+    for path in ["/", "/moved"] {
+        assert_eq!(status(&opener, with_userinfo(&server.url(path), "ann:secret")), 200);
+    }
+    assert_eq!(seen(&server, "authorization"), ["-", crate::ANN, "Bearer service"]);
+}

@@ -16,6 +16,8 @@ pub(super) struct Call(Weak<Mutex<State>>);
 #[derive(Default)]
 struct State {
     writes: Vec<Write>,
+    /// The server has answered a write with 412.
+    has_conflict: bool,
     /// The responses that are to be stored unless a handler refuses them.
     unapproved: Vec<(CacheKey, Approval)>,
 }
@@ -67,15 +69,28 @@ impl Call {
         Some(approval)
     }
 
-    /// A handler that asks again for what it has just been given did not accept that.
-    pub(super) fn asks_for(&self, key: &CacheKey) {
+    /// A handler did not accept what it has just been given if it asks for that again, or turns to
+    /// another URL that no server sent it to, such as a mirror.
+    pub(super) fn asks_for(&self, req: &Request, key: &CacheKey) {
+        let turns_elsewhere = req.unverifiable() && req.history().is_empty();
+        self.decide(Verdict::Refused, |held| held == key || turns_elsewhere);
+    }
+
+    fn decide(&self, verdict: Verdict, is_meant: impl Fn(&CacheKey) -> bool) {
         let Some(state) = self.0.upgrade() else { return };
-        let earlier = Vec::from_iter(lock(&state).unapproved.extract_if(.., |(held, _)| held == key));
-        earlier.iter().for_each(|(_, approval)| approval.decide(Verdict::Refused));
+        let meant = Vec::from_iter(lock(&state).unapproved.extract_if(.., |(held, _)| is_meant(held)));
+        meant.iter().for_each(|(_, approval)| approval.decide(verdict));
+    }
+
+    pub(super) fn note_conflict(&self) {
+        if let Some(state) = self.0.upgrade() {
+            lock(&state).has_conflict = true;
+        }
     }
 
     /// The `If-Match` for a try of a write: that of the tries before it, or else `first`'s. So it goes
-    /// wherever a header of the caller's would, whatever is read or refreshed meanwhile.
+    /// wherever a header of the caller's would, whatever is read or refreshed meanwhile. Only after a
+    /// 412 does a later read count, since a handler that resolves the conflict has to make one.
     pub(super) fn condition(
         &self,
         req: &Request,
@@ -83,8 +98,11 @@ impl Call {
         first: impl FnOnce() -> Option<HeaderValue>,
     ) -> Option<HeaderValue> {
         let Some(state) = self.0.upgrade() else { return first() };
+        // A handler that writes what it has just read has accepted that.
+        self.decide(Verdict::Accepted, |held| held == key);
         let earlier = lock(&state).earlier_tries(req, key).rev().find_map(|write| write.tag.clone());
-        let tag = earlier.or_else(first);
+        let has_conflict = lock(&state).has_conflict;
+        let tag = if has_conflict { first().or(earlier) } else { earlier.or_else(first) };
         lock(&state).writes.push(Write { key: *key, req: req.clone(), tag: tag.clone() });
         tag
     }
@@ -97,9 +115,10 @@ impl Call {
 }
 
 impl State {
-    /// A handler's own write to some other resource is no try of the caller's. A redirect is.
+    /// A handler's own write to some other resource is no try of the caller's. A redirect is, and
+    /// it keeps the method.
     fn earlier_tries(&self, req: &Request, key: &CacheKey) -> impl DoubleEndedIterator<Item = &Write> {
-        let is_redirected = req.unverifiable();
-        self.writes.iter().filter(move |write| is_redirected || write.key == *key)
+        let is_redirect_of = |write: &Write| req.unverifiable() && write.req.method() == req.method();
+        self.writes.iter().filter(move |write| is_redirect_of(write) || write.key == *key)
     }
 }

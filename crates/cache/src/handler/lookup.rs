@@ -29,7 +29,7 @@ impl HttpCacheHandler {
         let (key, now) = (key::of_request(req, self.settings.mode), Moment::now());
 
         if reads {
-            Call::of(req).asks_for(&key);
+            Call::of(req).asks_for(req, &key);
         }
 
         let mut stored = None;

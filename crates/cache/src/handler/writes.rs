@@ -55,6 +55,7 @@ impl HttpCacheHandler {
         if status == StatusCode::PRECONDITION_FAILED {
             // The next GET must reach the origin, but a blind repeat of this request must fail again.
             self.storage.outdate_all(&own);
+            Call::of(req).note_conflict();
         }
         if !status.is_success() && !status.is_redirection() {
             return resp;

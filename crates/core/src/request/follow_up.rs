@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use http::header::{AUTHORIZATION, HOST};
+use url::Position;
 
 use super::headers::Reach;
 use super::{Extras, Request, State, is_credential};
@@ -45,7 +46,8 @@ impl Request {
     /// It drops unredirected headers, the raw request-target, and the headers and extensions that were
     /// put on a [`retry`](Request::retry) copy. If `url` has another origin it also drops
     /// `Authorization`, `Cookie`, `Host` and every value marked sensitive. A later redirect back to the
-    /// first origin does not restore them.
+    /// first origin does not restore them. Another page of the same origin gets the user name and
+    /// password of this request's URL, unless `url` has its own.
     ///
     /// A call never changes user. If the copy loses the request's own login, it is as if made
     /// [`without_header("Authorization")`](Request::without_header), so that the opener's login
@@ -108,12 +110,15 @@ impl Request {
         had_header || !keeps_userinfo || (!stays && first.has_connection_login())
     }
 
-    fn redirected(&self, url: Url, trusted: bool) -> Request {
+    fn redirected(&self, mut url: Url, trusted: bool) -> Request {
         let original = &self.original().without_handler_defaults();
         let first = original.extras().before_retry.as_ref().unwrap_or(original);
         let origin = Origin::of(&url);
         let same_origin = |other: &Url| origin.as_ref().is_some_and(|origin| origin.contains(other));
         let (stays, stays_as_sent) = (same_origin(&first.url), same_origin(self.url()));
+        if stays {
+            inherit_userinfo(&mut url, &first.url);
+        }
 
         let mut next =
             State { url: Arc::new(url), fields: first.fields.clone(), extras: None, ..original.clone() };
@@ -147,5 +152,15 @@ impl Request {
         }
         next.extras = Some(Arc::new(extras));
         Request { current: next, admission: None }
+    }
+}
+
+/// Without them the call would go on as the opener's user. A handler that only takes them out of the
+/// URL means to do so, and would find them there again for ever.
+fn inherit_userinfo(url: &mut Url, from: &Url) {
+    let has_none = |url: &Url| url.username().is_empty() && url.password().is_none();
+    if has_none(url) && !has_none(from) && url[Position::BeforeHost..] != from[Position::BeforeHost..] {
+        // These fail only for a URL with no host, which has no origin.
+        let _ = url.set_username(from.username()).and_then(|()| url.set_password(from.password()));
     }
 }
