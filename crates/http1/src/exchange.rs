@@ -221,6 +221,10 @@ impl Exchange for Http1Exchange<'_> {
 
     /// RFC 9112 §9.5: a client that stops sending closes its side.
     fn stop_sending(&mut self) {
+        // After a 101 the sending side is the caller's, for another protocol.
+        if self.head().is_ok_and(|head| head.status() == StatusCode::SWITCHING_PROTOCOLS) {
+            return;
+        }
         // If this fails the connection is gone, and reading the body will say so.
         let _ = self.conn.shutdown_write();
     }

@@ -164,13 +164,15 @@ impl Inbox {
         self.end = Some(match end {
             Ok(Some(_)) if self.ends_with_head => Err(Cut::SecondHead),
             Ok(trailers) => Ok(trailers),
-            // Some servers end a stream so, in place of END_STREAM. Only a length shows that all came.
+            // Only a length shows that all came.
             Err(error) if is_reset_without_error(&error) && self.missing == Some(0) => Ok(None),
             Err(error) => Err(Cut::Failed(error)),
         });
     }
 }
 
+/// Some servers end a stream so, in place of END_STREAM, and we do to end a refused upload.
 fn is_reset_without_error(error: &h2::Error) -> bool {
-    error.is_reset() && error.is_remote() && error.reason() == Some(Reason::NO_ERROR)
+    let is_ours = !error.is_remote() && !error.is_library();
+    error.is_reset() && (is_ours || (error.is_remote() && error.reason() == Some(Reason::NO_ERROR)))
 }

@@ -51,3 +51,17 @@ fn the_connection_outlives_the_deadline_but_obeys_the_idle_timeout_and_the_token
     with_deadline.write_all(b"late\n").unwrap();
     assert_eq!(read(&mut with_deadline).unwrap(), 1);
 }
+
+#[test]
+fn a_101_that_comes_before_the_body_has_gone_leaves_both_directions_open() {
+    on_every_transport(greet_and_echo, |opener, server| {
+        let wait = Duration::from_secs(20);
+        let patient = HttpOptions::new().with_expect_continue_above(0).with_continue_timeout(wait);
+        let req = upgrade(server).with_body("unsent").with_extension(patient);
+        let mut stream = opener.open(req).unwrap().into_upgraded().unwrap();
+        let mut heard = String::new();
+        stream.write_all(b"there\n").unwrap();
+        stream.read_to_string(&mut heard).unwrap();
+        assert_eq!(heard, "hi there");
+    });
+}

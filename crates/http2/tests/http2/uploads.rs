@@ -252,3 +252,16 @@ fn the_servers_settings_are_acknowledged_before_a_reader_is_asked() {
     let req = to(&server, "/").with_body(Body::from_reader(After(signal)));
     fetch(&builder(TlsBackend::Rustls).build(), req).unwrap();
 }
+
+#[test]
+fn a_refusal_whose_whole_length_came_is_whole_although_its_end_waits_for_the_upload() {
+    let server = serve(&[], |peer| {
+        let (stream, _) = peer.next_head()?;
+        peer.head(stream, 413, &[("content-length", "9")])?;
+        peer.data(stream, "too large", false)?;
+        peer.conn.drain().map(drop)
+    });
+    let req = to(&server, "/").with_body(Body::from_reader(io::repeat(7)));
+    let refusal = builder(TlsBackend::Rustls).build().open(req).unwrap_err().into_response().unwrap();
+    assert_eq!(refusal.text().unwrap(), "too large");
+}
