@@ -17,7 +17,7 @@ pub(crate) struct Incoming {
     pub(crate) position: u64,
     /// The size of the file, if it is known.
     pub(crate) total: Option<u64>,
-    /// Where the body ends by its `Content-Range`, if it is only a part of the file.
+    /// Where the body must end, if its own framing does not say: a part ends by its `Content-Range`.
     part_end: Option<u64>,
 }
 
@@ -84,8 +84,8 @@ impl Incoming {
         if count == 0 && self.part_end.or(self.total).is_some_and(|end| self.position < end) {
             return Err(self.fault(ErrorKind::IncompleteBody, "the body is shorter than was announced"));
         }
-        if self.part_end.is_some_and(|end| count as u64 > end - self.position) {
-            return Err(self.fault(ErrorKind::MalformedReply, "the body is longer than its Content-Range"));
+        if self.part_end.is_some_and(|end| self.position + count as u64 > end) {
+            return Err(self.fault(ErrorKind::MalformedReply, "the body is longer than was announced"));
         }
         self.position += count as u64;
         Ok(count)

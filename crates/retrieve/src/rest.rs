@@ -88,10 +88,11 @@ impl Inquiry<'_> {
     }
 
     /// What `resp` is judged by. Each mirror makes up its own validators, so another's say nothing if
-    /// a checksum will have the last word.
+    /// a checksum will have the last word, or if none of its bytes are held.
     fn record_for(&self, resp: &Response) -> Option<Record> {
         let record = self.record?.clone();
-        if self.sources.checksum.is_some() && !record.has_path(resp.url()) {
+        let gave_nothing = self.samples.size() == 0 && !record.is_for(&self.sources.req);
+        if gave_nothing || (self.sources.checksum.is_some() && !record.has_path(resp.url())) {
             return Some(record.without_validators());
         }
         Some(record)

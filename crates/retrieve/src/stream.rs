@@ -155,7 +155,9 @@ impl Stream {
         };
         let Some(mut body) = next else { return Ok(false) };
         // The caller was told the size, so a body that does not give one is held to it.
-        body.total = body.total.or(self.body.total);
+        if let (None, Some(total)) = (body.total, self.body.total) {
+            body = Incoming::part(body.resp, body.position..total, total);
+        }
         self.sources.check_size(&body, 0)?;
         let part = Record::of(&self.sources.req, &body.resp, body.total);
         self.record = record.map(|record| record.continued_by(&part));

@@ -227,3 +227,12 @@ fn a_bad_mirror_is_refused_before_any_request() {
     let error = Folder::new().retriever().with_mirrors(["no url"]).open(main.url("/")).unwrap_err();
     assert_eq!((error.kind(), main.request_count()), (ErrorKind::InvalidUrl, 0));
 }
+
+#[test]
+fn a_stream_that_has_delivered_nothing_takes_a_mirror_with_other_validators() {
+    let main = always(Reply::raw(format!("HTTP/1.1 200 OK\r\n{TAG}Content-Length: 4\r\n\r\n")).close());
+    let (longer, mirror) = (always(Reply::ok("longer")), always(Reply::ok("good").header("ETag", "\"2\"")));
+    let folder = Folder::new();
+    let mut retriever = folder.retriever().with_mirrors([longer.url("/a"), mirror.url("/a")]);
+    assert_eq!(retriever.open(main.url("/a")).unwrap().text().unwrap(), "good");
+}

@@ -232,3 +232,14 @@ fn a_device_is_continued_and_checked_as_a_stream() {
     assert_eq!(save(&noise(SIZE)).unwrap().size(), SIZE as u64);
     assert_eq!(save(b"other").unwrap_err().kind(), ErrorKind::ChecksumMismatch);
 }
+
+#[test]
+fn an_answer_of_no_stated_size_is_held_to_the_size_that_the_caller_was_told() {
+    for (answer, is_the_file) in [("0123456789", true), ("your session has expired", false), ("no", false)] {
+        let first = Reply::raw(format!("HTTP/1.1 200 OK\r\n{TAG}Content-Length: 10\r\n\r\n")).close();
+        let second = Reply::raw(format!("HTTP/1.1 200 OK\r\n\r\n{answer}")).close();
+        let server = Server::replying([first, second, Reply::status(404)]);
+        let outcome = retrying(1, Duration::ZERO).retriever().open(server.url("/")).unwrap().text();
+        assert_eq!(outcome.ok().as_deref(), is_the_file.then_some(answer));
+    }
+}
