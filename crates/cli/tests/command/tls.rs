@@ -83,6 +83,15 @@ fn roots_in_the_environment_work_as_they_do_by_flag() {
 }
 
 #[test]
+fn a_root_in_the_environments_directory_counts_although_its_name_is_another_hash() {
+    let shell = shell();
+    let server = serving(site(&shell));
+    std::fs::create_dir(shell.path("roots")).unwrap();
+    shell.write("roots/0123abcd.0", shell.read("root.pem").unwrap());
+    Ran::of(shell.command(&[server.url("/")]).env("SSL_CERT_DIR", "roots")).prints("ok");
+}
+
+#[test]
 fn a_root_in_the_environment_is_judged_on_rustls_too() {
     let (shell, lapsed) = (shell(), Authority::lapsed());
     let server = Server::builder().tls(lapsed.server_config()).serve(|_| Reply::ok("220 ready"));
