@@ -53,7 +53,7 @@ fn failures_before_a_reply_have_curls_numbers() {
     for flags in [["-T", "ab\nsent"], ["-d", "@ab\nsent"], ["-F", "a=@ab\nsent"], ["-H", "@ab\nsent"]] {
         shell.run(&[flags[0], flags[1], &url]).fails(status, "ab\\nsent");
     }
-    shell.run(&["-T", ".", &url]).fails(26, "directory");
+    shell.run(&["-T", "..", &url]).fails(26, "directory");
     shell.run(&["-d", "@-", "-H", "@-", &url]).fails(26, "already been read");
 }
 
