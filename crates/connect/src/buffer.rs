@@ -17,15 +17,18 @@ impl Buffer {
         Buffer { bytes: vec![0; FIRST], start: 0, end: 0 }
     }
 
+    #[inline]
     pub(crate) fn unread(&self) -> &[u8] {
         &self.bytes[self.start..self.end]
     }
 
+    #[inline]
     pub(crate) fn consume(&mut self, amount: usize) {
         self.start = self.end.min(self.start.saturating_add(amount));
     }
 
     /// Adds what one read of `source` gives.
+    #[inline]
     pub(crate) fn read_from(&mut self, source: &mut (impl Read + ?Sized)) -> io::Result<usize> {
         self.trim();
         if self.end == self.bytes.len() {
@@ -39,6 +42,7 @@ impl Buffer {
     }
 
     /// Gives back memory that only an unusual exchange needed, once all of it has been consumed.
+    #[inline]
     pub(crate) fn trim(&mut self) {
         if self.bytes.len() > USUAL && self.start == self.end {
             *self = Buffer::new();

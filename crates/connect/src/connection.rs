@@ -102,17 +102,20 @@ impl Connection {
         Ok(self.0)
     }
 
+    #[inline]
     pub(crate) fn wire(&mut self) -> &mut Wire {
         self.0.layer.wire()
     }
 
     /// Puts the connection under the idle timeout, deadline and cancel token of `req`, and starts
     /// its timings afresh. Call this when a connection that you kept serves another request.
+    #[inline]
     pub fn use_for(&mut self, req: &Request) {
         self.0.info.timings = Timings::new();
         self.begin_exchange(req);
     }
 
+    #[inline]
     pub(crate) fn begin_exchange(&mut self, req: &Request) {
         self.wire().set_timer(Timer::transferring(req));
         self.0.asked_at = self.0.info.timings.first_byte().is_none().then(Instant::now);
@@ -120,6 +123,7 @@ impl Connection {
 
     /// Frees the connection from its request's idle timeout, deadline and cancel token. Call this
     /// before keeping it for another request.
+    #[inline]
     pub fn detach(&mut self) {
         self.wire().set_timer(Timer::UNLIMITED);
     }
@@ -139,6 +143,7 @@ impl Connection {
     ///
     /// Without it, a write is [`Phase::Send`], the read after a write is [`Phase::FirstByte`], and
     /// later reads are [`Phase::Body`]. A write never names those last two.
+    #[inline]
     pub fn set_phase(&mut self, phase: Phase) {
         self.wire().phase = Some(phase);
     }
@@ -171,11 +176,13 @@ impl Connection {
 
     /// What a response should tell of this connection. Take it once the reply has begun, so that it
     /// has the time of the first byte.
+    #[inline]
     pub fn info(&self) -> ConnectionInfo {
         self.0.info.clone()
     }
 
     /// The bytes that were received and not yet consumed.
+    #[inline]
     pub fn buffered(&self) -> &[u8] {
         self.0.buffer.unread()
     }
@@ -189,6 +196,7 @@ impl Connection {
     }
 
     /// The wire cannot do this, since what it receives may be only a TLS session ticket.
+    #[inline]
     fn note_received(&mut self, count: usize) -> usize {
         if count > 0 {
             self.wire().reply_has_begun = true;
@@ -255,6 +263,7 @@ impl Connection {
     }
 
     /// Sends, in one write, what `compose` puts in a buffer that the connection keeps for this.
+    #[inline]
     pub fn send_with(&mut self, compose: impl FnOnce(&mut Vec<u8>)) -> io::Result<()> {
         let inner = &mut *self.0;
         inner.scratch.clear();
@@ -297,6 +306,7 @@ impl Read for Connection {
 }
 
 impl BufRead for Connection {
+    #[inline]
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.buffered().is_empty() {
             self.read_more()?;
@@ -304,6 +314,7 @@ impl BufRead for Connection {
         Ok(self.buffered())
     }
 
+    #[inline]
     fn consume(&mut self, amount: usize) {
         self.0.buffer.consume(amount);
     }

@@ -61,6 +61,7 @@ pub struct Dialer<'a> {
 
 impl<'a> Dialer<'a> {
     /// The dialer for a request that an opener is working on.
+    #[inline]
     pub fn new(req: &'a Request) -> Dialer<'a> {
         let (tls, connector) = (req.extension::<TlsConfig>(), req.extension::<Connector>());
         let spec = Spec::new(req, tls.map(|tls| tls.id), connector.map(|connector| connector.id));
@@ -223,6 +224,7 @@ impl<'a> Dialer<'a> {
 impl ConnectionKey {
     /// Whether a connection with this key is one that `dialer` could have made. In a forked child,
     /// no key of the parent's matches.
+    #[inline]
     pub fn matches(&self, dialer: &Dialer<'_>) -> bool {
         self.fits(&dialer.spec) && !dialer.guard_is_misplaced
     }

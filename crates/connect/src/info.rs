@@ -20,6 +20,7 @@ pub struct ConnectionInfo {
 impl ConnectionInfo {
     /// Sets the response's [`timings`](Response::timings), [`remote_addr`](Response::remote_addr),
     /// [`tls`](Response::tls) and [`peer_certificate`](Response::peer_certificate).
+    #[inline]
     pub fn record_on(self, resp: &mut Response) {
         resp.set_timings(self.timings);
         if let Some(address) = self.remote_addr {

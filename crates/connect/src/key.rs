@@ -46,6 +46,7 @@ struct SettingIds {
 }
 
 impl SettingIds {
+    #[inline]
     fn of(spec: &Spec<'_>) -> SettingIds {
         SettingIds {
             tls: spec.tls,
@@ -79,6 +80,7 @@ impl ConnectionKey {
     }
 
     /// Whether `spec` would make a connection with this key.
+    #[inline]
     pub(crate) fn fits(&self, spec: &Spec<'_>) -> bool {
         let parts = &*self.0;
         parts.authority == spec.authority()

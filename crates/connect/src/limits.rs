@@ -46,6 +46,7 @@ impl ReplyLimits {
     }
 
     /// The limits that hold for a request.
+    #[inline]
     pub fn of(req: &Request) -> ReplyLimits {
         req.extension().copied().unwrap_or_default()
     }

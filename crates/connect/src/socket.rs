@@ -79,6 +79,7 @@ impl Socket {
         Ok(Socket { inner, is_blocking, may_wait: true, read_timeout: None, write_timeout: None })
     }
 
+    #[inline]
     fn set_blocking(&mut self, blocking: bool) -> io::Result<()> {
         if self.is_blocking != blocking {
             self.inner.set_nonblocking(!blocking)?;
@@ -94,6 +95,7 @@ impl Socket {
     }
 
     /// Makes `call`, and once more if it would block and the socket gets ready in time.
+    #[inline]
     fn when_ready(
         &self,
         (event, timeout): (PollFlags, Option<Duration>),
@@ -110,6 +112,7 @@ impl Socket {
 }
 
 impl Read for Socket {
+    #[inline]
     fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         self.set_blocking(cfg!(unix) && self.may_wait)?;
         if self.is_blocking {
@@ -123,6 +126,7 @@ impl Read for Socket {
 }
 
 impl Write for Socket {
+    #[inline]
     fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
         if buf.len() > SMALL_WRITE || !self.may_wait {
             self.set_blocking(false)?;
@@ -152,6 +156,7 @@ impl Stream for Socket {
         Ok(())
     }
 
+    #[inline]
     fn may_be_readable(&mut self) -> bool {
         rustix::event::poll(&mut [PollFd::new(&*self.inner, PollFlags::IN)], Some(&Timespec::default()))
             != Ok(0)

@@ -27,6 +27,7 @@ pub(crate) struct Spec<'a> {
 }
 
 impl<'a> Spec<'a> {
+    #[inline]
     pub(crate) fn new(req: &'a Request, tls: Option<SettingId>, connector: Option<SettingId>) -> Spec<'a> {
         Spec {
             req,
@@ -49,10 +50,12 @@ impl<'a> Spec<'a> {
         Ok((origin.host().clone(), port))
     }
 
+    #[inline]
     pub(crate) fn authority(&self) -> &'a str {
         &self.req.url()[Position::BeforeHost..Position::AfterPort]
     }
 
+    #[inline]
     pub(crate) fn proxy(&self) -> Option<&'a Proxy> {
         self.req.proxy().filter(|_| !matches!(self.route, Route::Direct))
     }

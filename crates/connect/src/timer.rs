@@ -16,6 +16,7 @@ impl Timer {
     pub(crate) const UNLIMITED: Timer = Timer { wait: Wait::unlimited(), idle: None };
 
     /// For an exchange on an open connection.
+    #[inline]
     pub(crate) fn transferring(req: &Request) -> Timer {
         Timer { wait: req.wait(), idle: req.idle_timeout() }
     }

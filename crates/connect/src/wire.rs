@@ -112,6 +112,7 @@ impl Wire {
     }
 
     /// Starts afresh under other limits.
+    #[inline]
     pub(crate) fn set_timer(&mut self, timer: Timer) {
         (self.timer, self.phase, self.reply_has_begun, self.write_stall) = (timer, None, false, None);
     }
@@ -155,6 +156,7 @@ impl Wire {
     }
 
     /// After a fork, a byte that the child reads or writes is lost to the parent's exchange.
+    #[inline]
     fn check_process(&self) -> io::Result<()> {
         if self.process.is_current() {
             return Ok(());
@@ -220,6 +222,7 @@ impl Wire {
     }
 
     /// How long the next read may block.
+    #[inline]
     fn read_slice(&self, stall: Option<Stall>) -> io::Result<Option<Duration>> {
         let phase = self.phase.unwrap_or(if self.reply_has_begun { Phase::Body } else { Phase::FirstByte });
         if let Mode::ReadUntil(until) = self.mode {
@@ -237,6 +240,7 @@ impl Wire {
         })
     }
 
+    #[inline]
     fn read_in_time(&mut self, buf: &mut [u8]) -> io::Result<usize> {
         let mut stall = None;
         loop {
@@ -253,6 +257,7 @@ impl Wire {
         }
     }
 
+    #[inline]
     fn write_in_time(&mut self, buf: &[u8]) -> io::Result<usize> {
         let phase = self.phase.filter(|phase| !matches!(phase, Phase::FirstByte | Phase::Body));
         let phase = phase.unwrap_or(Phase::Send);
@@ -293,6 +298,7 @@ impl Wire {
 
 /// The timeout to set, unless the present one will do. A little less than is allowed is asked
 /// for, so that it still serves as a deadline comes nearer; waking early costs only another read.
+#[inline]
 fn new_timeout(present: Option<Duration>, allowed: Option<Duration>) -> Option<Duration> {
     let allowed = allowed.unwrap_or(LONGEST).clamp(SHORTEST, LONGEST);
     match present {

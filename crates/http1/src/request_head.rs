@@ -43,6 +43,7 @@ pub(crate) struct RequestHead<'a> {
 impl<'a> RequestHead<'a> {
     /// Fails if the caller's framing headers contradict the body, which would leave the server
     /// reading part of it as the next request.
+    #[inline]
     pub(crate) fn of(req: &'a Request) -> Result<RequestHead<'a>> {
         let options: HttpOptions = req.extension().copied().unwrap_or_default();
         let mut head = RequestHead {
@@ -141,16 +142,17 @@ impl<'a> RequestHead<'a> {
         out.extend_from_slice(b"\r\n");
     }
 
+    #[inline]
     fn field(&self, out: &mut Vec<u8>, name: &HeaderName, value: &[u8]) {
         self.name(out, name);
         put(out, [b": ", value, b"\r\n"]);
     }
 
+    #[inline]
     fn name(&self, out: &mut Vec<u8>, name: &HeaderName) {
         if let Some(spelling) = self.req.header_spelling(name) {
             return out.extend_from_slice(spelling.as_bytes());
         }
-        // Nearly every request has these, and title-casing them costs 3% of a call's instructions.
         match *name {
             ACCEPT => out.extend_from_slice(b"Accept"),
             ACCEPT_ENCODING => out.extend_from_slice(b"Accept-Encoding"),
@@ -185,6 +187,7 @@ impl<'a> RequestHead<'a> {
     }
 }
 
+#[inline(always)]
 fn put<const N: usize>(out: &mut Vec<u8>, pieces: [&[u8]; N]) {
     for piece in pieces {
         out.extend_from_slice(piece);

@@ -22,6 +22,7 @@ pub enum LineEnd {
 }
 
 /// Gives `None` if the line has not all arrived. `scanned` remembers how far it was searched.
+#[inline]
 pub(super) fn parse_size_line(bytes: &[u8], scanned: &mut usize, limit: u64) -> Result<Option<SizeLine>> {
     let end = bytes[*scanned..].iter().position(|&byte| byte == b'\n').map(|at| *scanned + at + 1);
     if end.unwrap_or(bytes.len()) as u64 > limit {
@@ -38,6 +39,7 @@ pub(super) fn parse_size_line(bytes: &[u8], scanned: &mut usize, limit: u64) -> 
     })
 }
 
+#[inline]
 fn parse(line: &[u8]) -> Option<SizeLine> {
     let (mut size, mut digits) = (0u64, 0);
     for digit in line.iter().map_while(|&byte| char::from(byte).to_digit(16)) {

@@ -114,6 +114,7 @@ fn skip(parser: &mut Parser, conn: &mut Connection) -> Result<bool> {
 }
 
 /// The end that `Transfer-Encoding` sets, if there is one.
+#[inline]
 fn coded_end(headers: &HeaderMap) -> Result<Option<End>> {
     let mut end = None;
     for coding in header_list(headers, TRANSFER_ENCODING) {
@@ -139,6 +140,7 @@ fn coded_end(headers: &HeaderMap) -> Result<Option<End>> {
     Ok(end)
 }
 
+#[inline]
 fn length(headers: &HeaderMap) -> Result<Option<u64>> {
     let mut length = None;
     for value in headers.get_all(CONTENT_LENGTH) {

@@ -55,6 +55,7 @@ pub enum Next {
 }
 
 impl Parser {
+    #[inline]
     pub fn new(end: End, limits: ReplyLimits) -> Parser {
         let state = match end {
             End::After(size) => State::Data { left: size },
@@ -65,12 +66,14 @@ impl Parser {
     }
 
     /// Whether all the content has been taken.
+    #[inline]
     pub fn is_whole(&self) -> bool {
         matches!(self.state, State::Data { left: 0 } | State::Trailers)
     }
 
     /// Consumes the framing that is in the connection's buffer. Faulty framing is left there, so the
     /// next call fails in the same way.
+    #[inline]
     pub fn advance(&mut self, conn: &mut Connection) -> Result<Next> {
         loop {
             match &mut self.state {
@@ -107,6 +110,7 @@ impl Parser {
     }
 
     /// Counts content that has been taken from the connection.
+    #[inline]
     pub fn count(&mut self, taken: usize) {
         self.received += taken as u64;
         if let State::Data { left } = &mut self.state {
@@ -119,6 +123,7 @@ impl Parser {
 
     /// Offers `take` each run of content in the buffer, until it takes nothing. It returns how much
     /// it took.
+    #[inline]
     pub fn take_buffered(
         &mut self,
         conn: &mut Connection,

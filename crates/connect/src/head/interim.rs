@@ -27,6 +27,7 @@ pub struct InterimCounter {
 
 impl InterimCounter {
     /// A counter for a request that is about to be sent.
+    #[inline]
     pub fn new(limits: &ReplyLimits) -> InterimCounter {
         InterimCounter { limit: limits.max_interim_responses(), started: Instant::now(), seen: 0, last: None }
     }

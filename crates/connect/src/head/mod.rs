@@ -113,6 +113,7 @@ impl Head {
     }
 
     /// Makes the response to `req` that has this head.
+    #[inline]
     pub fn into_response(self, req: &Request, body: BodyReader) -> Response {
         let mut resp = Response::for_request(req, body).with_status(self.status);
         if let Some(reason) = &self.reason {
@@ -211,6 +212,7 @@ fn more(conn: &mut Connection, kind: ErrorKind, message: &'static str) -> Result
     }
 }
 
+#[inline]
 fn check_size(size: usize, limits: &ReplyLimits, what: &str) -> Result<()> {
     let limit = limits.max_head_size();
     if size as u64 > limit {

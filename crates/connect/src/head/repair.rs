@@ -73,6 +73,7 @@ fn framing_field(damaged_name: &[u8]) -> Option<&'static str> {
     FRAMING_FIELDS.into_iter().find(|name| damaged.contains(&letters(name.as_bytes())))
 }
 
+#[inline]
 pub(super) fn check_count(count: usize, limits: &ReplyLimits) -> Result<()> {
     let limit = limits.max_fields();
     if count as u64 > u64::from(limit) {

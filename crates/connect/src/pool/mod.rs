@@ -239,6 +239,7 @@ impl Pool {
         &self.0.0
     }
 
+    #[inline]
     fn kept(&self) -> MutexGuard<'_, Kept> {
         let mut own = &self.0.1;
         while !own.process.is_current() {

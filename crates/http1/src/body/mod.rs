@@ -16,6 +16,7 @@ pub(crate) use held::Held;
 const DISCARD_WAIT: Duration = Duration::from_millis(250);
 
 /// The body that follows a head. `pool` is where the connection goes, if it can be used again.
+#[inline]
 pub(crate) fn read(
     mut conn: Connection,
     parser: Parser,
@@ -128,6 +129,7 @@ impl Streamed {
     }
 
     /// Frees the connection as soon as nothing more has to be waited for.
+    #[inline]
     fn finish_if_all_read(&mut self) {
         let Some(conn) = self.conn.as_ref().filter(|_| self.parser.is_whole()) else { return };
         if self.parser.end != End::LastChunk || conn.buffered().starts_with(b"\r\n") {
