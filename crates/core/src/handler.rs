@@ -110,7 +110,7 @@ pub trait Handler: Send + Sync + 'static {
     fn on_call(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
         match wrapped(self, req) {
             Some(inner) => inner.on_call(req, next),
-            None => next.0.skip(req),
+            None => next.0.skip(req, TypeId::of::<Self>()),
         }
     }
 
@@ -124,7 +124,7 @@ pub trait Handler: Send + Sync + 'static {
     fn on_exchange(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
         match wrapped(self, req) {
             Some(inner) => inner.on_exchange(req, next),
-            None => next.0.skip(req),
+            None => next.0.skip(req, TypeId::of::<Self>()),
         }
     }
 

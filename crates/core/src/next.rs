@@ -1,5 +1,6 @@
 //! How a hook that stands around the chain goes on.
 
+use std::any::TypeId;
 use std::fmt;
 
 use crate::{OpenerDirector, Request, Response, Result};
@@ -13,8 +14,8 @@ pub struct Next<'a>(pub(crate) &'a dyn Rest);
 pub(crate) trait Rest: Sync {
     fn proceed(&self, req: &Request) -> Result<Response>;
 
-    /// Goes on with the request itself, for a handler that has no hook.
-    fn skip(&self, req: &mut Request) -> Result<Response>;
+    /// Goes on with the request itself, for a handler of this type, which has no hook.
+    fn skip(&self, req: &mut Request, handler: TypeId) -> Result<Response>;
 
     fn parent(&self) -> &dyn OpenerDirector;
 

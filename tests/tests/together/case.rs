@@ -119,7 +119,7 @@ impl Call {
             _ => "private",
         };
         Call {
-            method: *rng.pick(&["GET", "GET", "PUT", "POST"]),
+            method: ["GET", "GET", "PUT", "POST"][rng.below(4)],
             body_size: *rng.pick(&[10, 10, 10, 10, 10, 10, 10, 100_000]),
             body_is_reader: rng.below(6) == 0,
             has_own_condition: rng.below(4) == 0,

@@ -59,11 +59,6 @@ impl Rules {
             if to.username().is_empty() && to.password().is_none() {
                 let _ = (to.set_username(from.username()), to.set_password(from.password()));
                 next.set_url(to)?;
-                if !next.has_header(AUTHORIZATION) && from.password().is_some() {
-                    // The redirect dropped this login, and so barred the header. Setting it lifts the bar.
-                    next.add_header(AUTHORIZATION, "")?;
-                    next.headers_mut().remove(AUTHORIZATION);
-                }
             }
             let secret = unchanged.headers().iter().filter(|(_, value)| value.is_sensitive());
             restored.extend(secret.map(|(name, _)| name.clone()).chain([AUTHORIZATION, COOKIE]));

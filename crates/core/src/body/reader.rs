@@ -43,6 +43,14 @@ impl BodyReader {
         }
     }
 
+    /// The size of the content, if all of it is in memory and none has been read.
+    pub(crate) fn size_in_memory(&self) -> Option<u64> {
+        match &self.0 {
+            Source::Memory(bytes) if bytes.position() == 0 => Some(bytes.get_ref().len() as u64),
+            _ => None,
+        }
+    }
+
     /// A copy of the rest of the content, if it can all be read and is no longer than `limit`.
     pub(crate) fn peek(&self, limit: u64) -> Option<Vec<u8>> {
         let bytes = match &self.0 {

@@ -60,17 +60,17 @@ impl OpenerBuilder {
     fn add(mut self, handlers: impl IntoHandlers, added_as: AddedAs) -> Self {
         let mut all = Vec::new();
         handlers.collect_into(&mut all);
-        for handler in all {
-            let (chain, role) = (&mut self.0.chain, handler.role());
+        for new in all {
+            let (chain, role) = (&mut self.0.chain, new.handler.role());
             let holder = chain.iter().position(|entry| entry.handler.role() == role && !role.is_narrowed());
             match (holder.map(|at| (at, chain[at].added_as)), added_as) {
-                (Some((at, AddedAs::Default)), AddedAs::Default) => chain[at] = Entry { handler, added_as },
+                (Some((at, AddedAs::Default)), AddedAs::Default) => chain[at] = Entry { added_as, ..new },
                 (Some((at, AddedAs::Default | AddedAs::InheritedReplacement)), AddedAs::Ordinary) => {
                     chain.remove(at);
-                    chain.push(Entry { handler, added_as: AddedAs::Replacement });
+                    chain.push(Entry { added_as: AddedAs::Replacement, ..new });
                 }
                 (Some((at, _)), AddedAs::Default) => chain[at].added_as = AddedAs::Replacement,
-                _ => chain.push(Entry { handler, added_as }),
+                _ => chain.push(Entry { added_as, ..new }),
             }
         }
         self

@@ -1,13 +1,19 @@
 //! Handlers as a chain holds them.
 
+use std::any::TypeId;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use crate::Handler;
 
 #[derive(Clone)]
-pub(super) struct Entry {
+#[allow(missing_debug_implementations)]
+pub struct Entry {
     pub(super) handler: Arc<dyn Handler>,
     pub(super) added_as: AddedAs,
+    pub(super) type_id: TypeId,
+    /// Whether that type was found to lack `on_call`, and `on_exchange`.
+    pub(super) lacks_hook: Arc<[AtomicBool; 2]>,
 }
 
 /// How a handler came into the chain, which decides whether another can replace it.
@@ -35,29 +41,34 @@ pub trait IntoHandlers: Collect {}
 impl<T: Collect> IntoHandlers for T {}
 
 pub trait Collect {
-    fn collect_into(self, all: &mut Vec<Arc<dyn Handler>>);
+    fn collect_into(self, all: &mut Vec<Entry>);
 }
 
 impl<H: Handler> Collect for H {
-    fn collect_into(self, all: &mut Vec<Arc<dyn Handler>>) {
-        all.push(Arc::new(self));
+    fn collect_into(self, all: &mut Vec<Entry>) {
+        all.push(Entry {
+            handler: Arc::new(self),
+            added_as: AddedAs::Ordinary,
+            type_id: TypeId::of::<H>(),
+            lacks_hook: Arc::default(),
+        });
     }
 }
 
 impl<T: Collect> Collect for Option<T> {
-    fn collect_into(self, all: &mut Vec<Arc<dyn Handler>>) {
+    fn collect_into(self, all: &mut Vec<Entry>) {
         Vec::from_iter(self).collect_into(all);
     }
 }
 
 impl<T: Collect> Collect for Vec<T> {
-    fn collect_into(self, all: &mut Vec<Arc<dyn Handler>>) {
+    fn collect_into(self, all: &mut Vec<Entry>) {
         self.into_iter().for_each(|handlers| handlers.collect_into(all));
     }
 }
 
 impl Collect for () {
-    fn collect_into(self, _: &mut Vec<Arc<dyn Handler>>) {}
+    fn collect_into(self, _: &mut Vec<Entry>) {}
 }
 
 macro_rules! tuples {
@@ -65,7 +76,7 @@ macro_rules! tuples {
     ($first:ident $($rest:ident)*) => {
         impl<$first: Collect, $($rest: Collect),*> Collect for ($first, $($rest,)*) {
             #[allow(non_snake_case)]
-            fn collect_into(self, all: &mut Vec<Arc<dyn Handler>>) {
+            fn collect_into(self, all: &mut Vec<Entry>) {
                 let ($first, $($rest,)*) = self;
                 $first.collect_into(all);
                 $($rest.collect_into(all);)*

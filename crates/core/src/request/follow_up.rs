@@ -134,7 +134,8 @@ impl Request {
             }
         }
         // A password in the new URL is the only one that the login handlers will use.
-        if self.loses_own_login(first, &next, stays) && next.url.password().is_none() {
+        let lost_login = self.loses_own_login(first, &next, stays) && next.url.password().is_none();
+        if lost_login {
             next.fields_mut().withhold(&AUTHORIZATION);
         }
         let mut extras = Extras {
@@ -143,6 +144,7 @@ impl Request {
             needs_tunnel: false,
             origin_req_host: first.origin_req_host().map(str::to_owned),
             unverifiable: true,
+            lost_login: lost_login || first.extras().lost_login,
             overrides: original.extras().overrides,
             ..first.extras().clone()
         };

@@ -141,6 +141,12 @@ impl Fields {
         self.map.remove(name)
     }
 
+    pub(super) fn stop_withholding(&mut self, name: &HeaderName) {
+        if self.reach(name) == Reach::Withheld {
+            self.notes.remove(name);
+        }
+    }
+
     fn note(&mut self, name: &HeaderName, spelling: Option<&str>, reach: Reach) -> Result<()> {
         if name == CONTENT_TYPE {
             self.implied_type = None;

@@ -16,6 +16,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
+use http::header::AUTHORIZATION;
 use http::{Extensions, HeaderName, Method};
 use url::Position;
 
@@ -75,6 +76,8 @@ struct Extras {
     accepts_any_status: bool,
     origin_req_host: Option<String>,
     unverifiable: bool,
+    /// A redirect withheld `Authorization`, since it dropped the request's own login.
+    lost_login: bool,
     overrides: Overrides,
     extensions: Extensions,
     trace: Option<Trace>,
@@ -170,6 +173,10 @@ impl Request {
     /// Changes the URL, and nothing else. To follow a redirect, use [`redirect`](Request::redirect).
     pub fn set_url(&mut self, url: impl IntoUrl) -> Result<()> {
         let (url, as_written) = convert::for_request(url)?;
+        // The password is the request's own login again, and the only one that handlers will use.
+        if url.password().is_some() && self.current.extras().lost_login {
+            self.current.fields_mut().stop_withholding(&AUTHORIZATION);
+        }
         self.current.url = Arc::new(url);
         if let Some(new) = as_written.filter(|new| !new.is_empty() || self.current.extras.is_some()) {
             self.current.extras_mut().as_written.update(new);
@@ -418,7 +425,7 @@ impl Request {
 
 /// Headers that are credentials whether or not they are marked sensitive.
 fn is_credential(name: &HeaderName) -> bool {
-    use http::header::{AUTHORIZATION, COOKIE, PROXY_AUTHORIZATION};
+    use http::header::{COOKIE, PROXY_AUTHORIZATION};
     [AUTHORIZATION, COOKIE, PROXY_AUTHORIZATION].contains(name)
 }
 

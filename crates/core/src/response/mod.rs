@@ -305,8 +305,8 @@ impl Response {
         &mut self.0.extensions
     }
 
-    /// Wraps or replaces the body, and keeps the status, headers and everything else. If the length
-    /// changes, remove `Content-Length`.
+    /// Wraps or replaces the body, and keeps the status, headers and everything else. A string or bytes
+    /// correct `Content-Length`, unless they are empty. If a reader changes the length, remove it.
     ///
     /// ```
     /// use std::io::Read;
@@ -321,6 +321,13 @@ impl Response {
     pub fn map_body<B: Into<BodyReader>>(mut self, wrap: impl FnOnce(BodyReader) -> B) -> Response {
         self.0.body = wrap(std::mem::take(&mut self.0.body)).into();
         self.0.delivered = 0;
+        // The reply to HEAD has a length and no body.
+        if let Some(size @ 1..) = self.0.body.size_in_memory()
+            && let Some(length) = self.0.headers.get_mut(CONTENT_LENGTH)
+            && parse_decimal(length.as_bytes()) != Some(size)
+        {
+            *length = size.into();
+        }
         self
     }
 

@@ -48,6 +48,7 @@ impl ContentRange {
 
 /// The bytes that one range, such as `2-5`, `2-` or `-4`, names in a resource of `total` bytes. The
 /// result starts at or after `total` if the resource has none of them.
+#[doc(hidden)]
 pub fn parse_byte_range(range: &str, total: u64) -> Option<Range<u64>> {
     let number = |digits: &str| super::parse_decimal(digits.as_bytes());
     match range.split_once('-')? {

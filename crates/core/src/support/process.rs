@@ -5,6 +5,7 @@
 /// After a `fork`, parent and child hold copies of the same sockets and counters, and only the
 /// parent may go on using them. Keep a `Process` beside such state, and start afresh when it is no
 /// longer [current](Process::is_current). Asking takes no system call.
+#[doc(hidden)]
 #[derive(Clone, Debug, Default)]
 pub struct Process(forkguard::Guard);
 

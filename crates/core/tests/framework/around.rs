@@ -330,3 +330,46 @@ fn an_encoded_body_keeps_its_type_and_a_typed_one_brings_its_own() -> Result<()>
     assert_eq!(mock.last_request().header("content-type"), Some("application/json"));
     Ok(())
 }
+
+#[test]
+fn a_hook_that_sometimes_leaves_the_work_to_another_handler_is_asked_every_time() -> Result<()> {
+    struct OnlyPosts(UnknownHandler);
+    impl Handler for OnlyPosts {
+        fn on_call(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
+            if req.method() == "POST" { stamp(req, next) } else { self.0.on_call(req, next) }
+        }
+    }
+    let mock = answering(204);
+    let opener =
+        mocked(&mock, (OnlyPosts(UnknownHandler::new()), on_exchange(stamp).only_for("https://b.test")?));
+    for req in [Request::get(URL)?, Request::post(URL)?, Request::get("https://b.test")?] {
+        opener.open(req)?;
+    }
+    assert_eq!(values(&mock, "x-stamp"), [0, 1, 1]);
+    Ok(())
+}
+
+#[test]
+fn a_body_that_is_replaced_with_bytes_has_their_length() -> Result<()> {
+    let mut resp = Response::new(URL.parse()?, "wrapped");
+    resp.add_header("Content-Length", 7)?;
+    let resp = resp.map_body(|_| "bare");
+    assert_eq!(resp.content_length(), Some(4));
+    assert_eq!(resp.map_body(|_| ()).content_length(), Some(4));
+    Ok(())
+}
+
+#[test]
+fn a_redirect_hook_can_put_a_dropped_password_back() -> Result<()> {
+    let mock = MockHandler::new();
+    mock.get("https://api.test/*").reply(MockReply::redirect(302, "https://files.test/"));
+    mock.get("https://files.test/")
+        .reply(MockReply::new(401).with_header("WWW-Authenticate", "Basic realm=r"));
+    mock.get("https://files.test/").with_header("Authorization", "Basic YW5uOnB3").reply("inside");
+    let trusting = HttpRedirectHandler::new().with_redirect_request(|_, _, mut next| {
+        next.set_url("https://ann:pw@files.test/")?;
+        Ok(Some(next))
+    });
+    assert_eq!(mocked(&mock, trusting).open("https://ann:pw@api.test/a")?.text()?, "inside");
+    Ok(())
+}

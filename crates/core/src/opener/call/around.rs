@@ -2,9 +2,11 @@
 //!
 //! A hook that goes on hands down a copy of its request. So it can go on again with that request, and
 //! nothing that happened further in is done twice. A handler without the hook hands down the request
-//! itself, so that an opener with no such hook copies nothing.
+//! itself, so that an opener with no such hook copies nothing. Its type cannot gain the hook, so from
+//! then on it is passed over.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::any::TypeId;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::Call;
@@ -18,6 +20,8 @@ use crate::{Handler, Next, OpenerDirector, Phase, Proxy, Request, Response, Resu
 /// How far a request has come on its way in.
 struct Place<'a> {
     run: &'a Run<'a>,
+    /// The handler whose hook has the request.
+    holder: &'a Entry,
     /// The handlers that are further in.
     rest: &'a [Entry],
     /// Where to tell a trace what the hook that holds this does.
@@ -48,7 +52,7 @@ pub(super) fn run(around: Around<'_>, call: &Call<'_>, req: &mut Request) -> Res
     let (mut sent, proxy) = (Mutex::new(None), req.proxy().cloned());
     let judged = (!call.shared.guards.is_empty()).then(|| req.shared_url().clone());
     let run = Run { around, call, judged, proxy: proxy.as_ref(), sent: &sent, is_copy: false };
-    let mut result = Place { run: &run, rest: &call.shared.chain, steps: None }.skip(req);
+    let mut result = run.enter(&call.shared.chain, req);
     // Handlers keep state in the request, and look for it in their later hooks.
     if let Some(sent) = sent.get_mut().ok().and_then(Option::take) {
         *req = sent;
@@ -70,19 +74,15 @@ impl Rest for Place<'_> {
         steps.went_on(req, || self.with_copy(req.clone()))
     }
 
-    fn skip(&self, req: &mut Request) -> Result<Response> {
+    fn skip(&self, req: &mut Request, handler: TypeId) -> Result<Response> {
         if let Some(steps) = self.steps {
             steps.skipped();
         }
-        let mut rest = self.rest.iter();
-        let Some(handler) = rest.by_ref().map(Entry::handler).find(|handler| handler.applies_to(req)) else {
-            return self.run.innermost(req);
-        };
-        let next = Place { run: self.run, rest: rest.as_slice(), steps: None };
-        match self.run.call.recorder {
-            None => next.give_to(handler, req),
-            Some(recorder) => next.record(recorder, handler, req),
+        // Another type means that the holder has a hook, which called this handler's.
+        if self.holder.type_id == handler {
+            self.run.lacks_hook(self.holder).store(true, Relaxed);
         }
+        self.run.enter(self.rest, req)
     }
 
     fn parent(&self) -> &dyn OpenerDirector {
@@ -121,7 +121,7 @@ impl Place<'_> {
         let judged = self.run.judged.as_ref().map(|_| req.shared_url().clone());
         let run = Run { call: &call, judged, is_copy: true, ..*self.run };
 
-        let result = Place { run: &run, rest: self.rest, steps: None }.skip(&mut req);
+        let result = run.enter(self.rest, &mut req);
         let mut result = result.map_err(|error| error.or_url(req.url()));
         if let Some(recorder) = &recorder {
             recorder.end(&result, call.chain(), &req);
@@ -139,6 +139,27 @@ impl Place<'_> {
 }
 
 impl Run<'_> {
+    /// Gives the request to the first of `handlers` that may have the hook.
+    fn enter(&self, handlers: &[Entry], req: &mut Request) -> Result<Response> {
+        for (at, holder) in handlers.iter().enumerate() {
+            let handler = holder.handler();
+            let has_none = self.lacks_hook(holder).load(Relaxed) && handler.wraps().is_none();
+            if has_none || !handler.applies_to(req) {
+                continue;
+            }
+            let place = Place { run: self, holder, rest: &handlers[at + 1..], steps: None };
+            return match self.call.recorder {
+                None => place.give_to(handler, req),
+                Some(recorder) => place.record(recorder, handler, req),
+            };
+        }
+        self.innermost(req)
+    }
+
+    fn lacks_hook<'e>(&self, entry: &'e Entry) -> &'e AtomicBool {
+        &entry.lacks_hook[usize::from(matches!(self.around, Around::Exchange { .. }))]
+    }
+
     /// Makes what a hook gave fit to go on. Returns a guard's refusal, if there is one.
     fn take_over(
         &self,
