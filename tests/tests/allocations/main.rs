@@ -7,7 +7,7 @@ use urlopener_testkit::{Reply, Server};
 
 /// The most that any of several calls allocates, from parsing the URL to holding the body.
 fn allocations(builder: OpenerBuilder, request: fn(&str) -> Result<Request>) -> u64 {
-    // In one piece, with fields that change, and up to ten names that the `http` crate must allocate.
+    // In one piece, with fields that change, and whose names the `http` crate would have to allocate.
     let server = Server::new(|req| {
         let first = req.target.len() % 3;
         let fields: String = (first..10).map(|n| format!("X-Field-{n}: {n}\r\n")).collect();
@@ -30,9 +30,11 @@ fn api_call(url: &str) -> Result<Request> {
 }
 
 #[test]
-fn a_call_through_the_default_chain_allocates_a_fixed_few_times() {
-    assert_eq!(allocations(default_builder(), api_call), 27);
-    assert_eq!(allocations(default_builder(), |url| Request::get(url)), 23);
+fn a_call_through_the_default_chain_allocates_only_a_few_times() {
+    let api = allocations(default_builder(), api_call);
+    let bare = allocations(default_builder(), |url| Request::get(url));
+    // With a little room, since the counts differ between versions of std and of our dependencies.
+    assert!(api <= 20 && bare <= 16, "{api} for an API call, {bare} for a bare GET");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Nothing of one head on a connection shows in the next.
+//! The memory that one head was parsed in is used again, which must never show in the next.
 
 use urlopener::http::{HeaderMap, HeaderName};
 use urlopener::{ProxyHandler, Request, build_opener, on_request};
