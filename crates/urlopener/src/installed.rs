@@ -1,5 +1,7 @@
 //! The process's default opener.
 
+#![cfg_attr(windows, allow(clippy::missing_const_for_thread_local, reason = "it is const already"))]
+
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::rc::{Rc, Weak};

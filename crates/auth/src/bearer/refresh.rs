@@ -4,6 +4,8 @@
 //! logs everyone out. It therefore belongs to no call. If the call that starts it could end early,
 //! or need not wait, it runs on a thread of its own.
 
+#![cfg_attr(windows, allow(clippy::missing_const_for_thread_local, reason = "it is const already"))]
+
 use std::any::Any;
 use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
