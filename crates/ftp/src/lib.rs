@@ -5,7 +5,7 @@
 //! #     let data = std::net::TcpListener::bind("127.0.0.1:0")?;
 //! #     let passive = format!("229 (|||{}|)", data.local_addr()?.port());
 //! #     conn.send("220 ready\r\n")?;
-//! #     for reply in ["230 in", "200 binary", "213 5", "213 20200303100000", &passive, "150 sending"] {
+//! #     for reply in ["230 in", "200 binary", "213 5", &passive, "213 20200303100000", "150 sending"] {
 //! #         conn.line()?;
 //! #         conn.send(format!("{reply}\r\n"))?;
 //! #     }

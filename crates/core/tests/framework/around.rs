@@ -314,10 +314,12 @@ fn an_encoded_body_keeps_its_type_and_a_typed_one_brings_its_own() -> Result<()>
     ] {
         let mock = answering(204);
         mocked(&mock, ()).open(req.clone())?;
-        let encode = |req: &mut Request| req.set_body(vec![0]);
-        mocked(&mock, on_request(move |req| Ok(req).map(encode))).open(req.clone())?;
-        mocked(&mock, on_call(move |req, next| Ok(&mut *req).map(encode).and_then(|()| next.proceed(req))))
-            .open(req)?;
+        let encode = |req: &mut Request| {
+            req.set_body(vec![0]);
+            Ok(())
+        };
+        mocked(&mock, on_request(encode)).open(req.clone())?;
+        mocked(&mock, on_call(move |req, next| encode(req).and_then(|()| next.proceed(req)))).open(req)?;
         let sent = mock.requests();
         assert!(
             sent.iter().all(|req| req.header("content-type") == sent[0].header("content-type")),
