@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use urlopener::*;
-use urlopener_testkit::{Authority, Reply, Server, eventually};
+use urlopener_testkit::{Authority, Reply, Server, eventually, skipped_under_wine};
 
 use crate::support::*;
 
@@ -119,6 +119,9 @@ fn holding_server() -> Server {
 
 #[test]
 fn by_default_64_connections_are_kept_for_an_origin_and_256_in_all() {
+    if skipped_under_wine("256 polling server threads can slow it until the server drops idle connections") {
+        return;
+    }
     let server = holding_server();
     let opener = mapped_to(&server).build();
     let pool = opener.extension::<Pool>().unwrap();
