@@ -16,7 +16,8 @@ impl Opener {
     /// A link is followed as a 303 redirect is: with GET, and with the first request's settings and
     /// headers. Credentials are dropped for good once a link or a redirect leaves the origin, which
     /// going from `https` to `http` does too. A link back to an earlier page, or to a scheme other than
-    /// `http` and `https`, is an [`ErrorKind::RedirectRefused`].
+    /// `http` and `https`, is an [`ErrorKind::RedirectRefused`]. The redirect handler's own settings, such
+    /// as its trusted origins and `without_https_downgrade`, do not apply to links.
     ///
     /// ```
     /// # use urlopener::{MockHandler, MockReply, build_opener};
