@@ -9,8 +9,8 @@ use std::sync::{Condvar, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{io, mem, thread};
 
-use urlopener_core::support::{Process, lock};
 use urlopener_core::{Error, ErrorKind, Phase, Result, Wait};
+use urlopener_util::{Process, lock};
 
 /// With a socket each, this many stay below the usual limit of 1,024 open files.
 const MAX_THREADS: usize = 500;

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::thread;
 
-use urlopener_core::support::lock;
 use urlopener_core::{Result, Wait};
+use urlopener_util::lock;
 
 use crate::pool::{self, Job};
 

@@ -1,7 +1,7 @@
 //! Binding a login to its TLS connection, so that a server cannot pass it on to another.
 
 use sha2::{Digest, Sha224, Sha256, Sha384, Sha512};
-use urlopener_core::support::der::{OID, Reader, SEQUENCE, TAGGED};
+use urlopener_util::der::{OID, Reader, SEQUENCE, TAGGED};
 
 /// The `tls-server-end-point` data of RFC 5929 §4.1: a hash of the server's certificate, by the
 /// function in its signature. SHA-256 stands in for MD5, SHA-1 and whatever is not known.

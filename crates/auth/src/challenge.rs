@@ -5,7 +5,8 @@ use std::fmt;
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::AsHeaderName;
-use urlopener_core::support::{mask, utf8_or_latin1};
+use urlopener_core::support::mask;
+use urlopener_util::{quoted, utf8_or_latin1};
 
 /// One challenge of a `WWW-Authenticate` or `Proxy-Authenticate` header, for schemes of your own.
 ///
@@ -142,7 +143,7 @@ impl Parser {
                 input.value();
             } else if input.eat(b'=') {
                 input.skip_space();
-                let words = word.eq_ignore_ascii_case(b"realm").then(|| input.bare_words()).flatten();
+                let words = if word.eq_ignore_ascii_case(b"realm") { input.bare_words() } else { None };
                 self.param(word, words.unwrap_or_else(|| input.value()));
             } else if after_comma && (spaced || input.at_separator()) {
                 self.scheme(word, &mut input);
@@ -194,54 +195,27 @@ impl<'a> Input<'a> {
         let word = ahead.take_while(|byte| byte.is_ascii_alphanumeric() || b"-._~+/".contains(&byte)).len();
         let token = &self.0[..word + ahead.take_while(|byte| byte == b'=').len()];
         ahead.skip_space();
-        (word > 0 && ahead.at_separator()).then(|| {
-            *self = ahead;
-            token
-        })
+        if word == 0 || !ahead.at_separator() {
+            return None;
+        }
+        *self = ahead;
+        Some(token)
     }
 
     /// Text without quotes up to the next comma, unless another parameter starts before that.
     fn bare_words(&mut self) -> Option<Vec<u8>> {
         let mut ahead = *self;
         let words = ahead.take_while(|byte| !b",=\"'".contains(&byte));
-        ahead.at_separator().then(|| {
-            *self = ahead;
-            words.trim_ascii_end().to_vec()
-        })
-    }
-
-    /// No RFC allows single quotes, but servers write them and urllib reads them.
-    fn single_quoted(&mut self) -> Option<Vec<u8>> {
-        let mut ahead = Input(self.0.strip_prefix(b"'")?);
-        let value = ahead.take_while(|byte| byte != b'\'');
-        (ahead.eat(b'\'') && (ahead.skip_space() || ahead.at_separator())).then(|| {
-            *self = ahead;
-            value.to_vec()
-        })
+        if !ahead.at_separator() {
+            return None;
+        }
+        *self = ahead;
+        Some(words.trim_ascii_end().to_vec())
     }
 
     /// Servers leave base64 nonces unquoted, so a bare value may hold more than a token does.
     fn value(&mut self) -> Vec<u8> {
-        if let Some(value) = self.single_quoted() {
-            return value;
-        }
-        if !self.eat(b'"') {
-            return self.take_while(|byte| byte != b',' && !byte.is_ascii_whitespace()).to_vec();
-        }
-        let mut value = Vec::new();
-        loop {
-            self.0 = match self.0 {
-                [] => return value,
-                [b'"', rest @ ..] => {
-                    self.0 = rest;
-                    return value;
-                }
-                [b'\\', byte, rest @ ..] | [byte, rest @ ..] => {
-                    value.push(*byte);
-                    rest
-                }
-            };
-        }
+        quoted::take_value(&mut self.0, b", \t\r\n\x0C").unescaped().into_owned()
     }
 }
 

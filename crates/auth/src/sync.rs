@@ -3,8 +3,8 @@
 use std::sync::{Condvar, Mutex};
 use std::thread::{self, ThreadId};
 
-use urlopener_core::support::{Process, lock};
 use urlopener_core::{Phase, Result, Wait};
+use urlopener_util::{Process, lock};
 
 /// Lets one thread at a time do something slow, such as run a user's callback. Unlike a mutex, it
 /// can time out or be cancelled, and it notices a callback that comes back through the opener.

@@ -5,7 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sha1::{Digest, Sha1};
 use urlopener_core::Credentials;
-use urlopener_core::support::calendar;
+use urlopener_util::calendar;
 
 use crate::AuthChallenge;
 use crate::challenge::push_quoted;

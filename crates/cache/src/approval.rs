@@ -6,8 +6,8 @@
 use std::io;
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::lock;
 use urlopener_core::{BodyReader, Response};
+use urlopener_util::lock;
 
 use crate::watched::{Watched, Watcher};
 

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use urlopener_core::http::HeaderValue;
-use urlopener_core::support::calendar::LAST_SECOND;
+use urlopener_util::calendar::LAST_SECOND;
 
 /// Milliseconds since 1970. Earlier times count as its start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

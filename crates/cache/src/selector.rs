@@ -6,10 +6,11 @@ use urlopener_core::http::header::{self, COOKIE, VARY};
 use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue};
 use urlopener_core::support::{PinnedKeys, SentAs, header_list};
 use urlopener_core::url::Position;
+use urlopener_util::quoted;
 
 use crate::credentials::{self, is_credential};
 use crate::entry::{Entry, Head, Id, Scope, Selector};
-use crate::headers::directives::{Directives, members};
+use crate::headers::directives::Directives;
 use crate::key::Fingerprint;
 use crate::settings::CacheMode;
 
@@ -163,7 +164,8 @@ pub(crate) fn normalized(req: &Request, name: &HeaderName) -> Option<Vec<u8>> {
     if !is_list {
         return Some(lines.map(|line| user_or_value(req, line)).collect::<Vec<_>>().join(&b'\n'));
     }
-    let mut items: Vec<_> = lines.flat_map(|line| members(line.as_bytes())).map(<[u8]>::to_vec).collect();
+    let mut items: Vec<_> =
+        lines.flat_map(|line| quoted::split(line.as_bytes(), b',')).map(<[u8]>::to_vec).collect();
     // These rank their items by weight, not by order, and are not case-sensitive.
     if matches!(*name, header::ACCEPT_LANGUAGE | header::ACCEPT_ENCODING | header::ACCEPT_CHARSET) {
         for item in &mut items {

@@ -4,8 +4,8 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::lock;
 use urlopener_core::{BodyReader, Wait};
+use urlopener_util::lock;
 
 use crate::entry::{Entry, Id};
 use crate::failed_removals::FailedRemovals;

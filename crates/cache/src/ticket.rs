@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 use crate::CacheKey;
 

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use lru::LruCache;
 use urlopener_core::Request;
 use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue};
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 use crate::CacheKey;
 use crate::credentials::has_secret_name;

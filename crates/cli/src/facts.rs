@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use urlopener::http::header::REFERER;
 use urlopener::http::{HeaderMap, HeaderValue, Method, StatusCode, Version};
-use urlopener::support::lock;
 use urlopener::{BodyReader, Handler, OpenerDirector, Request, Response, Result, Url, order};
+use urlopener_util::lock;
 
 use crate::args::Args;
 use crate::output;

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use urlopener::http::StatusCode;
-use urlopener::support::lock;
 use urlopener::{
     Error, ErrorKind, Opener, OpenerDirector, Request, Response, ResumeMode, Retrieved, Retriever, Trace, Url,
 };
+use urlopener_util::lock;
 
 use crate::args::{Args, OutputFile};
 use crate::destination::{self, Destination};

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use urlopener::support::replace::{Access, Replacement};
-use urlopener::support::{make_title_case, mask};
+use urlopener::support::mask;
 use urlopener::{Error, Response};
+use urlopener_util::make_title_case;
+use urlopener_util::replace::{Access, Replacement};
 
 use crate::failure::{Exit, Failure};
 use crate::input::is_dash;

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::sync::Mutex;
 
-use urlopener::support::lock;
+use urlopener_util::lock;
 
 /// Standard output by way of `io::stdout`, which converts UTF-8 for the console but fails on
 /// anything else.

@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use urlopener_core::http::HeaderValue;
-use urlopener_core::support::Process;
 use urlopener_core::{ConnectionLogin, Proxy, UnixSocket};
+use urlopener_util::Process;
 
 use crate::filter::Filters;
 use crate::options::SocketOptions;

@@ -10,7 +10,7 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use rustix::event::{PollFd, PollFlags};
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 use crate::socket::poll;
 

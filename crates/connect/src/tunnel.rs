@@ -2,9 +2,10 @@
 
 use urlopener_core::http::header::{PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, USER_AGENT};
 use urlopener_core::http::{HeaderValue, Method, StatusCode, Version};
-use urlopener_core::support::{make_title_case, mask};
+use urlopener_core::support::mask;
 use urlopener_core::url::Host;
 use urlopener_core::{BodyReader, ConnectionLogin, Error, ErrorKind, Leg, LoginContext, Proxy, Result};
+use urlopener_util::make_title_case;
 
 use crate::WIRE_LOG;
 use crate::connection::{Connection, lost};

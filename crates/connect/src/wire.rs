@@ -16,8 +16,8 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use urlopener_core::support::Process;
 use urlopener_core::{Error, ErrorKind, Phase, Result};
+use urlopener_util::Process;
 
 use crate::socket::{Link, Socket};
 use crate::stream::Stream;

@@ -6,8 +6,8 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use cookie_store::{CookieDomain, CookiePath};
 use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
-use urlopener_core::support::calendar::LAST_SECOND;
 use urlopener_core::{Error, ErrorKind, Result, Url};
+use urlopener_util::calendar::LAST_SECOND;
 
 use crate::host::{self, Channel};
 use crate::path;

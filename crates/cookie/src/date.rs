@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::time::SystemTime;
 
-use urlopener_core::support::{calendar, parse_decimal};
+use urlopener_util::{calendar, parse_decimal};
 
 use crate::cookie::time_at;
 

@@ -6,9 +6,9 @@ use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::SystemTime;
 
-use urlopener_core::support::replace::{Access, Replacement};
 use urlopener_core::support::{CredentialSource, decode_text_file, read_text_file};
 use urlopener_core::{Error, ErrorKind, Result, Url};
+use urlopener_util::replace::{Access, Replacement};
 
 use crate::host::Channel;
 use crate::load::CookieFile;

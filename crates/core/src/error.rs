@@ -254,6 +254,11 @@ impl Error {
         }
     }
 
+    pub(crate) fn with_masked_url(mut self, url: Option<String>) -> Error {
+        self.0.url = url;
+        self
+    }
+
     pub(crate) fn or_url(self, url: &Url) -> Error {
         if self.0.url.is_some() { self } else { self.with_url(url) }
     }

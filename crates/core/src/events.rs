@@ -4,7 +4,9 @@ use std::io::{self, BufRead};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::support::{mask, parse_decimal};
+use urlopener_util::parse_decimal;
+
+use crate::support::mask;
 use crate::{Error, ErrorKind, Response, Result};
 
 const EVENT_STREAM: &str = "text/event-stream";

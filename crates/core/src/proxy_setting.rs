@@ -7,9 +7,9 @@ use std::net::Ipv4Addr;
 
 use percent_encoding::percent_decode_str;
 use url::Host;
+use urlopener_util::parse_decimal;
 
 use crate::Credentials;
-use crate::support::parse_decimal;
 
 const PATH_STARTS: [char; 4] = ['/', '\\', '?', '#'];
 

@@ -5,9 +5,9 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use http::{HeaderName, StatusCode};
+use urlopener_util::lock;
 
 use crate::ErrorKind;
-use crate::support::lock;
 
 /// Records each handler that acts on a request and its follow-ups. It prints as a tree, with
 /// secrets masked, and is there after a failure too. A request without one pays nothing.

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
 
-use urlopener_core::support::UnconfirmedEnd;
+use urlopener_core::support::{SavedError, UnconfirmedEnd};
 use urlopener_core::{BodyReader, Error, ErrorKind, Phase, Request, Result, Wait};
 
 use crate::coding::{Codec, Coding, Fault, Step};
@@ -93,7 +93,7 @@ enum State {
     /// Inside, with output that may be held back, which must not wait for more input.
     Draining,
     /// Every later read fails too, so that none can take the failure for the end.
-    Failed(ErrorKind, String),
+    Failed(SavedError),
 }
 
 impl Stream {
@@ -105,7 +105,7 @@ impl Stream {
                 Ok(Some(0)) => {}
                 Ok(Some(written)) => return Ok(written),
                 Err(error) => {
-                    self.state = State::Failed(error.kind(), error.to_string());
+                    self.state = State::Failed(SavedError::of(&error));
                     (self.source, self.codec) = (BodyReader::default(), None);
                     return Err(error.into());
                 }
@@ -120,7 +120,7 @@ impl Stream {
             Error::new(ErrorKind::BadEncoding, format!("cannot decode the {name} body")).with_source(fault)
         };
         let available = match &self.state {
-            State::Failed(kind, message) => return Err(Error::new(*kind, message.clone())),
+            State::Failed(error) => return Err(error.to_error()),
             State::Draining => &[],
             state => match (self.source.fill_buf(), state) {
                 (Ok([]), State::Between) => return Ok(None),

@@ -16,10 +16,10 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use urlopener_core::http::Method;
 use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_TYPE, LAST_MODIFIED};
-use urlopener_core::support::calendar::LAST_SECOND;
 use urlopener_core::{
     BodyReader, Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order,
 };
+use urlopener_util::calendar::LAST_SECOND;
 
 use content::Content;
 

@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, Read};
 
 use urlopener_connect::Connection;
+use urlopener_core::support::SavedError;
 use urlopener_core::{Error, ErrorKind, Result};
 
 use crate::idle::IdleSessions;
@@ -27,7 +28,7 @@ enum State {
     Open(Box<Session>, Incoming),
     Whole,
     /// Kept, so that reading again never looks like a proper end.
-    Failed(ErrorKind),
+    Failed(SavedError),
 }
 
 impl DownloadBody {
@@ -39,9 +40,7 @@ impl DownloadBody {
     fn advance(&mut self, read: impl FnOnce(&mut Connection) -> io::Result<usize>) -> io::Result<usize> {
         let broken = match &mut self.state {
             State::Whole => return Ok(0),
-            State::Failed(kind) => {
-                return Err(Error::new(*kind, "the FTP transfer has already failed").into());
-            }
+            State::Failed(error) => return Err(error.to_error().into()),
             State::Open(_, incoming) => match read(&mut incoming.data) {
                 Ok(0) => None,
                 Ok(count) => return Ok(count),
@@ -50,7 +49,7 @@ impl DownloadBody {
         };
         if let State::Open(mut session, incoming) = std::mem::replace(&mut self.state, State::Whole) {
             if let Err(error) = finish(&mut session, incoming, self.count, broken) {
-                self.state = State::Failed(error.kind());
+                self.state = State::Failed(SavedError::of(&error));
                 return Err(error.into());
             }
             if let Some(idle) = &self.idle {

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 use crate::session::Session;
 

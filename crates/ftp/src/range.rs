@@ -5,7 +5,7 @@ use std::time::SystemTime;
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::{IF_RANGE, RANGE};
-use urlopener_core::support::parse_byte_range;
+use urlopener_util::parse_byte_range;
 
 /// What a server tells of a file. Many tell nothing.
 pub(crate) struct Facts {

@@ -4,8 +4,9 @@ use std::io::{self, BufRead, Read};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use urlopener_core::support::{UnconfirmedEnd, lock};
+use urlopener_core::support::UnconfirmedEnd;
 use urlopener_core::{Body, BodyReader, Request, Response, Transfer};
+use urlopener_util::lock;
 
 use crate::failure::Failure;
 

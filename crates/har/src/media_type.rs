@@ -2,7 +2,7 @@
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::CONTENT_TYPE;
-use urlopener_core::support::utf8_or_latin1;
+use urlopener_util::utf8_or_latin1;
 
 /// The whole header, or nothing.
 pub(crate) fn media_type(headers: &HeaderMap) -> String {

@@ -9,9 +9,10 @@ use serde_json::Value;
 use serde_json::value::RawValue;
 use urlopener_core::http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, TRANSFER_ENCODING};
 use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Version};
-use urlopener_core::support::{mask, parse_decimal};
+use urlopener_core::support::mask;
 use urlopener_core::url::form_urlencoded;
 use urlopener_core::{Body, ErrorKind};
+use urlopener_util::parse_decimal;
 
 use crate::exchange::allows_body;
 use crate::failure::{self, Failure};

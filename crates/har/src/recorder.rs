@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::{fmt, thread};
 
-use urlopener_core::support::lock;
-use urlopener_core::support::replace::{Access, Replacement};
 use urlopener_core::{Error, ErrorKind, Handler, Next, Request, Response, Result, order};
+use urlopener_util::lock;
+use urlopener_util::replace::{Access, Replacement};
 
 use crate::exchange::Exchange;
 use crate::mask::Masker;

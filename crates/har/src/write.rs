@@ -8,9 +8,9 @@ use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 use urlopener_core::http::header::{COOKIE, LOCATION, SET_COOKIE};
 use urlopener_core::http::{HeaderMap, HeaderName, StatusCode};
-use urlopener_core::support::calendar;
 use urlopener_core::url::{Position, form_urlencoded};
 use urlopener_core::{ErrorKind, Timings};
+use urlopener_util::calendar;
 
 use crate::capture::{Captured, End};
 use crate::coding::{self, Decoding};

@@ -8,9 +8,10 @@ use urlopener_core::http::header::{
     TRANSFER_ENCODING, UPGRADE, USER_AGENT,
 };
 use urlopener_core::http::{HeaderName, HeaderValue, Method, Version};
-use urlopener_core::support::{header_list, make_title_case, mask, parse_decimal};
+use urlopener_core::support::{header_list, mask};
 use urlopener_core::url::Position;
 use urlopener_core::{Error, ErrorKind, Request, Result, Route};
+use urlopener_util::{make_title_case, parse_decimal};
 
 use crate::HttpOptions;
 

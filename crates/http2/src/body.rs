@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 use urlopener_connect::ReplyLimits;
+use urlopener_core::support::SavedError;
 use urlopener_core::{BodyReader, Error, ErrorKind, Phase, Result, Transfer};
 
 use crate::head;
@@ -41,14 +42,16 @@ struct Streamed {
     transfer: Transfer,
     received: u64,
     /// After a failure every read fails, so that none can take it for the end.
-    end: Option<Result<(), (ErrorKind, String)>>,
+    end: Option<Result<(), SavedError>>,
 }
 
 impl Streamed {
     /// Gives the next piece, which is empty at the end.
     fn next_piece(&mut self) -> Result<Bytes> {
-        if let Some(end) = &self.end {
-            return end.clone().map(|()| Bytes::new()).map_err(|(kind, message)| Error::new(kind, message));
+        match &self.end {
+            Some(Ok(())) => return Ok(Bytes::new()),
+            Some(Err(failure)) => return Err(failure.to_error()),
+            None => {}
         }
         let stream = &mut self.stream;
         if stream.incoming.content.is_empty() && stream.incoming.end.is_none() {
@@ -94,7 +97,7 @@ impl BufRead for Streamed {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.piece.is_empty() {
             self.piece = self.next_piece().inspect_err(|error| {
-                self.end = Some(Err((error.kind(), error.to_string())));
+                self.end = Some(Err(SavedError::of(error)));
                 self.stream.close();
             })?;
         }

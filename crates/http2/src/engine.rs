@@ -11,6 +11,7 @@ use bytes::Bytes;
 use h2::client::{self, SendRequest};
 use h2::{Ping, PingPong, SendStream};
 use urlopener_connect::{Connection, Readiness};
+use urlopener_core::support::SavedError;
 use urlopener_core::{Error, ErrorKind, Result, http};
 
 use crate::frames::{self, Greeting};
@@ -79,7 +80,7 @@ pub(crate) struct Engine {
     queued: u64,
     written: u64,
     /// Why the socket failed, if it did.
-    pub(crate) failure: Option<(ErrorKind, String)>,
+    pub(crate) failure: Option<SavedError>,
     pub(crate) last_heard: Instant,
     unanswered_ping: Option<Instant>,
     /// When the PING went whose answer ends [`Room::Draining`].
@@ -339,10 +340,8 @@ impl Engine {
 
     pub(crate) fn close(&mut self, cause: Option<io::Error>) {
         if let Some(cause) = cause.filter(|_| self.failure.is_none()) {
-            self.failure = Some(match cause.downcast::<Error>() {
-                Ok(ours) => (ours.kind(), ours.to_string()),
-                Err(cause) => (ErrorKind::ConnectionLost, cause.to_string()),
-            });
+            let cause = cause.downcast().unwrap_or_else(|cause| Error::new(ErrorKind::ConnectionLost, cause));
+            self.failure = Some(SavedError::of(&cause));
         }
         (self.h2, self.is_retired) = (None, true);
         self.wake_watchers();

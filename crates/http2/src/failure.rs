@@ -38,7 +38,10 @@ pub(crate) fn describe(error: &h2::Error, engine: &mut Engine, stream: u32) -> E
             (Some(notice), _) => {
                 (ErrorKind::ConnectionLost, "the server closed the connection", shown(&notice))
             }
-            (None, Some((kind, text))) => (*kind, "the HTTP/2 connection failed", text.clone()),
+            (None, Some(failure)) => {
+                let cause = failure.to_error();
+                (cause.kind(), "the HTTP/2 connection failed", cause.to_string())
+            }
             (None, None) => return Error::new(ErrorKind::ConnectionLost, "the HTTP/2 connection closed"),
         }
     } else if error.is_reset() && !error.is_remote() && !error.is_library() {

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use urlopener_connect::{Connection, Dialer, Pool, ReplyLimits, WIRE_LOG};
 use urlopener_core::http::Uri;
-use urlopener_core::support::lock;
 use urlopener_core::{Error, ErrorKind, Phase, Request, Result, Wait};
+use urlopener_util::lock;
 
 use crate::engine::Room;
 use crate::options::{Http2, Settings};

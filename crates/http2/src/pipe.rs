@@ -10,7 +10,7 @@ use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use urlopener_connect::Connection;
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 use crate::frames::Frames;
 

@@ -19,8 +19,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use urlopener_connect::{Connection, ConnectionInfo, Lease, Poller};
-use urlopener_core::support::{Process, lock};
 use urlopener_core::{Error, ErrorKind, Phase, Result, Wait};
+use urlopener_util::{Process, lock};
 
 use crate::engine::{Engine, Room};
 use crate::options::Settings;

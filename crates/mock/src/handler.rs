@@ -5,8 +5,8 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use urlopener_core::http::Method;
-use urlopener_core::support::lock;
 use urlopener_core::{Error, ErrorKind, Handler, OpenerDirector, Request, Response, Result, order};
+use urlopener_util::lock;
 
 use crate::request::listing;
 use crate::{MockRequest, MockRule, MockRuleBuilder};

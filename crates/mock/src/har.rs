@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use urlopener_core::support::lock;
 use urlopener_core::{Body, Error, ErrorKind, Handler, Next, Request, Response, Result};
 use urlopener_har::{HarRecorder, Recording};
+use urlopener_util::lock;
 
 use crate::MockHandler;
 use crate::har_state::Mode;

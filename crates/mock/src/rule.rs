@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 use crate::condition::Condition;
 use crate::pattern::PathPattern;

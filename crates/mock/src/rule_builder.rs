@@ -4,8 +4,9 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::{lock, mask};
+use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Result, Url};
+use urlopener_util::lock;
 
 use crate::condition::Condition;
 use crate::pattern::PathPattern;

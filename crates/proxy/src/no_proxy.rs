@@ -4,9 +4,10 @@ use std::net::{IpAddr, Ipv6Addr};
 use std::sync::Arc;
 
 use ipnet::IpNet;
-use urlopener_core::support::{mask, parse_decimal};
+use urlopener_core::support::mask;
 use urlopener_core::url::Host;
 use urlopener_core::{Origin, Url};
+use urlopener_util::parse_decimal;
 
 use crate::table::is_scheme;
 

@@ -1,73 +1,33 @@
 //! The file name in a `Content-Disposition` header (RFC 6266).
 
 use percent_encoding::percent_decode;
-use urlopener_core::support::utf8_or_latin1;
+use urlopener_util::{quoted, utf8_or_latin1};
 
 use crate::encoded_words;
-
-/// Bounds the search for a closing quote, which each parameter of a long header could start anew.
-const MAX_SINGLE_QUOTED: usize = 1 << 10;
 
 /// The name as the server wrote it, which may be a path. `filename*` wins over `filename` (§4.3).
 ///
 /// Like browsers, this takes a header with no type, an unquoted name with spaces, a name in single
 /// quotes, and encoded words.
 pub(crate) fn file_name(header: &[u8]) -> Option<String> {
-    let parameters = parameters(header);
     let named = |wanted: &'static [u8]| {
-        parameters.iter().filter(move |(name, _)| name.eq_ignore_ascii_case(wanted)).map(|(_, value)| value)
+        let named = quoted::parameters(header).filter(move |(name, _)| name.eq_ignore_ascii_case(wanted));
+        // A server that sends a path of Windows does not escape its backslashes.
+        named.map(
+            |(_, value)| {
+                if is_windows_path(value.written) { value.written.into() } else { value.unescaped() }
+            },
+        )
     };
-    let extended = named(b"filename*").find_map(|value| decode_extended(value));
+    let extended = named(b"filename*").find_map(|value| decode_extended(&value));
     // The RFC says ISO-8859-1, but servers send UTF-8.
-    let plain = || named(b"filename").next().and_then(|name| encoded_words::decode(&utf8_or_latin1(name)));
+    let plain = || named(b"filename").next().and_then(|name| encoded_words::decode(&utf8_or_latin1(&name)));
     extended.filter(|name| !name.is_empty()).or_else(plain)
-}
-
-fn parameters(mut rest: &[u8]) -> Vec<(&[u8], Vec<u8>)> {
-    let mut found = Vec::new();
-    while let Some(at) = rest.iter().position(|byte| b";=".contains(byte)) {
-        let (name, has_value) = (rest[..at].trim_ascii(), rest[at] == b'=');
-        rest = rest[at + 1..].trim_ascii_start();
-        if has_value {
-            found.push((name, take_value(&mut rest)));
-        }
-    }
-    found
-}
-
-/// Reads a token or a quoted string, and leaves `rest` at the next semicolon.
-fn take_value(rest: &mut &[u8]) -> Vec<u8> {
-    let quoted = take_double_quoted(rest).or_else(|| take_single_quoted(rest));
-    let (token, after) = rest.split_at(rest.iter().position(|&byte| byte == b';').unwrap_or(rest.len()));
-    *rest = after;
-    quoted.unwrap_or_else(|| token.trim_ascii().to_vec())
-}
-
-fn take_double_quoted(rest: &mut &[u8]) -> Option<Vec<u8>> {
-    let inside = rest.strip_prefix(b"\"")?;
-    // A server that sends a path of Windows does not escape its backslashes.
-    let has_escapes = !is_windows_path(inside);
-    let (mut bytes, mut value) = (inside.iter(), Vec::new());
-    while let Some(byte) = bytes.next().filter(|&&byte| byte != b'"') {
-        value.extend(if *byte == b'\\' && has_escapes { bytes.next() } else { Some(byte) });
-    }
-    *rest = bytes.as_slice();
-    Some(value)
 }
 
 fn is_windows_path(text: &[u8]) -> bool {
     let has_drive = matches!(text, [letter, b':', b'\\', ..] if letter.is_ascii_alphabetic());
     has_drive || [&br"\\"[..], br".\", br"..\"].iter().any(|start| text.starts_with(start))
-}
-
-/// Only a quote that ends the parameter closes the string, since a name may hold apostrophes.
-fn take_single_quoted(rest: &mut &[u8]) -> Option<Vec<u8>> {
-    let inside = rest.strip_prefix(b"'")?;
-    let closes =
-        |&at: &usize| inside[at] == b'\'' && matches!(inside[at + 1..].trim_ascii_start(), [] | [b';', ..]);
-    let end = (0..inside.len().min(MAX_SINGLE_QUOTED)).find(closes)?;
-    *rest = &inside[end + 1..];
-    Some(inside[..end].to_vec())
 }
 
 /// Decodes `charset'language'percent-encoded` (RFC 8187 §3.2).

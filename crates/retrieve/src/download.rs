@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::replace::Target;
 use urlopener_core::{Error, ErrorKind, IntoUrl, OpenerDirector, Request, Response, Result};
+use urlopener_util::replace::Target;
 
 use crate::checksum::Checksum;
 use crate::name::{self, NameSource};

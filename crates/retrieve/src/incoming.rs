@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use urlopener_core::http::header::RANGE;
 use urlopener_core::http::{Method, StatusCode};
-use urlopener_core::support::ContentRange;
 use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result};
+use urlopener_util::ContentRange;
 
 /// How much is read at a time.
 pub(crate) const BLOCK: usize = 128 << 10;

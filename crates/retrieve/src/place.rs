@@ -10,8 +10,8 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use urlopener_core::support::replace::{Access, Draft, put_in_place};
 use urlopener_core::{Error, ErrorKind, Result, Url};
+use urlopener_util::replace::{Access, Draft, put_in_place};
 
 use crate::outcome::cannot_write;
 use crate::partial::{Partial, Storage};

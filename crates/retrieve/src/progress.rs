@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 /// A hook that a `Response` can hold, since it borrows nothing and may change threads.
 pub(crate) type SharedHook = Arc<Mutex<dyn FnMut(u64, Option<u64>) + Send>>;

@@ -5,9 +5,9 @@ use std::hash::Hasher;
 
 use urlopener_core::http::HeaderValue;
 use urlopener_core::http::header::{CONTENT_ENCODING, ETAG, LAST_MODIFIED};
-use urlopener_core::support::{ContentRange, parse_decimal};
 use urlopener_core::url::Position;
 use urlopener_core::{Request, Response, Url};
+use urlopener_util::{ContentRange, parse_decimal};
 
 /// The extension of the file that holds a record.
 pub(crate) const SIDECAR_EXTENSION: &str = "urlopener";

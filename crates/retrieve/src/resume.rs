@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use urlopener_core::http::header::CONTENT_ENCODING;
 use urlopener_core::http::{HeaderValue, StatusCode};
-use urlopener_core::support::ContentRange;
 use urlopener_core::{Request, Response};
+use urlopener_util::ContentRange;
 
 use crate::record::Record;
 use crate::stand_in::is_labelled_html;

@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use urlopener_core::http::StatusCode;
 use urlopener_core::http::header::{CONTENT_LENGTH, CONTENT_RANGE};
-use urlopener_core::support::lock;
+use urlopener_core::support::SavedError;
 use urlopener_core::{BodyReader, Error, ErrorKind, OpenerDirector, Response, Result};
+use urlopener_util::lock;
 
 use crate::checksum::Verifier;
 use crate::incoming::{BLOCK, Incoming};
-use crate::outcome::{Retrieved, cannot_write, words};
+use crate::outcome::{Retrieved, cannot_write};
 use crate::progress::{Progress, SharedHook};
 use crate::record::Record;
 use crate::rest::{Inquiry, Rest};
@@ -177,7 +178,7 @@ struct Reader {
     opener: Option<Arc<dyn OpenerDirector>>,
     progress: Option<SharedHook>,
     /// A read after a failure fails too, so that it cannot pass for the end.
-    failure: Option<(ErrorKind, String)>,
+    failure: Option<SavedError>,
 }
 
 impl Reader {
@@ -190,14 +191,14 @@ impl Reader {
 
 impl Read for Reader {
     fn read(&mut self, block: &mut [u8]) -> io::Result<usize> {
-        if let Some((kind, message)) = &self.failure {
-            return Err(Error::new(*kind, message).into());
+        if let Some(failure) = &self.failure {
+            return Err(failure.to_error().into());
         }
         let result = self.stream.read(self.opener.as_deref(), block);
         match &result {
             Ok(0) => {}
             Ok(_) => self.report(),
-            Err(error) => self.failure = Some((error.kind(), words(error))),
+            Err(error) => self.failure = Some(SavedError::of(error)),
         }
         Ok(result?)
     }

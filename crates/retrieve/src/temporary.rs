@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::{env, fs};
 
-use urlopener_core::support::lock;
-use urlopener_core::support::replace::{Access, Draft};
 use urlopener_core::{Result, Url};
+use urlopener_util::lock;
+use urlopener_util::replace::{Access, Draft};
 
 use crate::outcome::cannot_write;
 use crate::partial::{Partial, Storage};

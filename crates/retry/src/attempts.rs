@@ -8,8 +8,8 @@
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use urlopener_core::support::lock;
 use urlopener_core::{Error, OpenerDirector, Phase, Request, Response, Result};
+use urlopener_util::lock;
 
 /// The extension of a request that is a retry.
 #[derive(Clone)]

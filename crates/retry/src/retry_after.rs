@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::{DATE, RETRY_AFTER};
-use urlopener_core::support::{calendar, parse_decimal};
+use urlopener_util::{calendar, parse_decimal};
 
 /// The wait that the headers ask for. Of several values, the longest counts.
 pub(crate) fn parse(headers: &HeaderMap, now: SystemTime) -> Option<Duration> {

@@ -5,11 +5,11 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use urlopener_core::support::lock;
 use urlopener_core::url::Host;
 use urlopener_core::{
     Error, ErrorKind, Handler, OpenerDirector, Origin, Phase, Request, Response, Result, order,
 };
+use urlopener_util::lock;
 
 use crate::schedule::{Rate, Schedule};
 

@@ -7,7 +7,8 @@ use std::cell::{Cell, RefCell};
 use std::rc::{Rc, Weak};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
-use crate::support::lock;
+use urlopener_util::lock;
+
 use crate::{
     Error, ErrorKind, IntoRequest, Opener, OpenerBuilder, OpenerDirector, Response, Result, build_opener,
 };

@@ -45,11 +45,12 @@ fn handler_crates_depend_on_core_and_transports_on_connect_and_none_on_another()
         return;
     }
     for package in packages() {
-        let ours = |name: &&str| name.starts_with("urlopener");
+        // Any of them may use the utilities.
+        let ours = |name: &&str| name.starts_with("urlopener") && *name != "urlopener-util";
         let found: BTreeSet<_> = dependencies(&package).filter(ours).collect();
         let allowed: &[&str] = match text(&package["name"]).strip_prefix("urlopener-") {
             None => continue,
-            Some("core") => &[],
+            Some("core" | "util") => &[],
             Some("cli") => &["urlopener"],
             Some("net") => &["urlopener-connect"],
             Some("http") => &["urlopener-http1"],

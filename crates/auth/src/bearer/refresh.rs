@@ -13,8 +13,9 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use urlopener_core::support::{Process, lock};
+use urlopener_core::support::SavedError;
 use urlopener_core::{Error, ErrorKind, OpenerDirector, Phase, Request, Response, Result, Wait};
+use urlopener_util::{Process, lock};
 
 use super::token::{Lifetime, Need, Token};
 
@@ -52,8 +53,7 @@ struct Refresh {
 /// The call that started the refresh takes the cause. The others get an error in the same words.
 struct Failure {
     cause: Option<Cause>,
-    kind: ErrorKind,
-    text: String,
+    saved: SavedError,
 }
 
 enum Cause {
@@ -216,20 +216,22 @@ impl Refresh {
         match failure.cause.take_if(|_| takes_cause) {
             Some(Cause::Error(error)) => Err(error),
             Some(Cause::Panic(payload)) => panic::resume_unwind(payload),
-            None => Err(Error::new(failure.kind, &failure.text).with_phase(Phase::Login)),
+            None => Err(failure.saved.to_error().with_phase(Phase::Login)),
         }
     }
 }
 
 impl Failure {
     fn of(cause: Cause) -> Failure {
-        let (kind, text) = match &cause {
-            Cause::Error(error) => (error.kind(), error.to_string()),
-            Cause::Panic(_) => (ErrorKind::Other, "the callback that refreshes the token panicked".into()),
+        let saved = match &cause {
+            Cause::Error(error) => SavedError::of(error),
+            Cause::Panic(_) => {
+                SavedError::of(&Error::other("the callback that refreshes the token panicked"))
+            }
         };
         // Nobody may be waiting any more.
-        log::warn!("a bearer token was not refreshed: {text}");
-        Failure { cause: Some(cause), kind, text }
+        log::warn!("a bearer token was not refreshed: {}", saved.to_error());
+        Failure { cause: Some(cause), saved }
     }
 }
 

@@ -9,8 +9,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use urlopener_core::http::{HeaderValue, Method};
-use urlopener_core::support::{Process, lock, utf8_or_latin1};
 use urlopener_core::{Body, ConnectionLogin, Credentials, Error, ErrorKind, Handshake, Leg, Result};
+use urlopener_util::{Process, lock, utf8_or_latin1};
 
 use crate::challenge::push_quoted;
 use crate::{AuthChallenge, hex};

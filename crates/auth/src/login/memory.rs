@@ -8,8 +8,8 @@ use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex};
 
 use lru::LruCache;
-use urlopener_core::support::lock;
 use urlopener_core::{Origin, UrlScope};
+use urlopener_util::lock;
 
 use super::scheme::Terms;
 use super::side::Peer;

@@ -18,8 +18,8 @@ use std::time::{Duration, Instant};
 
 use lru::LruCache;
 use urlopener_core::http::Method;
-use urlopener_core::support::lock;
 use urlopener_core::{Phase, Result, Wait};
+use urlopener_util::lock;
 
 /// How long a refused password is held back.
 const PAUSE: Duration = Duration::from_secs(10 * 60);

@@ -6,7 +6,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use md4::Md4;
 use md5::{Digest, Md5};
 use urlopener_core::Credentials;
-use urlopener_core::support::utf8_or_latin1;
+use urlopener_util::utf8_or_latin1;
 
 use super::message::{self, Challenge, MIC, TOO_LONG, attribute, utf16};
 

@@ -6,9 +6,10 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::{env, fmt};
 
-use urlopener_core::support::{decode_text_file, lock, read_text_file};
+use urlopener_core::support::{decode_text_file, read_text_file};
 use urlopener_core::url::Host;
 use urlopener_core::{Credentials, Error, ErrorKind, Origin, Result};
+use urlopener_util::lock;
 
 use super::netrc_syntax::{self, Record};
 use super::place::Place;

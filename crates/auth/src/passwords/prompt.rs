@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use lru::LruCache;
-use urlopener_core::support::lock;
 use urlopener_core::{Credentials, Origin, Result};
+use urlopener_util::lock;
 
 use super::{PasswordMgr, PasswordQuery};
 use crate::sync::SlowLock;

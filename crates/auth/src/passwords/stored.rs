@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::lock;
 use urlopener_core::{Credentials, Result, Url};
+use urlopener_util::lock;
 
 use super::table::{Entry, Prior, Table};
 use super::{PasswordMgr, PasswordQuery};

@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex, Weak};
 
 use urlopener_core::http::HeaderValue;
-use urlopener_core::support::lock;
 use urlopener_core::{ErrorKind, Request, Response, Result};
+use urlopener_util::lock;
 
 use crate::CacheKey;
 use crate::approval::{Approval, Verdict};

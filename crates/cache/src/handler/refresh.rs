@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use urlopener_core::http::Method;
 use urlopener_core::http::header::{IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_RANGE, RANGE};
-use urlopener_core::support::{Process, lock};
 use urlopener_core::{CancelToken, Error, OpenerDirector, Request, Response, Result};
+use urlopener_util::{Process, lock};
 
 use super::call::Call;
 use super::pending::OwnRequest;

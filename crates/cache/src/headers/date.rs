@@ -4,7 +4,7 @@
 //! (RFC 9111 §4.2). A weekday that does not match the date is ignored.
 
 use urlopener_core::http::{HeaderMap, HeaderName};
-use urlopener_core::support::{calendar, parse_decimal};
+use urlopener_util::{calendar, parse_decimal};
 
 use crate::moment::Moment;
 

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use urlopener_core::http::header::{CACHE_CONTROL, PRAGMA};
 use urlopener_core::http::{HeaderMap, HeaderName};
-use urlopener_core::support::{header_list, parse_decimal};
+use urlopener_core::support::header_list;
+use urlopener_util::{parse_decimal, quoted};
 
 /// What any larger number of seconds counts as (RFC 9111 §1.2.2).
 pub(crate) const FOREVER: Duration = Duration::from_secs(1 << 31);
@@ -37,7 +38,9 @@ pub(crate) struct Directives {
 impl Directives {
     pub(crate) fn of(headers: &HeaderMap) -> Directives {
         let mut directives = Directives::default();
-        for member in headers.get_all(CACHE_CONTROL).into_iter().flat_map(|line| members(line.as_bytes())) {
+        for member in
+            headers.get_all(CACHE_CONTROL).into_iter().flat_map(|line| quoted::split(line.as_bytes(), b','))
+        {
             match member.iter().position(|&byte| byte == b'=') {
                 Some(at) => directives.add(&member[..at], Some(unquoted(&member[at + 1..]))),
                 None => directives.add(member, None),
@@ -101,44 +104,9 @@ fn unquoted(text: &[u8]) -> &[u8] {
 
 /// `None` if any name is malformed, in which case the directive applies to the whole response.
 fn field_names(list: &[u8]) -> Option<Vec<HeaderName>> {
-    let names: Option<Vec<_>> = members(list).map(|name| HeaderName::from_bytes(name).ok()).collect();
+    let names: Option<Vec<_>> =
+        quoted::split(list, b',').map(|name| HeaderName::from_bytes(name).ok()).collect();
     names.filter(|names| !names.is_empty())
-}
-
-/// The members of a list, trimmed. A comma in a quoted string separates nothing, but a quote that
-/// is never closed starts no string, so that it cannot hide a `no-store`.
-pub(crate) fn members(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let mut quotes_close = true;
-    let next = move || {
-        if rest.is_empty() {
-            return None;
-        }
-        let mut end = 0;
-        while rest.get(end).is_some_and(|&byte| byte != b',') {
-            if rest[end] == b'"' && quotes_close {
-                let length = quoted_length(&rest[end + 1..]);
-                quotes_close = length.is_some();
-                end += length.unwrap_or(0);
-            }
-            end += 1;
-        }
-        let member = rest[..end].trim_ascii();
-        rest = rest.get(end + 1..).unwrap_or_default();
-        Some(member)
-    };
-    std::iter::from_fn(next).filter(|member| !member.is_empty())
-}
-
-/// The length of what follows an opening quote, up to and including the closing one.
-fn quoted_length(text: &[u8]) -> Option<usize> {
-    let mut at = 0;
-    loop {
-        match text.get(at)? {
-            b'"' => return Some(at + 1),
-            b'\\' => at += 2,
-            _ => at += 1,
-        }
-    }
 }
 
 #[cfg(test)]

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use urlopener_core::http::HeaderMap;
 use urlopener_core::http::header::RANGE;
-use urlopener_core::support::{ContentRange, parse_byte_range};
 use urlopener_core::{Request, Response};
+use urlopener_util::{ContentRange, parse_byte_range};
 
 /// The bytes that a request asks for, of a representation of `total` bytes; empty if it has none of
 /// them. `None` for several ranges, another unit or bad syntax, which are the origin's to judge.

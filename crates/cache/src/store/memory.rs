@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 use lru::LruCache;
 
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 use super::key::CacheKey;
 use super::limited::{Buffered, SizeLimit};

@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use urlopener::support::parse_decimal;
 use urlopener::url::Host;
+use urlopener_util::parse_decimal;
 
 /// The most redirects for one URL. Each nests an open, and so takes stack.
 const MAX_REDIRECTS: u32 = 1000;

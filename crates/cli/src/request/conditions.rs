@@ -7,7 +7,7 @@ use std::time::{Duration, UNIX_EPOCH};
 use urlopener::ErrorKind;
 use urlopener::http::HeaderName;
 use urlopener::http::header::{IF_MODIFIED_SINCE, IF_NONE_MATCH, IF_UNMODIFIED_SINCE};
-use urlopener::support::{calendar, parse_decimal};
+use urlopener_util::{calendar, parse_decimal};
 
 use crate::args::Args;
 use crate::failure::Failure;

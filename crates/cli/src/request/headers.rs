@@ -4,8 +4,9 @@ use urlopener::http::header::{
     ACCEPT, ACCEPT_ENCODING, CONTENT_TYPE, COOKIE, HOST, RANGE, REFERER, USER_AGENT,
 };
 use urlopener::http::{HeaderName, HeaderValue};
-use urlopener::support::{decode_text_file, make_title_case};
+use urlopener::support::decode_text_file;
 use urlopener::{Error, ErrorKind, Request, Result};
+use urlopener_util::make_title_case;
 
 use crate::args::{Args, DataKind, is_cookie_text};
 use crate::input::{self, Inputs, split_once};

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::sync::Mutex;
 
-use urlopener::support::lock;
 use urlopener::{
     Error, ErrorKind, Handler, HostMap, OpenerDirector, Origin, Phase, Request, Response, Result, order,
 };
+use urlopener_util::lock;
 
 use crate::args::{ConnectTo, Resolve};
 

@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 
 use urlopener_core::http::header::{CONNECTION, CONTENT_LENGTH, TRANSFER_ENCODING};
 use urlopener_core::http::{HeaderMap, Method, StatusCode, Version};
-use urlopener_core::support::{header_list, mask, parse_decimal};
+use urlopener_core::support::{header_list, mask};
 use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_util::parse_decimal;
 
 pub use chunk::LineEnd;
 pub use parser::{Next, Parser};

@@ -8,8 +8,9 @@ use std::fmt;
 use std::io::{self, BufRead};
 
 use urlopener_core::http::{HeaderMap, StatusCode, Version};
-use urlopener_core::support::{mask, parse_decimal, utf8_or_latin1};
+use urlopener_core::support::mask;
 use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result};
+use urlopener_util::{parse_decimal, utf8_or_latin1};
 
 pub use interim::InterimCounter;
 

@@ -7,7 +7,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
-use urlopener_core::support::{Process, lock};
+use urlopener_util::{Process, lock};
 
 use crate::WIRE_LOG;
 use crate::connection::Connection;

@@ -3,8 +3,9 @@
 use std::io::{self, BufRead, BufReader, IoSlice, Read, Write};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use urlopener_core::support::lock;
+use urlopener_core::support::SavedError;
 use urlopener_core::{Error, ErrorKind, Phase};
+use urlopener_util::lock;
 
 use crate::wire::Layer;
 
@@ -185,10 +186,7 @@ fn is_tls_error(error: &io::Error) -> bool {
 
 fn copy_of(error: &io::Error) -> io::Error {
     match (ours(error), error.raw_os_error()) {
-        (Some(ours), _) => {
-            let copy = ours.phase().into_iter().fold(Error::new(ours.kind(), ours), Error::with_phase);
-            io::Error::new(error.kind(), copy)
-        }
+        (Some(ours), _) => io::Error::new(error.kind(), SavedError::of(ours).to_error()),
         (None, Some(code)) => io::Error::from_raw_os_error(code),
         (None, None) => io::Error::new(error.kind(), error.to_string()),
     }

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::path::Path;
 
-use urlopener_core::support::der::SEQUENCE;
 use urlopener_core::{Error, ErrorKind, Phase, Result};
+use urlopener_util::der::SEQUENCE;
 
 use super::encrypted::{self, Archive};
 use super::key;

@@ -4,9 +4,10 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, Mutex};
 
-use urlopener_core::support::{PinnedKeys, lock};
+use urlopener_core::support::PinnedKeys;
 use urlopener_core::url::Host;
 use urlopener_core::{Error, ErrorKind, Result, TlsInfo};
+use urlopener_util::lock;
 
 use super::certificate::ClientCertificate;
 use super::pin::{self, PinSource};

@@ -41,7 +41,7 @@ mod decoders {
     use p12_keystore::error::Error;
 
     use super::{Archive, Opened, WRONG_PASSWORD};
-    use urlopener_core::support::der::{INTEGER, OCTET_STRING, OID, SEQUENCE, TAGGED, encode};
+    use urlopener_util::der::{INTEGER, OCTET_STRING, OID, SEQUENCE, TAGGED, encode};
 
     const NO_PASSWORD: &str = "the key is encrypted, and no password was given";
     const UNSUPPORTED: &str = "its encryption is not supported; encrypt it again with AES, using openssl";

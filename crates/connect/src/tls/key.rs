@@ -1,7 +1,7 @@
 //! Private keys. Every format becomes unencrypted PKCS#8, which both backends read.
 
 use urlopener_core::Result;
-use urlopener_core::support::der::{self, BIT_STRING, INTEGER, OCTET_STRING, OID, Reader, SEQUENCE, TAGGED};
+use urlopener_util::der::{self, BIT_STRING, INTEGER, OCTET_STRING, OID, Reader, SEQUENCE, TAGGED};
 
 use super::encrypted::{self, WRONG_PASSWORD};
 use super::pem::Document;

@@ -8,8 +8,8 @@ use std::path::Path;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use urlopener_core::support::decode_text_file;
-use urlopener_core::support::der::{Reader, SEQUENCE};
 use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_util::der::{Reader, SEQUENCE};
 
 use super::x509::Certificate;
 

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use rustls::ClientConfig;
 use rustls::client::Resumption;
-use urlopener_core::support::lock;
+use urlopener_util::lock;
 
 use super::roots::Roots;
 use super::x509::Certificate;

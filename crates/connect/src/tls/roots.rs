@@ -3,8 +3,8 @@
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use urlopener_core::support::der::{Reader, SEQUENCE, TAGGED};
 use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_util::der::{Reader, SEQUENCE, TAGGED};
 
 use super::environment;
 use super::pem::Document;

@@ -1,8 +1,8 @@
 //! The fields of a certificate (RFC 5280 §4.1), of any version.
 
 #[cfg(feature = "rustls")]
-use urlopener_core::support::der::BOOLEAN;
-use urlopener_core::support::der::{BIT_STRING, INTEGER, OID, Reader, SEQUENCE, TAGGED, Value};
+use urlopener_util::der::BOOLEAN;
+use urlopener_util::der::{BIT_STRING, INTEGER, OID, Reader, SEQUENCE, TAGGED, Value};
 
 const SERVER_AUTH: &[u8] = b"\x2B\x06\x01\x05\x05\x07\x03\x01";
 #[cfg(feature = "rustls")]
@@ -166,7 +166,7 @@ fn value_of<'a>(id: &[u8], entries: impl Iterator<Item = Value<'a>>) -> Option<&
 /// RFC 5280 §4.1.2.5: `YYMMDDHHMMSSZ` for 1950 to 2049, or `YYYYMMDDHHMMSSZ`.
 #[cfg(feature = "rustls")]
 fn seconds(time: Value<'_>) -> Option<i64> {
-    use urlopener_core::support::{calendar, parse_decimal};
+    use urlopener_util::{calendar, parse_decimal};
 
     let (year, rest) = time.content.strip_suffix(b"Z")?.split_last_chunk::<10>()?;
     let year = match (year.len(), parse_decimal(year)?) {

@@ -18,9 +18,10 @@ use http::header::CONTENT_TYPE;
 pub use multipart::{Multipart, Part};
 pub use reader::BodyReader;
 use source::{Exact, FileAt, Joined, Report, Reporting};
+use urlopener_util::lock;
 
 use crate::request::checked_header;
-use crate::support::{lock, media_type};
+use crate::support::{SavedError, media_type};
 use crate::{Error, ErrorKind, IntoHeaderValue, Result};
 
 #[allow(clippy::declare_interior_mutable_const)]
@@ -71,7 +72,7 @@ enum Content {
         boundary: String,
     },
     /// Making the body failed, and opening its request will.
-    Invalid(ErrorKind, String),
+    Invalid(SavedError),
 }
 
 impl Body {
@@ -91,7 +92,7 @@ impl Body {
     }
 
     fn invalid(error: Error) -> Body {
-        Body::of(Content::Invalid(error.kind(), error.cause()), None, None)
+        Body::of(Content::Invalid(SavedError::of(&error)), None, None)
     }
 
     pub(crate) fn encoded_form(form: String) -> Body {
@@ -234,7 +235,7 @@ impl Body {
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
         match self.content() {
-            Some(Content::Invalid(kind, message)) => Err(Error::new(*kind, message)),
+            Some(Content::Invalid(error)) => Err(error.to_error()),
             Some(Content::Multipart { pieces, .. }) => pieces.iter().try_for_each(Body::check),
             _ => Ok(()),
         }
@@ -327,7 +328,7 @@ impl Body {
                 let open = |piece: &Body| Ok((piece.open()?, piece.as_bytes().is_some()));
                 streamed(Box::new(Joined(pieces.iter().map(open).collect::<Result<_>>()?)))
             }
-            Content::Invalid(kind, message) => return Err(Error::new(*kind, message)),
+            Content::Invalid(error) => return Err(error.to_error()),
         };
         Ok(match inner.report.clone() {
             Some(report) => BodyReader::new(Reporting { reader, report, sent: 0, total: inner.size }),

@@ -4,9 +4,10 @@ use std::fmt;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::sync::{Mutex, PoisonError};
 
+use urlopener_util::lock;
+
 use super::Body;
-use crate::Error;
-use crate::support::lock;
+use crate::support::SavedError;
 
 const BUFFER_SIZE: usize = 32 << 10;
 
@@ -64,8 +65,10 @@ impl BodyReader {
                 let read = (&mut rest).take(limit.saturating_add(1)).read_to_end(&mut bytes);
                 let is_whole = read.is_ok();
                 // A reader need not repeat its error, and the next read must not take it for the end.
-                let rest =
-                    read.map_or_else(|error| Box::new(BufReader::new(Failed(error.into()))) as _, |_| rest);
+                let rest = read.map_or_else(
+                    |error| Box::new(BufReader::new(Failed(SavedError::of(&error.into())))) as _,
+                    |_| rest,
+                );
                 *stream = Box::new(Cursor::new(bytes.clone()).chain(rest));
                 is_whole.then_some(bytes)?
             }
@@ -146,7 +149,7 @@ impl From<()> for BodyReader {
 impl From<Body> for BodyReader {
     /// As [`Body::open`], but a failure comes with every read.
     fn from(body: Body) -> BodyReader {
-        body.open().unwrap_or_else(|error| BodyReader::new(Failed(error)))
+        body.open().unwrap_or_else(|error| BodyReader::new(Failed(SavedError::of(&error))))
     }
 }
 
@@ -157,10 +160,10 @@ impl fmt::Debug for BodyReader {
 }
 
 /// Stands for a body that could not be opened or read, so that it cannot pass for an empty one.
-struct Failed(Error);
+struct Failed(SavedError);
 
 impl Read for Failed {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        Err(Error::new(self.0.kind(), self.0.cause()).into())
+        Err(self.0.to_error().into())
     }
 }

@@ -5,8 +5,9 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex};
 
+use urlopener_util::lock;
+
 use super::BodyReader;
-use crate::support::lock;
 use crate::{Error, ErrorKind};
 
 /// Keeps its own position, so that clones of one request can be sent at the same time.

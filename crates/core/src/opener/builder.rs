@@ -11,7 +11,10 @@ use super::chain::{AddedAs, Entry};
 use super::{IntoHandlers, Opener, Shared};
 use crate::request::{Defaults, Fields, Reach};
 use crate::settings::Settings;
-use crate::{Handler, IntoHeader, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Result, Role, order};
+use crate::support::SavedError;
+use crate::{
+    Error, Handler, IntoHeader, IntoHeaderName, IntoHeaderValue, IntoUrl, Origin, Result, Role, order,
+};
 
 /// Collects handlers and settings for an [`Opener`].
 ///
@@ -120,7 +123,8 @@ impl OpenerBuilder {
     /// Keeps the first failure, for every open to report.
     fn deferring(mut self, place: &str, result: Result<()>) -> Self {
         if let Err(error) = result {
-            self.0.fault.get_or_insert((error.kind(), format!("{place}, {}", error.cause())));
+            let error = Error::new(error.kind(), format!("{place}, {}", error.cause()));
+            self.0.fault.get_or_insert(SavedError::of(&error));
         }
         self
     }

@@ -17,6 +17,7 @@ pub use chain::IntoHandlers;
 
 use crate::error_handlers::DefaultsNotLinked;
 use crate::request::{Defaults, base};
+use crate::support::SavedError;
 use crate::{
     Error, ErrorKind, Handler, IntoRequest, IntoUrl, OpenerDirector, Request, Response, Result, Url, Wait,
 };
@@ -47,13 +48,13 @@ struct Shared {
     defaults: Arc<Defaults>,
     base_url: Option<Url>,
     /// Why a setting was refused, since building cannot fail.
-    fault: Option<(ErrorKind, String)>,
+    fault: Option<SavedError>,
 }
 
 impl Shared {
     #[inline]
     fn check(&self) -> Result<()> {
-        self.fault.as_ref().map_or(Ok(()), |(kind, message)| Err(Error::new(*kind, message)))
+        self.fault.as_ref().map_or(Ok(()), |fault| Err(fault.to_error()))
     }
 
     /// The handlers whose `open` runs before the `on_exchange` hooks, and those that the hooks stand

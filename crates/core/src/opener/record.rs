@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use http::{HeaderMap, StatusCode};
+use urlopener_util::lock;
 
-use crate::support::{lock, mask};
+use crate::support::mask;
 use crate::trace::{Action, Line, LineEntry, Stage, Trace, TraceEvent};
 use crate::{Error, Handler, Outcome, Request, Response, Result};
 

@@ -26,7 +26,7 @@ pub(crate) use headers::{Fields, Reach, checked_header};
 use url_text::AsWritten;
 
 use crate::settings::{Overrides, Settings};
-use crate::support::mask;
+use crate::support::{SavedError, mask};
 use crate::wait::WHOLE_OPEN;
 use crate::{Body, Error, ErrorKind, Hop, Proxy, Result, Route, Trace, Url, Wait};
 
@@ -85,7 +85,7 @@ struct Extras {
     /// On a `retry()` copy: the request before any such copy was changed.
     before_retry: Option<State>,
     /// The first failure of a `with_*` method.
-    deferred: Option<(ErrorKind, String)>,
+    deferred: Option<SavedError>,
 }
 
 /// What a request has while an opener works on it.
@@ -341,7 +341,7 @@ impl Request {
 
     fn deferring(mut self, change: impl FnOnce(&mut Request) -> Result<()>) -> Self {
         if let Err(error) = change(&mut self) {
-            self.current.extras_mut().deferred.get_or_insert((error.kind(), error.cause()));
+            self.current.extras_mut().deferred.get_or_insert(SavedError::of(&error));
         }
         self
     }
@@ -349,8 +349,8 @@ impl Request {
     /// Fails with what a `with_*` method kept.
     pub(crate) fn check(&self) -> Result<()> {
         self.body().check().map_err(|error| error.with_url(self.url()))?;
-        match self.current.extras.as_ref().and_then(|extras| extras.deferred.clone()) {
-            Some((kind, message)) => Err(Error::new(kind, message).with_url(self.url())),
+        match self.current.extras.as_ref().and_then(|extras| extras.deferred.as_ref()) {
+            Some(error) => Err(error.to_error().with_url(self.url())),
             None => Ok(()),
         }
     }

@@ -1,10 +1,11 @@
 //! Reading a response's headers as text, and its links.
 
 use http::header::{AsHeaderName, CONTENT_TYPE, LINK};
+use urlopener_util::{quoted, utf8_or_latin1};
 
 use super::Response;
 use crate::Url;
-use crate::support::{media_type, utf8_or_latin1};
+use crate::support::media_type;
 
 impl Response {
     /// A header as text, with the values of a repeated header joined by `", "`. A value that is not
@@ -49,19 +50,18 @@ impl Response {
     pub(crate) fn links(&self, relation: &str) -> Vec<(Url, String)> {
         let mut found = Vec::new();
         for value in self.headers().get_all(LINK) {
-            let value = utf8_or_latin1(value.as_bytes());
-            let mut rest = &*value;
+            let mut rest = value.as_bytes();
             while let Some(link) = Link::take(&mut rest) {
                 // A link with an anchor is about another resource.
                 let is_ours = link
                     .parameter("anchor")
-                    .is_none_or(|anchor| self.url().join(anchor).as_ref() == Ok(self.url()));
-                let mut relations = link.parameter("rel").unwrap_or_default().split_ascii_whitespace();
+                    .is_none_or(|anchor| self.url().join(&anchor).as_ref() == Ok(self.url()));
+                let relations = link.parameter("rel").unwrap_or_default();
                 if is_ours
-                    && relations.any(|name| name.eq_ignore_ascii_case(relation))
-                    && let Ok(url) = self.url().join(link.target)
+                    && relations.split_ascii_whitespace().any(|name| name.eq_ignore_ascii_case(relation))
+                    && let Ok(url) = self.url().join(&link.target)
                 {
-                    found.push((url, link.target.to_owned()));
+                    found.push((url, link.target));
                 }
             }
         }
@@ -70,44 +70,28 @@ impl Response {
 }
 
 struct Link<'a> {
-    target: &'a str,
-    parameters: Vec<(&'a str, String)>,
+    target: String,
+    parameters: Vec<(&'a [u8], Option<quoted::Value<'a>>)>,
 }
 
 impl<'a> Link<'a> {
     /// Takes the next `<target>; name=value; ...` off the front of `rest`.
-    fn take(rest: &mut &'a str) -> Option<Link<'a>> {
-        let (target, after) = rest.split_once('<')?.1.split_once('>')?;
-        let mut link = Link { target, parameters: Vec::new() };
-        *rest = after;
-        while let Some(parameter) = rest.trim_start().strip_prefix(';') {
-            let name;
-            (name, *rest) = parameter.split_at(parameter.find(['=', ';', ',']).unwrap_or(parameter.len()));
-            let value = rest.strip_prefix('=').map(|value| {
-                *rest = value.trim_start();
-                take_value(rest)
-            });
-            link.parameters.push((name.trim(), value.unwrap_or_default()));
+    fn take(rest: &mut &'a [u8]) -> Option<Link<'a>> {
+        let start = rest.iter().position(|&byte| byte == b'<')? + 1;
+        let end = start + rest[start..].iter().position(|&byte| byte == b'>')?;
+        let mut link =
+            Link { target: utf8_or_latin1(&rest[start..end]).into_owned(), parameters: Vec::new() };
+        *rest = &rest[end + 1..];
+        while let Some(parameter) = rest.trim_ascii_start().strip_prefix(b";") {
+            *rest = parameter;
+            link.parameters.push(quoted::take_parameter(rest, b";,"));
         }
         Some(link)
     }
 
-    fn parameter(&self, wanted: &str) -> Option<&str> {
-        self.parameters.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted)).map(|(_, value)| &**value)
+    fn parameter(&self, wanted: &str) -> Option<String> {
+        let (_, value) =
+            self.parameters.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted.as_bytes()))?;
+        Some(utf8_or_latin1(&value.unwrap_or_default().unescaped()).into_owned())
     }
-}
-
-/// Takes a token or a quoted string off the front of `rest`.
-fn take_value(rest: &mut &str) -> String {
-    let Some(quoted) = rest.strip_prefix('"') else {
-        let token;
-        (token, *rest) = rest.split_at(rest.find([';', ',']).unwrap_or(rest.len()));
-        return token.trim_end().to_owned();
-    };
-    let (mut value, mut chars) = (String::new(), quoted.chars());
-    while let Some(c) = chars.next().filter(|&c| c != '"') {
-        value.extend(if c == '\\' { chars.next() } else { Some(c) });
-    }
-    *rest = chars.as_str();
-    value
 }

@@ -19,9 +19,11 @@ pub use details::{CacheStatus, TlsInfo, Transfer};
 pub use timings::Timings;
 pub use upgraded::Upgraded;
 
+use urlopener_util::parse_decimal;
+
 use crate::request::Fields;
 use crate::settings::{BodyLimits, Settings};
-use crate::support::{header_list, mask, parse_decimal};
+use crate::support::{header_list, mask};
 use crate::{
     BodyReader, CancelToken, Error, ErrorKind, Hop, IntoHeaderName, IntoHeaderValue, Request, Result, Url,
 };

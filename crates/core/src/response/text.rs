@@ -18,11 +18,12 @@ const WINDOWS_1252: [char; 32] = [
 ];
 
 pub(super) fn decode(mut bytes: Vec<u8>, content_type: Option<&[u8]>, invalid: Invalid) -> Result<String> {
+    let stated = content_type.and_then(|value| media_type::parameter(value, "charset"));
     let (mark, label): (usize, Option<&[u8]>) = match bytes[..] {
         [0xEF, 0xBB, 0xBF, ..] => (3, Some(b"utf-8")),
         [0xFF, 0xFE, ..] => (2, Some(b"utf-16le")),
         [0xFE, 0xFF, ..] => (2, Some(b"utf-16be")),
-        _ => (0, content_type.and_then(|value| media_type::parameter(value, "charset"))),
+        _ => (0, stated.as_deref()),
     };
     bytes.drain(..mark);
     if let Some(label) = label {

@@ -21,8 +21,11 @@ impl UnconfirmedEnd {
 
     /// Whether this is why the read of a body failed.
     pub fn caused(error: &io::Error) -> bool {
-        let ours = error.get_ref().and_then(|inner| inner.downcast_ref::<Error>());
-        ours.and_then(StdError::source).is_some_and(|source| source.is::<UnconfirmedEnd>())
+        error.get_ref().and_then(|inner| inner.downcast_ref()).is_some_and(UnconfirmedEnd::is_source_of)
+    }
+
+    pub(super) fn is_source_of(error: &Error) -> bool {
+        error.source().is_some_and(|source| source.is::<UnconfirmedEnd>())
     }
 }
 

@@ -8,8 +8,9 @@ use std::fmt;
 use std::io::{self, BufRead, Read};
 
 use urlopener_connect::ReplyLimits;
-use urlopener_core::support::{mask, parse_decimal};
+use urlopener_core::support::mask;
 use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_util::parse_decimal;
 
 /// How much of a server's text an error quotes.
 const QUOTED: usize = 300;

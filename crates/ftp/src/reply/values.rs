@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use urlopener_core::support::{calendar, parse_decimal};
+use urlopener_util::{calendar, parse_decimal};
 
 use super::Reply;
 

@@ -58,7 +58,7 @@ fn a_confirmed_transfer_that_is_short_of_its_size_fails_at_every_read() {
     let mut resp = opener(()).open(ftp.url("/pub/big.bin")).unwrap();
     let mut read = || resp.read_to_end(&mut Vec::new()).map_err(Error::from);
     assert_fails(read(), ErrorKind::IncompleteBody, "5000 of 300000");
-    assert_fails(read(), ErrorKind::IncompleteBody, "already failed");
+    assert_fails(read(), ErrorKind::IncompleteBody, "5000 of 300000");
 }
 
 #[test]

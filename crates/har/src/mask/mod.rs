@@ -12,8 +12,9 @@ use std::sync::Arc;
 use percent_encoding::percent_decode_str;
 use urlopener_core::http::header::{CONTENT_LOCATION, COOKIE, LOCATION, SET_COOKIE};
 use urlopener_core::http::{HeaderName, HeaderValue};
-use urlopener_core::support::{mask, utf8_or_latin1};
+use urlopener_core::support::mask;
 use urlopener_core::url::form_urlencoded;
+use urlopener_util::utf8_or_latin1;
 
 pub(crate) use names::Side;
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use urlopener_connect::framing::{End, LineEnd, Next, Parser};
 use urlopener_connect::{Connection, Head, Pool};
-use urlopener_core::support::UnconfirmedEnd;
+use urlopener_core::support::{SavedError, UnconfirmedEnd};
 use urlopener_core::{BodyReader, Error, ErrorKind, Result, Transfer};
 
 pub(crate) use held::Held;
@@ -51,28 +51,14 @@ struct Streamed {
     pool: Option<Pool>,
     transfer: Transfer,
     /// Every later read fails too, so that none can take the failure for the end.
-    failure: Option<Failure>,
-}
-
-/// What is needed to give an error again.
-struct Failure {
-    kind: ErrorKind,
-    message: String,
-    is_unconfirmed_end: bool,
+    failure: Option<SavedError>,
 }
 
 impl Streamed {
     /// Waits until content or the end is next. Gives how much content comes before the next framing.
     fn next_data(&mut self) -> Result<usize> {
-        match &self.failure {
-            None => {}
-            Some(Failure { kind, message, is_unconfirmed_end: false }) => {
-                return Err(Error::new(*kind, message));
-            }
-            Some(Failure { kind, message, .. }) => {
-                let cause = io::Error::new(io::ErrorKind::UnexpectedEof, message.clone());
-                return Err(Error::new(*kind, "").with_source(UnconfirmedEnd::new(cause)));
-            }
+        if let Some(failure) = &self.failure {
+            return Err(failure.to_error());
         }
         if let Some(conn) = self.conn.as_mut().filter(|_| self.transfer.is_discarding()) {
             conn.end_within(DISCARD_WAIT);
@@ -147,14 +133,9 @@ impl Streamed {
 
     #[cold]
     fn fail(&mut self, error: Error) -> io::Error {
-        let (kind, message, error) = (error.kind(), error.to_string(), error.into());
-        self.failure.get_or_insert(Failure {
-            kind,
-            message,
-            is_unconfirmed_end: UnconfirmedEnd::caused(&error),
-        });
+        self.failure.get_or_insert(SavedError::of(&error));
         self.conn = None;
-        error
+        error.into()
     }
 
     fn read_into(&mut self, buf: &mut [u8]) -> Result<usize> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use urlopener_core::support::replace::{Access, Draft};
+use urlopener_util::replace::{Access, Draft};
 
 use super::lock::{Lock, claim_if_abandoned, try_lock};
 use super::owner::Owner;

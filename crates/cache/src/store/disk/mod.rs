@@ -14,8 +14,8 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use folder::{Folder, if_found};
-use urlopener_core::support::replace::Draft;
 use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_util::replace::Draft;
 
 use super::key::CacheKey;
 use super::limited::SizeLimit;

@@ -14,7 +14,7 @@ mod platform {
     use std::path::Path;
 
     use rustix::fs::OFlags;
-    use urlopener_core::support::replace::{Access, Draft};
+    use urlopener_util::replace::{Access, Draft};
 
     /// Without `NONBLOCK`, opening a named pipe would wait for its other end.
     const OPEN_FLAGS: i32 = OFlags::NOFOLLOW.union(OFlags::NONBLOCK).bits() as i32;

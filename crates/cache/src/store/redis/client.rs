@@ -9,8 +9,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::Duration;
 
-use urlopener_core::support::{Process, lock};
 use urlopener_core::{Error, ErrorKind, Result};
+use urlopener_util::{Process, lock};
 
 use super::address::Address;
 use super::cluster::{Cluster, Outcome};

@@ -8,8 +8,8 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use urlopener_core::support::lock;
 use urlopener_core::{Error, ErrorKind, Phase, Result};
+use urlopener_util::lock;
 
 use super::address::{Address, Server};
 use super::node::Node;

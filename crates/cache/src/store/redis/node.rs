@@ -4,8 +4,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use urlopener_core::support::{Process, lock};
 use urlopener_core::{Error, ErrorKind, Phase, Result};
+use urlopener_util::{Process, lock};
 
 use super::address::{Address, Server};
 use super::breaker::Breaker;

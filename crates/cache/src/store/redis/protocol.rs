@@ -6,7 +6,8 @@
 
 use std::io::{self, BufRead, Read};
 
-use urlopener_core::support::{mask, parse_decimal};
+use urlopener_core::support::mask;
+use urlopener_util::parse_decimal;
 
 use super::refusal;
 

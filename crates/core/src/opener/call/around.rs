@@ -9,12 +9,13 @@ use std::any::TypeId;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use urlopener_util::lock;
+
 use super::Call;
 use crate::next::Rest;
 use crate::opener::chain::Entry;
 use crate::opener::record::{Recorder, Steps};
 use crate::response::Progress;
-use crate::support::lock;
 use crate::{Handler, Next, OpenerDirector, Phase, Proxy, Request, Response, Result, Stage, Url};
 
 /// How far a request has come on its way in.

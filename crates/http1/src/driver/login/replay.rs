@@ -3,8 +3,8 @@
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 
-use urlopener_core::support::lock;
 use urlopener_core::{Body, BodyReader, Result};
+use urlopener_util::lock;
 
 /// How much of a reader is kept. A server that heeds `Expect` challenges before any of it is read.
 const MAX_KEPT: usize = 1 << 20;

@@ -4,7 +4,7 @@
 //! time of day is `[hour, minute, second]`.
 //!
 //! ```
-//! use urlopener::support::calendar;
+//! use urlopener_util::calendar;
 //!
 //! let month = calendar::month_number(b"Nov").unwrap();
 //! assert_eq!(calendar::to_unix_seconds([1994, month, 6], [8, 49, 37]), Some(784_111_777));

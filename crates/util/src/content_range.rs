@@ -50,7 +50,7 @@ impl ContentRange {
 /// result starts at or after `total` if the resource has none of them.
 #[doc(hidden)]
 pub fn parse_byte_range(range: &str, total: u64) -> Option<Range<u64>> {
-    let number = |digits: &str| super::parse_decimal(digits.as_bytes());
+    let number = |digits: &str| crate::parse_decimal(digits.as_bytes());
     match range.split_once('-')? {
         ("", count) => Some(total.saturating_sub(number(count)?)..total),
         (first, "") => Some(number(first)?..total),
@@ -62,7 +62,7 @@ pub fn parse_byte_range(range: &str, total: u64) -> Option<Range<u64>> {
 }
 
 fn parse(text: &str) -> Option<ContentRange> {
-    let number = |text: &str| super::parse_decimal(text.trim().as_bytes());
+    let number = |text: &str| crate::parse_decimal(text.trim().as_bytes());
     let (unit, range) = text.trim().split_once([' ', '='])?;
     let (span, total) = range.split_once('/').filter(|_| unit.eq_ignore_ascii_case("bytes"))?;
     let total = if total.trim() == "*" { None } else { Some(number(total)?) };

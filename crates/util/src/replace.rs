@@ -18,7 +18,7 @@ const MAX_NAME_ATTEMPTS: usize = 100;
 ///
 /// ```
 /// use std::io::Write;
-/// use urlopener::support::replace::{Access, Replacement};
+/// use urlopener_util::replace::{Access, Replacement};
 /// # let directory = tempfile::tempdir()?;
 /// # let path = directory.path().join("token");
 ///

@@ -1,10 +1,10 @@
-//! `support::replace`.
+//! Replacing a file in one step.
 
 use std::fs;
 use std::io::{Read, Write};
 use std::path::Path;
 
-use urlopener_core::support::replace::{Access, Replacement};
+use urlopener_util::replace::{Access, Replacement};
 
 fn replace(path: &Path, content: &str, access: Access) {
     let mut file = Replacement::new(path, access).unwrap();
@@ -49,7 +49,7 @@ fn a_long_path_is_replaced() {
 
 #[test]
 fn the_null_device_is_written_directly() {
-    use urlopener_core::support::replace::Target;
+    use urlopener_util::replace::Target;
     let target = Target::at(if cfg!(windows) { "NUL" } else { "/dev/null" }).unwrap();
     let Target::Stream(mut device) = target else { panic!("{target:?}") };
     device.write_all(b"gone").unwrap();
