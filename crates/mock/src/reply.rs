@@ -81,6 +81,9 @@ impl MockReply {
     }
 
     /// No response: the open fails with this kind of error, after the request's body was read.
+    ///
+    /// The error has the [`Phase`] that is usual for its kind. So a POST is retried after
+    /// [`ErrorKind::Connect`] or [`ErrorKind::NameNotFound`], as it is on a real network.
     pub fn error(kind: ErrorKind) -> MockReply {
         MockReply { open_error: Some(kind), ..MockReply::new(200) }
     }
@@ -133,7 +136,7 @@ impl MockReply {
         }
         wait(req, self.delay)?;
         if let Some(kind) = self.open_error {
-            return Err(staged(kind));
+            return Err(staged(kind, Phase::FirstByte));
         }
         let allows_body = !matches!(self.status.as_u16(), 100..200 | 204 | 304);
         let body = match self.read_error {
@@ -174,15 +177,27 @@ fn wait(req: &Request, delay: Duration) -> Result<()> {
     Err(Error::new(ErrorKind::Timeout, message).with_phase(Phase::FirstByte))
 }
 
-fn staged(kind: ErrorKind) -> Error {
-    Error::new(kind, format!("the mock was told to fail with {kind:?}"))
+/// `waiting` is the phase of a timeout.
+fn staged(kind: ErrorKind, waiting: Phase) -> Error {
+    let error = Error::new(kind, format!("the mock was told to fail with {kind:?}"));
+    match (kind, waiting) {
+        (ErrorKind::Timeout | ErrorKind::Cancelled, _) => error.with_phase(waiting),
+        (_, Phase::Body) => error,
+        (ErrorKind::NameNotFound, _) => error.with_phase(Phase::Lookup),
+        (ErrorKind::Connect, _) => error.with_phase(Phase::Connect),
+        (ErrorKind::Proxy | ErrorKind::TunnelRefused, _) => error.with_phase(Phase::Tunnel),
+        (ErrorKind::Tls | ErrorKind::Certificate | ErrorKind::KeyNotPinned, _) => {
+            error.with_phase(Phase::Tls)
+        }
+        _ => error,
+    }
 }
 
 struct Failing(ErrorKind);
 
 impl Read for Failing {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        Err(staged(self.0).into())
+        Err(staged(self.0, Phase::Body).into())
     }
 }
 

@@ -1,5 +1,7 @@
 //! The mock stands in for the network, and for nothing else.
 
+use std::time::Duration;
+
 use urlopener::*;
 use urlopener_testkit::{Reply, Server};
 
@@ -77,4 +79,21 @@ fn a_received_body_can_be_read_as_json() {
     urlopener::build_opener(mock.clone()).open(req).unwrap();
     assert_eq!(mock.last_request().json::<Vec<u8>>().unwrap(), [1, 2]);
     assert_eq!(mock.last_request().json::<String>().unwrap_err().kind(), ErrorKind::Json);
+}
+
+#[test]
+fn a_post_is_retried_after_a_failure_to_connect_and_not_once_it_may_have_been_sent() {
+    for (kind, phase, calls) in [
+        (ErrorKind::NameNotFound, Some(Phase::Lookup), 2),
+        (ErrorKind::Connect, Some(Phase::Connect), 2),
+        (ErrorKind::Certificate, Some(Phase::Tls), 1),
+        (ErrorKind::Timeout, Some(Phase::FirstByte), 1),
+        (ErrorKind::ConnectionLost, None, 1),
+    ] {
+        let retries = RetryHandler::new().with_backoff(Duration::ZERO, Duration::ZERO).with_max_retries(1);
+        let (mock, opener) = mocked_with(retries);
+        let rule = mock.post("/").reply(kind);
+        assert_eq!(opener.open(get("/").with_body("x")).unwrap_err().phase(), phase);
+        rule.assert_calls(calls);
+    }
 }
