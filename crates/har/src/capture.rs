@@ -22,7 +22,7 @@ pub(crate) struct Captured {
     pub(crate) size: u64,
     pub(crate) end: End,
     pub(crate) last_read: Option<Instant>,
-    limit: u64,
+    pub(crate) limit: u64,
     expected: Option<u64>,
 }
 

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 use std::time::{Instant, SystemTime};
 
+use urlopener_core::http::header::ACCEPT_ENCODING;
 use urlopener_core::http::{HeaderMap, Method};
 use urlopener_core::{Request, Response, Result, Url};
 
@@ -17,6 +18,8 @@ pub(crate) struct Exchange {
     pub(crate) url: Url,
     pub(crate) headers: HeaderMap,
     pub(crate) has_body: bool,
+    /// Whether the program gets a compressed reply as it came, as a download does.
+    pub(crate) keeps_coding: bool,
     pub(crate) upload: Capture,
     /// When the head or the failure came, and what it was.
     pub(crate) outcome: OnceLock<(Instant, Result<Reply, Failure>)>,
@@ -36,6 +39,8 @@ impl Exchange {
             url: req.url().clone(),
             headers: req.headers().clone(),
             has_body: !req.body().is_none(),
+            keeps_coding: !req.default_header_is_untouched(ACCEPT_ENCODING)
+                || req.header(ACCEPT_ENCODING).is_some_and(|offer| offer == "identity"),
             upload: Capture::new(limit, req.body().size()),
             outcome: OnceLock::new(),
         }

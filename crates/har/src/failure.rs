@@ -115,6 +115,22 @@ impl Failure {
         })
     }
 
+    /// The failure of an entry that has no response. Other programs give no phase, so it is the usual one.
+    pub(crate) fn read_unanswered(response: &Value) -> Failure {
+        let mut failure = Failure::read(response, ErrorKind::Connect)
+            .unwrap_or_else(|| Failure::new(ErrorKind::Connect, "it was recorded with no response"));
+        failure.phase = failure.phase.or(match failure.kind {
+            ErrorKind::NameNotFound => Some(Phase::Lookup),
+            ErrorKind::Connect => Some(Phase::Connect),
+            ErrorKind::Timeout if failure.message.contains("ERR_CONNECTION_TIMED_OUT") => {
+                Some(Phase::Connect)
+            }
+            ErrorKind::Certificate => Some(Phase::Tls),
+            _ => None,
+        });
+        failure
+    }
+
     /// `source` names the entry.
     pub(crate) fn to_error(&self, source: &str, req: Option<&Request>) -> Error {
         let mut error = Error::new(self.kind, format!("{source}: {}", self.message));

@@ -6,6 +6,7 @@ mod capture;
 mod coding;
 mod exchange;
 mod failure;
+mod index;
 mod mask;
 mod matching;
 mod media_type;

@@ -1,6 +1,6 @@
 //! Whether a request is the one that was recorded.
 
-use std::sync::Arc;
+use std::hash::{BuildHasher, RandomState};
 
 use memchr::memmem;
 use percent_encoding::percent_decode;
@@ -11,21 +11,32 @@ use urlopener_core::url::Position;
 
 use crate::mask::{HIDDEN, Masker, Side, multipart};
 
-/// A request without its secrets, and without what may differ between two runs of a program.
+/// The parts of a request that are compared, without their secrets.
+pub(crate) struct Masked {
+    method: Method,
+    url: Url,
+    /// `None` if it asks for everything.
+    pub(crate) range: Option<String>,
+    /// `None` if it was not saved whole, so that any body matches.
+    body: Option<Vec<u8>>,
+    is_multipart: bool,
+}
+
+/// A masked request without what may differ between two runs of a program.
+#[derive(PartialEq, Eq, Hash)]
 pub(crate) struct Summary {
     method: Method,
     /// The URL without its login and its query.
     place: String,
+    range: Option<String>,
     query: Vec<Field>,
-    /// `None` if it was not saved whole, so that any body matches.
     body: Option<Vec<Field>>,
 }
 
-/// A parameter, a part of a form, a JSON value without its children, or else a whole body.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+/// A parameter, a part of a form, a JSON value or bracket, or else a whole body.
+#[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Field {
-    /// Shared, since a long key may be above many values.
-    path: Vec<Arc<str>>,
+    name: String,
     value: Vec<u8>,
 }
 
@@ -37,64 +48,98 @@ pub(crate) enum Difference {
     /// These name the first field that differs. Its value may be a secret.
     Query(String),
     Body(String),
+    Range,
 }
 
-impl Summary {
+impl Masked {
     /// `body` comes with its media type. Gives `None` for a URL that is not valid.
-    pub(crate) fn new(method: Method, url: &str, body: Option<(&[u8], &str)>) -> Option<Summary> {
-        // A browser's file has its secrets, which a test will not have.
-        let masker = Masker::default();
-        let url = Url::parse(&masker.url(url)).ok()?;
-        Some(Summary {
+    pub(crate) fn new(
+        method: Method,
+        url: &str,
+        range: Option<&str>,
+        body: Option<(&[u8], &str)>,
+        masker: &Masker,
+    ) -> Option<Masked> {
+        Some(Masked {
             method,
-            place: format!("{}://{}", url.scheme(), &url[Position::BeforeHost..Position::AfterPath]),
-            query: sorted(form_fields(url.query().unwrap_or_default().as_bytes())),
-            body: body.map(|(bytes, media_type)| {
-                sorted(body_fields(&masker.body(bytes, media_type, Side::Request), media_type))
-            }),
+            url: Url::parse(&masker.url(url)).ok()?,
+            range: range.filter(|range| *range != "bytes=0-").map(str::to_owned),
+            body: body.map(|(bytes, media_type)| masker.body(bytes, media_type, Side::Request)),
+            is_multipart: body.is_some_and(|(_, label)| label.to_ascii_lowercase().contains("multipart/")),
         })
     }
 
-    /// How `sent` differs from this recorded request, leaving out the fields that are `ignored`.
-    pub(crate) fn difference(&self, sent: &Summary, ignored: &[String]) -> Option<Difference> {
+    /// Leaves out the fields that are `ignored`.
+    pub(crate) fn summary(&self, ignored: &[String]) -> Summary {
+        let url = &self.url;
+        Summary {
+            method: self.method.clone(),
+            place: format!("{}://{}", url.scheme(), &url[Position::BeforeHost..Position::AfterPath]),
+            range: self.range.clone(),
+            query: form_fields(url.query().unwrap_or_default().as_bytes(), ignored),
+            body: self.body.as_ref().map(|body| body_fields(body, self.is_multipart, ignored)),
+        }
+    }
+}
+
+impl Summary {
+    /// How `sent` differs from this recorded request.
+    pub(crate) fn difference(&self, sent: &Summary) -> Option<Difference> {
         if !fits(self.place.as_bytes(), sent.place.as_bytes()) {
             return Some(Difference::Place);
         }
         if self.method != sent.method {
             return Some(Difference::Method);
         }
-        let in_query = first_difference(&self.query, &sent.query, ignored).map(Difference::Query);
-        in_query.or_else(|| {
-            first_difference(self.body.as_ref()?, sent.body.as_ref()?, ignored).map(Difference::Body)
-        })
-    }
-}
-
-impl Field {
-    /// The path, for a message. In a body that is only labelled a form, a name may be any of its text.
-    fn name(&self) -> String {
-        let name = self.path.join(".");
-        let is_plain = name.len() <= 80 && name.chars().all(|c| c.is_alphanumeric() || "._-[]".contains(c));
-        if is_plain { name } else { String::new() }
-    }
-}
-
-fn first_difference(recorded: &[Field], sent: &[Field], ignored: &[String]) -> Option<String> {
-    let counts =
-        |field: &&Field| !field.path.iter().any(|name| ignored.iter().any(|other| **other == **name));
-    let (mut recorded, mut sent) = (recorded.iter().filter(counts), sent.iter().filter(counts));
-    loop {
-        match (recorded.next(), sent.next()) {
-            (Some(old), Some(new)) if old.path == new.path && fits(&old.value, &new.value) => {}
-            (old, new) => return old.into_iter().chain(new).min().map(Field::name),
+        if let Some(name) = first_difference(&self.query, &sent.query) {
+            return Some(Difference::Query(name));
         }
+        if let (Some(recorded), Some(sent)) = (&self.body, &sent.body)
+            && let Some(name) = first_difference(recorded, sent)
+        {
+            return Some(Difference::Body(name));
+        }
+        // A server may answer any range with the whole.
+        (self.range.is_some() && self.range != sent.range).then_some(Difference::Range)
     }
+
+    /// A hash of the method, and of each other part that has no mask. A request that matches this one has
+    /// them all.
+    pub(crate) fn keys(&self, hasher: &RandomState) -> Vec<u64> {
+        let fields = self.query.iter().chain(self.body.iter().flatten()).map(|field| &field.value[..]);
+        let parts = [self.place.as_bytes()].into_iter().chain(fields).enumerate();
+        let literal = parts.filter(|(_, part)| memmem::find(part, HIDDEN.as_bytes()).is_none());
+        let range = self.range.iter().map(|range| hasher.hash_one(range));
+        literal
+            .map(|numbered| hasher.hash_one(numbered))
+            .chain(range)
+            .chain([hasher.hash_one(&self.method)])
+            .collect()
+    }
+}
+
+/// The name of the first field that differs, or an empty one if it has none that may be shown.
+fn first_difference(recorded: &[Field], sent: &[Field]) -> Option<String> {
+    let is_same = |(old, new): &(&Field, &Field)| old.name == new.name && fits(&old.value, &new.value);
+    let at = recorded.iter().zip(sent).take_while(is_same).count();
+    if at == recorded.len() && at == sent.len() {
+        return None;
+    }
+    // Fields are sorted, so the lesser name is the one that the other request lacks.
+    let names = recorded.get(at).into_iter().chain(sent.get(at)).map(|field| &field.name);
+    // In a body that only looks like a form, a name may be any of its text.
+    let is_plain =
+        |name: &&String| name.len() <= 80 && name.chars().all(|c| c.is_alphanumeric() || "._-[]".contains(c));
+    Some(names.filter(|name| !name.is_empty()).min().filter(is_plain).cloned().unwrap_or_default())
 }
 
 /// Whether `sent` is `recorded` with anything in the place of each mask.
 fn fits(recorded: &[u8], sent: &[u8]) -> bool {
+    if recorded == sent {
+        return true;
+    }
     let mut masks = memmem::find_iter(recorded, HIDDEN);
-    let Some(first) = masks.next() else { return recorded == sent };
+    let Some(first) = masks.next() else { return false };
     let Some(mut rest) = sent.strip_prefix(&recorded[..first]) else { return false };
     let mut start = first + HIDDEN.len();
     for end in masks {
@@ -104,32 +149,33 @@ fn fits(recorded: &[u8], sent: &[u8]) -> bool {
     rest.ends_with(&recorded[start..])
 }
 
-fn sorted(mut fields: Vec<Field>) -> Vec<Field> {
-    fields.sort();
-    fields
-}
-
-fn body_fields(body: &[u8], media_type: &str) -> Vec<Field> {
-    let media_type = media_type.to_ascii_lowercase();
+/// The content decides, since a browser and a program may label one body differently.
+fn body_fields(body: &[u8], is_multipart: bool, ignored: &[String]) -> Vec<Field> {
     let mut fields = Vec::new();
     if let Ok(json) = serde_json::from_slice(body) {
-        add_json_fields(&json, &mut Vec::new(), &mut fields);
-    } else if let Some((_, parts)) = multipart::split(body).filter(|_| media_type.contains("multipart/")) {
-        for part in parts.iter().filter(|part| !part.head.starts_with(b"--")) {
+        add_json_fields(String::new(), json, ignored, &mut fields);
+    } else if is_multipart && let Some((_, parts)) = multipart::split(body) {
+        let parts = parts.iter().filter(|part| !part.head.starts_with(b"--")).map(|part| {
             // Browsers leave the content of files out.
             let content =
                 if part.is_file() && part.content.is_empty() { HIDDEN.as_bytes() } else { part.content };
-            fields.push(Field { path: vec![part.name().into()], value: [part.head, content].concat() });
-        }
-    } else if media_type.contains("urlencoded") && !body.contains(&0) {
-        fields = form_fields(body);
+            Field { name: part.name().into(), value: [part.head, content].concat() }
+        });
+        fields = sorted(parts, ignored);
+    } else if is_form(body) {
+        fields = form_fields(body, ignored);
     } else if !body.is_empty() {
-        fields.push(Field { path: Vec::new(), value: body.to_vec() });
+        fields.push(Field { name: String::new(), value: body.to_vec() });
     }
     fields
 }
 
-fn form_fields(form: &[u8]) -> Vec<Field> {
+fn is_form(body: &[u8]) -> bool {
+    let first_name = memchr::memchr(b'=', body).map(|end| &body[..end]);
+    first_name.is_some_and(|name| name.iter().all(|&byte| byte > b' ' && byte != b'<')) && !body.contains(&0)
+}
+
+fn form_fields(form: &[u8], ignored: &[String]) -> Vec<Field> {
     let decode = |text: &[u8]| {
         let spaced = Vec::from_iter(text.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }));
         Vec::from_iter(percent_decode(&spaced))
@@ -137,28 +183,38 @@ fn form_fields(form: &[u8]) -> Vec<Field> {
     let fields = form.split(|&byte| byte == b'&').filter(|pair| !pair.is_empty()).map(|pair| {
         let name = pair.split(|&byte| byte == b'=').next().unwrap_or_default();
         // The value has the name too, in case that is not UTF-8.
-        Field { path: vec![String::from_utf8_lossy(&decode(name)).into()], value: decode(pair) }
+        Field { name: String::from_utf8_lossy(&decode(name)).into(), value: decode(pair) }
     });
-    fields.collect()
+    sorted(fields, ignored)
+}
+
+fn sorted(fields: impl Iterator<Item = Field>, ignored: &[String]) -> Vec<Field> {
+    let mut fields = Vec::from_iter(fields.filter(|field| !ignored.contains(&field.name)));
+    fields.sort();
+    fields
 }
 
 /// The parser's limit on nesting bounds the recursion.
-fn add_json_fields(json: &Value, path: &mut Vec<Arc<str>>, fields: &mut Vec<Field>) {
-    let (children, value): (Vec<(String, &Value)>, String) = match json {
+fn add_json_fields(name: String, json: Value, ignored: &[String], fields: &mut Vec<Field>) {
+    let (opening, children) = match json {
         Value::Object(members) => {
-            (members.iter().map(|(key, child)| (key.clone(), child)).collect(), "{}".into())
+            let mut members = Vec::from_iter(members.into_iter().filter(|(key, _)| !ignored.contains(key)));
+            // Another crate in the program may have turned on serde_json's `preserve_order`.
+            members.sort_by(|one, other| one.0.cmp(&other.0));
+            ("{".to_owned(), Some(members))
         }
-        Value::Array(items) => ((0..).map(|at: usize| at.to_string()).zip(items).collect(), "[]".into()),
+        Value::Array(items) => {
+            ("[".to_owned(), Some(items.into_iter().map(|item| (String::new(), item)).collect()))
+        }
         // Unlike JSON's own form, this writes 1.0 as 1.
-        Value::Number(number) if number.is_f64() => {
-            (Vec::new(), number.as_f64().unwrap_or_default().to_string())
-        }
-        other => (Vec::new(), other.to_string()),
+        Value::Number(number) if number.is_f64() => (number.as_f64().unwrap_or_default().to_string(), None),
+        other => (other.to_string(), None),
     };
-    fields.push(Field { path: path.clone(), value: value.into_bytes() });
-    for (key, child) in children {
-        path.push(key.into());
-        add_json_fields(child, path, fields);
-        path.pop();
+    fields.push(Field { name, value: opening.into_bytes() });
+    if let Some(children) = children {
+        for (key, child) in children {
+            add_json_fields(key, child, ignored, fields);
+        }
+        fields.push(Field { name: String::new(), value: b"end".to_vec() });
     }
 }

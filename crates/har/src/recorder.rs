@@ -11,7 +11,7 @@ use urlopener_util::replace::{Access, Replacement};
 
 use crate::exchange::Exchange;
 use crate::mask::Masker;
-use crate::write::{self, Settings};
+use crate::write;
 
 /// Records each exchange, to save as a HAR 1.2 file. Browsers' developer tools open such a file, and
 /// `MockHandler::from_har` replays it.
@@ -33,7 +33,8 @@ use crate::write::{self, Settings};
 ///
 /// Each retry, redirect and failure is an entry. A cache hit is not, nor is a `file:` or `data:` URL.
 /// A request lacks the headers that the transport adds, such as `Host` and `Content-Length`.
-/// Trailers, and what passes over an upgraded connection, are not recorded.
+/// The legs of an NTLM or Negotiate login are one entry, and what passes over an upgraded connection is
+/// not recorded.
 ///
 /// Bodies are copied as they pass, so nothing is delayed and events still stream. A body that the
 /// program does not read to its end is saved as far as it was read. The record stays in memory until
@@ -47,36 +48,36 @@ use crate::write::{self, Settings};
 /// - each header, query parameter, form field and JSON field whose name holds a word such as `auth`,
 ///   `token`, `key`, `secret`, `pass` or `session`. Names such as `author` and `token_type` are spared,
 ///   and a JSON number becomes 0;
-/// - the same parts of the URLs within headers and text.
+/// - the same parts of the URLs within headers and text;
+/// - a token of 8 characters or more from a masked request header, wherever else it stands as a whole
+///   word, value or path segment, as in the reply that gave it.
 ///
-/// Names cannot find a secret in a path, in HTML or in XML. Add those with [`with_mask`](Self::with_mask), and
+/// Other secrets in a path, in HTML or in XML are not found. Add those with [`with_mask`](Self::with_mask), and
 /// read a file before you share it.
 #[derive(Clone)]
 pub struct HarRecorder {
     log: Arc<Log>,
-    settings: Settings,
+    max_body_size: u64,
 }
 
 #[derive(Default)]
 struct Log {
     exchanges: Mutex<Vec<Arc<Exchange>>>,
-    save_on_drop: Mutex<Option<(PathBuf, Settings)>>,
+    masker: Mutex<Masker>,
+    save_on_drop: Mutex<Option<PathBuf>>,
 }
 
 impl HarRecorder {
     /// A recorder with no entries.
     pub fn new() -> HarRecorder {
-        HarRecorder {
-            log: Arc::default(),
-            settings: Settings { masker: Masker::default(), max_body_size: 16 << 20 },
-        }
+        HarRecorder { log: Arc::default(), max_body_size: 16 << 20 }
     }
 
     /// Limits how much of each body is kept, both as it came and decompressed. The default is 16 MiB. A
     /// longer body is cut and marked `_truncated` in the file; the program still gets all of it.
     #[must_use]
     pub fn with_max_body_size(mut self, bytes: u64) -> Self {
-        self.settings.max_body_size = bytes;
+        self.max_body_size = bytes;
         self
     }
 
@@ -84,7 +85,10 @@ impl HarRecorder {
     /// and value. `None` leaves it to the default rules, and the value itself keeps it unmasked.
     ///
     /// Before that it may rewrite each whole URL and each body of text, which have the names `:url` and
-    /// `:body`. In a replay, `***` in a recorded request matches any text.
+    /// `:body`. In a replay, `***` in a recorded request matches any text. A value that the program sends
+    /// back, such as the `key` of an item, must be kept for the replay to match.
+    ///
+    /// The mask holds for every clone. A second one is given what the first chose.
     ///
     /// ```
     /// let recorder = urlopener::HarRecorder::new().with_mask(|name, value| match name {
@@ -95,42 +99,44 @@ impl HarRecorder {
     /// });
     /// ```
     #[must_use]
-    pub fn with_mask(mut self, mask: impl Fn(&str, &str) -> Option<String> + Send + Sync + 'static) -> Self {
-        self.settings.masker = Masker::with_hook(Arc::new(mask));
+    pub fn with_mask(self, mask: impl Fn(&str, &str) -> Option<String> + Send + Sync + 'static) -> Self {
+        lock(&self.log.masker).add_hook(mask);
         self
     }
 
     /// Writes the entries so far. The file is replaced in one step, and on Unix a new one is private to
     /// its owner.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.log.save(path.as_ref(), &self.settings)
+        self.log.save(path.as_ref())
     }
 
-    /// What [`save`](Self::save) would write.
+    /// What [`save`](Self::save) would write, for the command's standard output.
+    #[doc(hidden)]
     pub fn to_bytes(&self) -> Vec<u8> {
-        self.log.to_bytes(&self.settings)
+        self.log.to_bytes()
     }
 
     /// For the mock's record mode: saves when the last clone and the last response are gone.
     #[doc(hidden)]
     pub fn save_on_drop(&self, path: PathBuf) {
-        *lock(&self.log.save_on_drop) = Some((path, self.settings.clone()));
+        *lock(&self.log.save_on_drop) = Some(path);
     }
 
-    pub(crate) fn masker(&self) -> &Masker {
-        &self.settings.masker
+    pub(crate) fn masker(&self) -> Masker {
+        lock(&self.log.masker).clone()
     }
 }
 
 impl Log {
-    fn to_bytes(&self, settings: &Settings) -> Vec<u8> {
+    fn to_bytes(&self) -> Vec<u8> {
         // A copy, so that calls go on meanwhile.
         let exchanges = lock(&self.exchanges).clone();
-        format!("{:#}\n", write::document(&exchanges, settings)).into_bytes()
+        let masker = lock(&self.masker).clone();
+        format!("{:#}\n", write::document(&exchanges, masker)).into_bytes()
     }
 
-    fn save(&self, path: &Path, settings: &Settings) -> Result<()> {
-        let bytes = self.to_bytes(settings);
+    fn save(&self, path: &Path) -> Result<()> {
+        let bytes = self.to_bytes();
         let written = Replacement::new(path, Access::Private).and_then(|mut file| {
             file.write_all(&bytes)?;
             file.commit()
@@ -145,8 +151,8 @@ impl Drop for Log {
     fn drop(&mut self) {
         let destination = lock(&self.save_on_drop).take();
         // A test that failed has left half a recording, which the next run would replay.
-        if let Some((path, settings)) = destination.filter(|_| !thread::panicking())
-            && let Err(error) = self.save(&path, &settings)
+        if let Some(path) = destination.filter(|_| !thread::panicking())
+            && let Err(error) = self.save(&path)
         {
             panic!("the recording was not saved: {error}");
         }
@@ -164,11 +170,10 @@ impl Handler for HarRecorder {
     }
 
     fn on_exchange(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
-        let (exchange, limit) =
-            (Arc::new(Exchange::new(req, self.settings.max_body_size)), self.settings.max_body_size);
+        let exchange = Arc::new(Exchange::new(req, self.max_body_size));
         lock(&self.log.exchanges).push(exchange.clone());
         let result = next.proceed(&exchange.upload.tap_request(req));
-        exchange.end(result, limit, self.log.clone())
+        exchange.end(result, self.max_body_size, self.log.clone())
     }
 }
 

@@ -4,17 +4,18 @@ use std::fmt;
 use std::io::{self, Read};
 use std::path::Path;
 
-use urlopener_core::http::header::{IF_MODIFIED_SINCE, IF_NONE_MATCH};
-use urlopener_core::http::{Method, StatusCode};
+use urlopener_core::http::header::RANGE;
+use urlopener_core::http::{HeaderMap, Method, StatusCode};
 use urlopener_core::support::{decode_text_file, read_text_file};
 use urlopener_core::url::Position;
-use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result, TlsInfo};
+use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Result, TlsInfo, Transfer};
 
 use crate::HarRecorder;
-use crate::coding::{self, Decoding};
+use crate::coding;
 use crate::failure::Failure;
+use crate::index::{Index, is_conditional};
 use crate::mask::{Masker, Side};
-use crate::matching::{Difference, Summary};
+use crate::matching::{Difference, Masked};
 use crate::media_type::media_type;
 use crate::read::{self, Entry, Reply};
 
@@ -25,7 +26,7 @@ const MAX_DECODED_UPLOAD: u64 = 256 << 20;
 pub struct Recording {
     name: String,
     entries: Vec<Entry>,
-    played: Vec<bool>,
+    index: Index,
     masker: Masker,
 }
 
@@ -43,33 +44,23 @@ impl Recording {
     fn new(name: String, text: &[u8], recorder: &HarRecorder) -> Result<Recording> {
         let invalid =
             |fault| Error::new(ErrorKind::InvalidConfig, format!("cannot read {name} as HAR: {fault}"));
-        let entries = read::entries(text).map_err(invalid)?;
-        Ok(Recording { played: vec![false; entries.len()], name, entries, masker: recorder.masker().clone() })
+        let masker = recorder.masker();
+        // A browser's file has its secrets, which a test will not have.
+        let entries = read::entries(text, &masker.again()).map_err(invalid)?;
+        Ok(Recording { index: Index::new(&entries, Vec::new()), name, entries, masker })
+    }
+
+    /// Leaves the fields of these names out of comparisons too, and starts again from the first entry.
+    pub fn ignore(&mut self, names: Vec<String>) {
+        self.index = Index::new(&self.entries, [self.index.ignored(), &names].concat());
     }
 
     /// Plays the next entry for a request with this body. If there is none, says what the nearest lacks.
-    pub fn answer(
-        &mut self,
-        req: &Request,
-        body: &[u8],
-        ignored: &[String],
-    ) -> Result<Result<Response>, String> {
-        let sent = self.summary(req, body).ok_or("the mask has left no valid URL")?;
-        let differences =
-            Vec::from_iter(self.entries.iter().map(|entry| entry.request.difference(&sent, ignored)));
-        let matching = Vec::from_iter((0..differences.len()).filter(|&at| differences[at].is_none()));
-        let Some((&last, earlier)) = matching.split_last() else { return Err(self.nearest(&differences)) };
-        let mut chosen = last;
-        for &at in earlier {
-            // A replay has no proxy to log in to, so it goes on to what came after the login.
-            if !std::mem::replace(&mut self.played[at], true) && !is_proxy_challenge(&self.entries[at]) {
-                chosen = at;
-                break;
-            }
-        }
-        self.played[chosen] = true;
-        let source = self.label(chosen);
-        Ok(match &self.entries[chosen].outcome {
+    pub fn answer(&mut self, req: &Request, body: &[u8]) -> Result<Result<Response>, String> {
+        let masked = self.masked(req, body).ok_or("the mask has left no valid URL")?;
+        let at = self.index.take(req, &masked).map_err(|nearest| self.explain(nearest))?;
+        let (entry, source) = (&self.entries[at], self.label(at));
+        Ok(match &entry.outcome {
             Ok(reply) => play(reply, req, source),
             Err(failure) => Err(failure.to_error(&source, Some(req))),
         })
@@ -77,44 +68,39 @@ impl Recording {
 
     /// A line for each entry that has not been played.
     pub fn unplayed(&self) -> Vec<String> {
-        let left = (0..self.played.len()).filter(|&at| !self.played[at]);
-        left.map(|at| format!("{} was never played", self.label(at))).collect()
+        self.index.unplayed().into_iter().map(|at| format!("{} was never played", self.label(at))).collect()
     }
 
     /// Starts again from the first entry.
     pub fn rewind(&mut self) {
-        self.played.fill(false);
+        self.index.rewind();
     }
 
     fn label(&self, at: usize) -> String {
-        format!("entry {} of {}", at + 1, self.name)
+        format!("entry {} of {}", self.entries[at].number, self.name)
     }
 
-    fn summary(&self, req: &Request, body: &[u8]) -> Option<Summary> {
+    /// The request as it would be after it was saved and read.
+    fn masked(&self, req: &Request, body: &[u8]) -> Option<Masked> {
         let media_type = media_type(req.headers());
-        let (body, decoding) = coding::decode(req.headers(), body.to_vec(), MAX_DECODED_UPLOAD);
+        let (body, _) = coding::decode(req.headers(), body.to_vec(), MAX_DECODED_UPLOAD);
         let body = self.masker.body(&body, &media_type, Side::Request);
-        let body = matches!(decoding, Decoding::Plain | Decoding::Whole).then_some((&*body, &*media_type));
-        Summary::new(req.method().clone(), &self.masker.url(&req.url()[..Position::AfterQuery]), body)
+        let url = self.masker.url(&req.url()[..Position::AfterQuery]);
+        let range = req.header(RANGE).and_then(|range| range.to_str().ok());
+        Masked::new(req.method().clone(), &url, range, Some((&body, &media_type)), &self.masker.again())
     }
 
-    fn nearest(&self, differences: &[Option<Difference>]) -> String {
-        let nearest = differences.iter().flatten().enumerate().max_by_key(|&(_, difference)| difference);
+    fn explain(&self, nearest: Option<(Difference, usize)>) -> String {
         let (at, how) = match nearest {
-            None | Some((_, Difference::Place)) => return format!("no entry of {} has that URL", self.name),
-            Some((at, Difference::Method)) => (at, "its method differs".to_owned()),
-            Some((at, Difference::Query(name))) => (at, format!("its query differs at {name:?}")),
-            Some((at, Difference::Body(name))) if name.is_empty() => (at, "its body differs".to_owned()),
-            Some((at, Difference::Body(name))) => (at, format!("its body differs at {name:?}")),
+            None | Some((Difference::Place, _)) => return format!("no entry of {} has that URL", self.name),
+            Some((Difference::Method, at)) => (at, "its method differs".to_owned()),
+            Some((Difference::Query(name), at)) => (at, format!("its query differs at {name:?}")),
+            Some((Difference::Body(name), at)) if name.is_empty() => (at, "its body differs".to_owned()),
+            Some((Difference::Body(name), at)) => (at, format!("its body differs at {name:?}")),
+            Some((Difference::Range, at)) => (at, "its Range header differs".to_owned()),
         };
         format!("the nearest is {}, but {how}", self.label(at))
     }
-}
-
-fn is_proxy_challenge(entry: &Entry) -> bool {
-    let status =
-        entry.outcome.as_ref().map_or_else(|failure| failure.proxy_status, |reply| Some(reply.status));
-    status == Some(StatusCode::PROXY_AUTHENTICATION_REQUIRED)
 }
 
 fn play(reply: &Reply, req: &Request, source: String) -> Result<Response> {
@@ -124,15 +110,23 @@ fn play(reply: &Reply, req: &Request, source: String) -> Result<Response> {
             format!("{source}: an upgraded connection cannot be replayed"),
         ));
     }
-    let is_conditional = req.has_header(IF_NONE_MATCH) || req.has_header(IF_MODIFIED_SINCE);
+    let is_conditional = is_conditional(req);
     // A browser revalidated its copy. A program that has none would have been sent the body.
     let is_cached_copy = reply.status == StatusCode::NOT_MODIFIED && reply.body.size() != Some(0);
-    let body = match reply.gap.clone() {
-        _ if req.method() == Method::HEAD || (is_cached_copy && is_conditional) => BodyReader::default(),
-        Some(failure) => BodyReader::new(reply.body.open()?.chain(Gap { failure, source })),
-        None => reply.body.open()?,
+    let transfer = Transfer::new();
+    let body = if req.method() == Method::HEAD || (is_cached_copy && is_conditional) {
+        BodyReader::default()
+    } else {
+        let (gap, trailers) = (reply.gap.clone(), reply.trailers.clone());
+        BodyReader::new(reply.body.open()?.chain(Ending {
+            gap,
+            source,
+            trailers,
+            transfer: transfer.clone(),
+        }))
     };
     let mut resp = Response::for_request(req, body);
+    resp.set_transfer(transfer);
     if !is_cached_copy || is_conditional {
         resp.set_status(reply.status);
         resp.set_reason(&reply.reason);
@@ -145,15 +139,23 @@ fn play(reply: &Reply, req: &Request, source: String) -> Result<Response> {
     Ok(resp)
 }
 
-/// Stands for the part of a body that the file lacks.
-struct Gap {
-    failure: Failure,
+/// What a read meets after the last byte that the file has.
+struct Ending {
+    gap: Option<Failure>,
     source: String,
+    trailers: Option<HeaderMap>,
+    transfer: Transfer,
 }
 
-impl Read for Gap {
+impl Read for Ending {
     fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
-        Err(self.failure.to_error(&self.source, None).into())
+        if let Some(failure) = &self.gap {
+            return Err(failure.to_error(&self.source, None).into());
+        }
+        if let Some(trailers) = self.trailers.take() {
+            self.transfer.set_trailers(trailers);
+        }
+        Ok(0)
     }
 }
 

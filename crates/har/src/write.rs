@@ -6,7 +6,7 @@ use std::time::{Duration, Instant, SystemTime};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
-use urlopener_core::http::header::{COOKIE, LOCATION, SET_COOKIE};
+use urlopener_core::http::header::{CONTENT_ENCODING, COOKIE, LOCATION, SET_COOKIE};
 use urlopener_core::http::{HeaderMap, HeaderName, StatusCode};
 use urlopener_core::url::{Position, form_urlencoded};
 use urlopener_core::{ErrorKind, Timings};
@@ -19,22 +19,17 @@ use crate::failure::Failure;
 use crate::mask::{Masker, Side};
 use crate::media_type::{media_type, misleads_about_utf8};
 
-#[derive(Clone)]
-pub(crate) struct Settings {
-    pub(crate) masker: Masker,
-    pub(crate) max_body_size: u64,
-}
-
-pub(crate) fn document(exchanges: &[Arc<Exchange>], settings: &Settings) -> Value {
+pub(crate) fn document(exchanges: &[Arc<Exchange>], masker: Masker) -> Value {
+    let masker = &masker.knowing(exchanges.iter().map(|exchange| &exchange.headers));
     let mut document = json!({"log": {
         "version": "1.2",
         "creator": {"name": "urlopener", "version": env!("CARGO_PKG_VERSION")},
     }});
-    document["log"]["entries"] = exchanges.iter().map(|exchange| entry(exchange, settings)).collect();
+    document["log"]["entries"] = exchanges.iter().map(|exchange| entry(exchange, masker)).collect();
     document
 }
 
-fn entry(exchange: &Exchange, settings: &Settings) -> Value {
+fn entry(exchange: &Exchange, masker: &Masker) -> Value {
     let mut entry = json!({"startedDateTime": date(exchange.date), "cache": {}});
     let (mut steps, mut receiving) = (Timings::new(), Duration::ZERO);
     let unanswered =
@@ -48,20 +43,20 @@ fn entry(exchange: &Exchange, settings: &Settings) -> Value {
             if let Some(address) = reply.head.remote_addr() {
                 entry["serverIPAddress"] = address.ip().to_string().into();
             }
-            response(reply, body, settings)
+            response(reply, body, exchange.keeps_coding, masker)
         }
         Err(failure) => {
-            let mut response = head(&HeaderMap::new(), SET_COOKIE, &settings.masker);
+            let mut response = head(&HeaderMap::new(), SET_COOKIE, masker);
             extend(
                 &mut response,
                 json!({"status": 0, "statusText": "", "httpVersion": "", "redirectURL": "", "bodySize": -1}),
             );
             response["content"] = json!({"size": 0, "mimeType": ""});
-            failure.write(&mut response, &settings.masker);
+            failure.write(&mut response, masker);
             response
         }
     };
-    entry["request"] = request(exchange, settings);
+    entry["request"] = request(exchange, masker);
     entry["request"]["httpVersion"] = entry["response"]["httpVersion"].clone();
 
     // HAR counts TLS within connecting. The transport does not time sending apart from waiting.
@@ -80,21 +75,21 @@ fn entry(exchange: &Exchange, settings: &Settings) -> Value {
     entry
 }
 
-fn request(exchange: &Exchange, settings: &Settings) -> Value {
-    let url = settings.masker.url(&exchange.url[..Position::AfterQuery]);
+fn request(exchange: &Exchange, masker: &Masker) -> Value {
+    let url = masker.url(&exchange.url[..Position::AfterQuery]);
     let query = form_urlencoded::parse(url.split_once('?').unwrap_or_default().1.as_bytes());
     let body = exchange.upload.snapshot();
-    let mut request = head(&exchange.headers, COOKIE, &settings.masker);
+    let mut request = head(&exchange.headers, COOKIE, masker);
     request["queryString"] = query.map(|(name, value)| pair(&name, &value)).collect();
     extend(&mut request, json!({"method": exchange.method.as_str(), "url": url, "bodySize": body.size}));
     if exchange.has_body {
-        request["postData"] = content(&exchange.headers, body, Side::Request, settings).0;
+        request["postData"] = content(&exchange.headers, body, Side::Request, masker).json;
     }
     request
 }
 
-fn response(reply: &Reply, body: Captured, settings: &Settings) -> Value {
-    let (resp, masker) = (&reply.head, &settings.masker);
+fn response(reply: &Reply, body: Captured, keeps_coding: bool, masker: &Masker) -> Value {
+    let resp = &reply.head;
     let is_http = matches!(resp.url().scheme(), "http" | "https");
     let mut response = head(resp.headers(), SET_COOKIE, masker);
     extend(
@@ -107,7 +102,14 @@ fn response(reply: &Reply, body: Captured, settings: &Settings) -> Value {
             "bodySize": body.size,
         }),
     );
-    let (content, failure) = content(resp.headers(), body, Side::Response, settings);
+    let compressed =
+        (keeps_coding && resp.headers().contains_key(CONTENT_ENCODING)).then(|| body.bytes.clone());
+    let Content { json: mut content, failure, is_only_decoded } =
+        content(resp.headers(), body, Side::Response, masker);
+    // A checksum, or a program that unpacks the body itself, needs the very bytes.
+    if let Some(bytes) = compressed.filter(|_| is_only_decoded) {
+        content["_compressed"] = STANDARD.encode(bytes).into();
+    }
     match failure {
         // A slice of a compressed body cannot be decoded, and nothing is wrong with it.
         Some(_) if resp.status() == StatusCode::PARTIAL_CONTENT && content["comment"] == CORRUPT => {}
@@ -115,6 +117,9 @@ fn response(reply: &Reply, body: Captured, settings: &Settings) -> Value {
         None => {}
     }
     response["content"] = content;
+    if let Some(trailers) = resp.trailers() {
+        response["_trailers"] = head(trailers, SET_COOKIE, masker)["headers"].take();
+    }
     response
 }
 
@@ -139,9 +144,17 @@ fn head(headers: &HeaderMap, cookie_header: HeaderName, masker: &Masker) -> Valu
 
 const CORRUPT: &str = "its content coding is corrupt or incomplete";
 
-/// A response's `content` or a request's `postData`, and how reading it failed.
-fn content(headers: &HeaderMap, body: Captured, side: Side, settings: &Settings) -> (Value, Option<Failure>) {
-    let (limit, media_type) = (settings.max_body_size, media_type(headers));
+struct Content {
+    /// A response's `content` or a request's `postData`.
+    json: Value,
+    /// How reading it failed.
+    failure: Option<Failure>,
+    /// It was decompressed whole, and had nothing to mask.
+    is_only_decoded: bool,
+}
+
+fn content(headers: &HeaderMap, body: Captured, side: Side, masker: &Masker) -> Content {
+    let (limit, media_type) = (body.limit, media_type(headers));
     let (mut bytes, decoding) = coding::decode(headers, body.bytes, limit);
     let is_cut = body.size > limit || decoding == Decoding::OverLimit;
     let (gap, failure) = match body.end {
@@ -153,7 +166,7 @@ fn content(headers: &HeaderMap, body: Captured, side: Side, settings: &Settings)
             (Some("its content coding is not supported".to_owned()), None)
         }
         _ if is_cut => (Some(format!("it was cut at {limit} bytes (max_body_size)")), None),
-        End::NotReached | End::Unconfirmed(_) if decoding == Decoding::Whole => (None, None),
+        End::Unconfirmed(_) if decoding == Decoding::Whole => (None, None),
         End::NotReached => (Some("it was not read to its end".to_owned()), None),
         End::Unconfirmed(failure) | End::Failed(failure) => (Some("it broke off".to_owned()), Some(failure)),
         End::Reached if decoding == Decoding::Broken => {
@@ -161,13 +174,18 @@ fn content(headers: &HeaderMap, body: Captured, side: Side, settings: &Settings)
         }
         End::Reached => (None, None),
     };
-    // A cut in the middle of a character must not make text look binary.
-    if let (Some(_), Err(error)) = (&gap, str::from_utf8(&bytes))
-        && error.error_len().is_none()
-    {
-        bytes.truncate(error.valid_up_to());
+    // A cut in the middle of a character must not make text look binary, which is not masked.
+    let half_character = match str::from_utf8(&bytes) {
+        Err(error) if gap.is_some() && error.error_len().is_none() => bytes.split_off(error.valid_up_to()),
+        _ => Vec::new(),
+    };
+    let masked = masker.body(&bytes, &media_type, side);
+    let is_only_decoded = gap.is_none() && decoding == Decoding::Whole && masked == bytes;
+    bytes = masked;
+    // A download goes on from the last byte that came.
+    if !is_cut {
+        bytes.extend(half_character);
     }
-    let bytes = settings.masker.body(&bytes, &media_type, side);
 
     let mut content = json!({"mimeType": media_type});
     if side == Side::Response {
@@ -186,7 +204,7 @@ fn content(headers: &HeaderMap, body: Captured, side: Side, settings: &Settings)
     if let Some(why) = gap {
         extend(&mut content, json!({"_truncated": true, "comment": why}));
     }
-    (content, failure)
+    Content { json: content, failure, is_only_decoded }
 }
 
 fn pair(name: &str, value: &str) -> Value {

@@ -65,8 +65,12 @@ pub struct MockHandler {
     rules: Arc<Mutex<Vec<MockRule>>>,
     state: Arc<Mutex<State>>,
     max_upload_size: u64,
+    /// The file that answers what no rule matches.
     #[cfg(feature = "har")]
-    pub(crate) har: Arc<Mutex<crate::har_state::Har>>,
+    pub(crate) recording: Option<Arc<Mutex<urlopener_har::Recording>>>,
+    /// Set while that file is missing, so that the network answers in its place.
+    #[cfg(feature = "har")]
+    pub(crate) recorder: Option<urlopener_har::HarRecorder>,
 }
 
 #[derive(Default)]
@@ -94,7 +98,9 @@ impl MockHandler {
             state: Arc::default(),
             max_upload_size: 256 << 20,
             #[cfg(feature = "har")]
-            har: Arc::default(),
+            recording: None,
+            #[cfg(feature = "har")]
+            recorder: None,
         }
     }
 
@@ -148,8 +154,8 @@ impl MockHandler {
         let mut faults = lock(&self.state).misses.clone();
         faults.extend(self.rules().iter().filter_map(MockRule::unfinished));
         #[cfg(feature = "har")]
-        if let Some(recording) = lock(&self.har).recording() {
-            faults.extend(recording.unplayed());
+        if let Some(recording) = &self.recording {
+            faults.extend(lock(recording).unplayed());
         }
         assert!(
             faults.is_empty(),
@@ -165,8 +171,8 @@ impl MockHandler {
         let _old = std::mem::take(&mut *lock(&self.rules));
         *lock(&self.state) = State::default();
         #[cfg(feature = "har")]
-        if let Some(recording) = lock(&self.har).recording() {
-            recording.rewind();
+        if let Some(recording) = &self.recording {
+            lock(recording).rewind();
         }
     }
 
@@ -223,7 +229,7 @@ impl Handler for MockHandler {
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
         #[cfg(feature = "har")]
-        if lock(&self.har).recorder().is_some() {
+        if self.recorder.is_some() {
             return Ok(None);
         }
         let received = self.receive(req)?;
@@ -232,7 +238,8 @@ impl Handler for MockHandler {
             Err(hint) => hint,
         };
         #[cfg(feature = "har")]
-        if let Some(answer) = lock(&self.har).answer(req, &received) {
+        if let Some(recording) = &self.recording {
+            let answer = lock(recording).answer(req, received.body());
             return answer
                 .map_err(|hint| self.miss(format!("nothing recorded matches {received}; {hint}")))?
                 .map(Some);

@@ -2,13 +2,13 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::{Arc, Mutex};
 
 use urlopener_core::{Body, Error, ErrorKind, Handler, Next, Request, Response, Result};
 use urlopener_har::{HarRecorder, Recording};
 use urlopener_util::lock;
 
 use crate::MockHandler;
-use crate::har_state::Mode;
 
 /// # HAR files
 ///
@@ -17,18 +17,23 @@ impl MockHandler {
     /// A mock that replays a HAR file, from a `HarRecorder` or a browser. It opens no socket.
     ///
     /// A request matches an entry by its method, its URL and its body, with secrets masked in both. The
-    /// order of a query, a form or JSON keys does not matter, nor does a multipart boundary. Headers are
-    /// not compared, nor is a request body that the file lacks or has cut. Equal requests get their
-    /// entries in the file's order, and the last one repeats. A rule that you add wins over the file.
+    /// order of a query, a form or JSON keys does not matter, nor does a multipart boundary. Of the
+    /// headers, only a recorded `Range` must be the same. A request body that the file lacks or has cut
+    /// matches any. A rule that you add wins over the file.
     ///
-    /// Replies come at once and decompressed. A recorded failure fails again with its kind. If the file
-    /// has only the start of a body, or none of it, reading past that is an error. An upgrade cannot be
-    /// replayed.
+    /// Equal requests get their entries in the file's order, and the last one repeats. Where the file has
+    /// the choice, a request gets an entry that is like it in having `Authorization` or `Range`, and a
+    /// 304 goes only to a conditional request.
+    ///
+    /// Replies come at once. They are decompressed, unless the recorded program kept them compressed, as a
+    /// download does. A recorded failure fails again with its kind and phase. If the file has only the
+    /// start of a body, or none of it, reading past that is an error. An upgrade cannot be replayed. `Date`
+    /// and `Expires` are as they were recorded, so a cache finds an old reply stale.
     ///
     /// A file that is not HAR is [`ErrorKind::InvalidConfig`], naming the entry at fault, and one above
     /// 512 MiB is [`ErrorKind::TooLarge`].
     pub fn from_har(path: impl AsRef<Path>) -> Result<MockHandler> {
-        Recording::read(path.as_ref(), &HarRecorder::new()).map(Mode::Replaying).map(MockHandler::in_mode)
+        Recording::read(path.as_ref(), &HarRecorder::new()).map(MockHandler::replaying)
     }
 
     /// Replays `path` if it exists. If not, sends requests to the network and records them there with
@@ -56,27 +61,31 @@ impl MockHandler {
         let path = path.as_ref();
         match Recording::read(path, &recorder) {
             Err(error) if error.kind() == ErrorKind::NotFound => {}
-            read => return read.map(Mode::Replaying).map(MockHandler::in_mode),
+            read => return read.map(MockHandler::replaying),
         }
         let failed =
             |error| Error::new(ErrorKind::Io, format!("cannot write {}", path.display())).with_source(error);
         let path = std::path::absolute(path).map_err(failed)?;
         path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failed)?;
         recorder.save_on_drop(path);
-        Ok(MockHandler::in_mode(Mode::Recording(recorder)))
+        let mut mock = MockHandler::new();
+        mock.recorder = Some(recorder);
+        Ok(mock)
     }
 
     /// Leaves the query parameters, form fields and JSON keys of these names out when requests are
     /// compared with a HAR file. Use it for timestamps and nonces.
     #[must_use]
     pub fn with_ignored_parameters(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        lock(&self.har).ignored.extend(names.into_iter().map(Into::into));
+        if let Some(recording) = &self.recording {
+            lock(recording).ignore(names.into_iter().map(Into::into).collect());
+        }
         self
     }
 
-    fn in_mode(mode: Mode) -> MockHandler {
-        let mock = MockHandler::new();
-        lock(&mock.har).mode = mode;
+    fn replaying(recording: Recording) -> MockHandler {
+        let mut mock = MockHandler::new();
+        mock.recording = Some(Arc::new(Mutex::new(recording)));
         mock
     }
 
@@ -86,7 +95,7 @@ impl MockHandler {
         struct NoHook;
         impl Handler for NoHook {}
 
-        let Some(recorder) = lock(&self.har).recorder().cloned() else {
+        let Some(recorder) = &self.recorder else {
             return NoHook.on_exchange(req, next);
         };
         let received = self.receive(req)?;

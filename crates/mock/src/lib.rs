@@ -6,8 +6,6 @@ mod condition;
 mod handler;
 #[cfg(feature = "har")]
 mod har;
-#[cfg(feature = "har")]
-mod har_state;
 mod pattern;
 mod reply;
 mod request;

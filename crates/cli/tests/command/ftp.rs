@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
 
+use urlopener::{MockHandler, ProxyHandler, Request, build_opener};
 use urlopener_testkit::{Authority, Conn, Reply, Server};
 
 use crate::shell::Shell;
@@ -117,7 +118,7 @@ fn list_only_asks_for_names() {
 }
 
 #[test]
-fn a_har_file_has_ftp_transfers_without_the_password() {
+fn a_har_file_has_ftp_transfers_without_the_password_and_replays() {
     let (shell, ftp) = (Shell::new(), Ftp::new(None));
     let url = ftp.url("/up").replace("//", "//ann:s3cret@");
     shell.run_with_input(&["--har", "run.har", "-T", "-", &url], "content").succeeds();
@@ -127,4 +128,8 @@ fn a_har_file_has_ftp_transfers_without_the_password() {
         text.contains(r#""text": "content""#) && !text.contains("s3cret") && !text.contains("_truncated"),
         "{text}"
     );
+    let replay = build_opener((MockHandler::from_har(shell.path("run.har")).unwrap(), ProxyHandler::none()));
+    let upload = |content: &str| replay.open(Request::put(&url).unwrap().with_body(content));
+    assert!(upload("content").is_ok() && upload("other").is_err());
+    assert_eq!(ftp.stored.lock().unwrap().len(), 1);
 }

@@ -1,7 +1,8 @@
 //! Masking JSON in place.
 //!
 //! Parsing and writing it again would reorder keys and round numbers, and would fail on a body that was
-//! cut, on JSON lines and on events. So this only scans for strings, numbers and brackets.
+//! cut, on JSON lines and on events. So this only scans for strings, numbers and brackets, and
+//! masks any other word as text.
 
 use serde_json::Value;
 
@@ -32,10 +33,8 @@ impl Masker {
         while let Some(first) = rest.chars().next() {
             let length = match first {
                 '"' => string_length(rest),
-                '-' | '0'..='9' => {
-                    rest.find(|c| !matches!(c, '0'..='9' | '-' | '+' | '.' | 'e' | 'E')).unwrap_or(rest.len())
-                }
-                _ => first.len_utf8(),
+                _ if first == ':' || ends_word(first) => 1,
+                _ => rest.find(ends_word).unwrap_or(rest.len()),
             };
             let token;
             (token, rest) = rest.split_at(length);
@@ -43,14 +42,19 @@ impl Masker {
             match first {
                 '{' | '[' => parents.push(key),
                 '}' | ']' => key = parents.pop().unwrap_or_default(),
-                '"' if rest.trim_start_matches([' ', '\t', '\r', '\n']).starts_with(':')
-                    && !parents.is_empty() =>
-                {
+                '"' if rest.trim_start_matches([' ', '\t', '\r', '\n']).starts_with(':') => {
                     key =
                         Key::new(token.trim_matches('"'), parents.last().copied().unwrap_or_default(), side);
+                    // A key may be a URL.
+                    if token.contains('/') {
+                        replacement = Some(self.links(token));
+                    }
                 }
                 '"' => replacement = self.json_string(token, key),
-                '-' | '0'..='9' => replacement = self.json_number(token, key),
+                '-' | '0'..='9' if token.bytes().all(|byte| b"0123456789+-.eE".contains(&byte)) => {
+                    replacement = self.json_number(token, key);
+                }
+                _ if length > 1 => replacement = Some(self.text(token, side)),
                 _ => {}
             }
             masked += replacement.as_deref().unwrap_or(token);
@@ -70,6 +74,18 @@ impl Masker {
         (masked != token)
             .then(|| if masked.parse::<serde_json::Number>().is_ok() { masked } else { "0".to_owned() })
     }
+}
+
+/// A slice of a download may begin within a string. Splits off the end of that string, if so.
+pub(super) fn split_at_first_token(text: &str) -> (&str, &str) {
+    match text.split_once('"') {
+        Some((start, rest)) if rest.starts_with([',', ':', '}', ']']) => text.split_at(start.len() + 1),
+        _ => ("", text),
+    }
+}
+
+fn ends_word(c: char) -> bool {
+    matches!(c, '"' | '{' | '}' | '[' | ']' | ',') || c.is_ascii_whitespace()
 }
 
 /// The length of the string that `text` starts with. One that is not closed ends with its line.

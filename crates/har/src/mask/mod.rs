@@ -7,11 +7,12 @@ mod json;
 pub(crate) mod multipart;
 mod names;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use percent_encoding::percent_decode_str;
 use urlopener_core::http::header::{CONTENT_LOCATION, COOKIE, LOCATION, SET_COOKIE};
-use urlopener_core::http::{HeaderName, HeaderValue};
+use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue};
 use urlopener_core::support::mask;
 use urlopener_core::url::form_urlencoded;
 use urlopener_util::utf8_or_latin1;
@@ -21,18 +22,55 @@ pub(crate) use names::Side;
 pub(crate) const HIDDEN: &str = "***";
 /// How deep to look into a URL that is the value of a parameter, and into parts within parts.
 const MAX_DEPTH: u8 = 3;
+/// A shorter credential may be an ordinary word.
+const SHORTEST_CREDENTIAL: usize = 8;
 
 type Hook = dyn Fn(&str, &str) -> Option<String> + Send + Sync;
 
 #[derive(Clone, Default)]
 pub(crate) struct Masker {
     hook: Option<Arc<Hook>>,
+    /// Secrets that are known by their values.
+    credentials: Arc<HashSet<String>>,
     depth: u8,
 }
 
 impl Masker {
-    pub(crate) fn with_hook(hook: Arc<Hook>) -> Masker {
-        Masker { hook: Some(hook), depth: 0 }
+    pub(crate) fn add_hook(&mut self, hook: impl Fn(&str, &str) -> Option<String> + Send + Sync + 'static) {
+        let earlier = self.clone();
+        self.hook = Some(Arc::new(move |name, value| {
+            let chosen = earlier.ask(name, value);
+            hook(name, chosen.as_deref().unwrap_or(value)).or(chosen)
+        }));
+    }
+
+    /// For what the hook may have rewritten already. It now only keeps values from the default rules.
+    pub(crate) fn again(&self) -> Masker {
+        let mut masker = Masker::default();
+        if let Some(hook) = self.hook.clone() {
+            masker.add_hook(move |name, value| hook(name, value).filter(|chosen| chosen == value));
+        }
+        masker
+    }
+
+    /// Also hides the tokens in these requests' headers where no name gives them away.
+    pub(crate) fn knowing<'a>(self, requests: impl Iterator<Item = &'a HeaderMap>) -> Masker {
+        let mut credentials = HashSet::new();
+        for (name, value) in requests.flatten() {
+            let text = value.to_str().unwrap_or_default();
+            let token = text.split_once(' ').map_or(text, |(_scheme, token)| token);
+            // A number, or an idempotency key, is likely to be the id of something that a test reads.
+            let is_id =
+                token.bytes().all(|byte| byte.is_ascii_digit()) || name.as_str().contains("idempotency");
+            if token.len() >= SHORTEST_CREDENTIAL && !is_id && self.header(name, value) == HIDDEN {
+                credentials.insert(token.to_owned());
+            }
+        }
+        Masker { credentials: Arc::new(credentials), ..self }
+    }
+
+    fn word<'a>(&self, word: &'a str) -> &'a str {
+        if self.credentials.contains(word) { HIDDEN } else { word }
     }
 
     fn ask(&self, name: &str, value: &str) -> Option<String> {
@@ -40,17 +78,27 @@ impl Masker {
     }
 
     fn inner(&self) -> Option<Masker> {
-        (self.depth < MAX_DEPTH).then(|| Masker { hook: self.hook.clone(), depth: self.depth + 1 })
+        (self.depth < MAX_DEPTH).then(|| Masker { depth: self.depth + 1, ..self.clone() })
     }
 
     /// What to write for a named value. An empty one hides nothing, and may delete a cookie.
     fn field(&self, name: &str, value: &str, is_secret: bool) -> String {
         self.ask(name, value).unwrap_or_else(|| match self.inner() {
             _ if is_secret && !value.is_empty() => HIDDEN.to_owned(),
-            Some(inner) if looks_like_json(value) => inner.json(value, Side::Request),
-            Some(inner) => inner.links(value),
+            Some(inner) => inner.text(value, Side::Request),
             None => value.to_owned(),
         })
+    }
+
+    /// Masks text as what it looks like.
+    fn text(&self, text: &str, side: Side) -> String {
+        if looks_like_json(text) {
+            self.json(text, side)
+        } else if looks_like_form(text) {
+            self.form(text)
+        } else {
+            self.links(text)
+        }
     }
 
     /// Masks a URL or a relative reference.
@@ -62,20 +110,38 @@ impl Masker {
             Some((route, query)) if !route.contains('=') => format!("{route}?{}", self.form(query)),
             _ => self.form(piece),
         });
-        self.login(front) + &Vec::from_iter(pieces).join("#")
+        self.before_query(front) + &Vec::from_iter(pieces).join("#")
     }
 
-    fn login(&self, url: &str) -> String {
-        let Some((scheme, rest)) = url.split_once("://") else { return url.to_owned() };
-        let Some(at) = rest[..rest.find('/').unwrap_or(rest.len())].rfind('@') else { return url.to_owned() };
-        let login = match rest[..at].split_once(':') {
+    /// In text, this may be several URLs with only commas between them.
+    fn before_query(&self, url: &str) -> String {
+        let mut masked = String::new();
+        for piece in url.split_inclusive('/') {
+            let segment = piece.trim_end_matches('/');
+            if masked.ends_with("//")
+                && let Some((login, host)) = segment.rsplit_once('@')
+            {
+                let is_http = masked.ends_with("http://") || masked.ends_with("https://") || masked == "//";
+                masked.extend([&self.login(login, is_http), "@", host]);
+            } else {
+                let mut parameters = segment.split(';');
+                masked += self.word(parameters.next().unwrap_or_default());
+                // Such as Java's `;jsessionid=`.
+                masked.extend(parameters.map(|parameter| format!(";{}", self.form(parameter))));
+            }
+            masked += &piece[segment.len()..];
+        }
+        masked
+    }
+
+    fn login(&self, login: &str, is_http: bool) -> String {
+        match login.split_once(':') {
             Some((user, password)) if !password.is_empty() => {
                 format!("{user}:{}", self.field("password", password, true))
             }
             // Over HTTP, a user with no password is often a token.
-            _ => self.field("username", &rest[..at], scheme.contains("http")),
-        };
-        format!("{scheme}://{login}{}", &rest[at..])
+            _ => self.field("username", login, is_http),
+        }
     }
 
     /// Masks a query or a URL-encoded form.
@@ -83,7 +149,9 @@ impl Masker {
         let decode =
             |text: &str| percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into_owned();
         let pairs = form.split('&').map(|pair| {
-            let Some((written_name, value)) = pair.split_once('=') else { return pair.to_owned() };
+            let Some((written_name, value)) = pair.split_once('=') else {
+                return self.inner().map_or_else(|| pair.to_owned(), |inner| inner.links(pair));
+            };
             // HTML writes `&` as `&amp;`.
             let (name, value) = (decode(written_name.trim_start_matches("amp;")), decode(value));
             match self.field(&name, &value, names::is_secret(&name, Side::Request)) {
@@ -97,17 +165,18 @@ impl Masker {
         Vec::from_iter(pairs).join("&")
     }
 
-    /// Masks the URLs within any text.
+    /// Masks the URLs and the known credentials within any text.
     pub(crate) fn links(&self, text: &str) -> String {
         let ends_word = |c: char| c.is_whitespace() || "<>\"'`".contains(c);
         let mut masked = String::with_capacity(text.len());
         for piece in text.split_inclusive(ends_word) {
             let word = piece.trim_end_matches(ends_word);
-            if word.contains("://") || (word.contains('?') && word.starts_with(['/', '?', '.'])) {
-                masked.extend([&self.url(word), &piece[word.len()..]]);
+            if looks_like_url(word) {
+                masked += &self.url(word);
             } else {
-                masked += piece;
+                masked += self.word(word);
             }
+            masked += &piece[word.len()..];
         }
         masked
     }
@@ -121,10 +190,10 @@ impl Masker {
         } else if name == SET_COOKIE {
             let (pair, attributes) = text.split_at(text.find(';').unwrap_or(text.len()));
             self.cookie(pair) + attributes
-        } else if name == LOCATION || name == CONTENT_LOCATION {
-            self.url(&text)
         } else if value.is_sensitive() || mask::is_secret_name(name.as_str()) {
             mask::header(name, value)
+        } else if name == LOCATION || name == CONTENT_LOCATION {
+            self.url(&text)
         } else if name == "link" {
             // Its targets may be relative in any way.
             let pieces = text.split_inclusive(['<', '>']);
@@ -161,14 +230,15 @@ impl Masker {
         let text = utf8_or_latin1(bytes);
         let text = self.ask(":body", &text).map_or(text, Into::into);
         // The content decides too: a string is labelled a form by default, and forms come as plain text.
-        let masked = if is("event-stream") {
-            self.links(&self.json(&text, side))
-        } else if is("json") || looks_like_json(&text) {
+        let masked = if is("event-stream") || looks_like_json(&text) {
             self.json(&text, side)
-        } else if is("urlencoded") || looks_like_form(&text) {
+        } else if is("json") {
+            let (end_of_string, rest) = json::split_at_first_token(&text);
+            self.links(end_of_string) + &self.json(rest, side)
+        } else if is("urlencoded") {
             self.form(&text)
         } else {
-            self.links(&text)
+            self.text(&text, side)
         };
         if is_utf8 {
             masked.into_bytes()
@@ -181,6 +251,13 @@ impl Masker {
 fn looks_like_json(text: &str) -> bool {
     // Some APIs put `)]}'` first, against script tags.
     text.trim_start_matches('\u{FEFF}').trim_start().starts_with(['{', '[']) || text.starts_with(")]}'")
+}
+
+fn looks_like_url(word: &str) -> bool {
+    let is_path = |path: &str| path.chars().all(|c| c.is_alphanumeric() || "/.-_~%=".contains(c));
+    word.starts_with('/')
+        || word.contains("://")
+        || word.split_once('?').is_some_and(|(path, query)| is_path(path) && query.contains('='))
 }
 
 /// Base64, which may end in `=`, does not.

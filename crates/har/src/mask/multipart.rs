@@ -46,6 +46,8 @@ pub(crate) fn split(body: &[u8]) -> Option<(&[u8], Vec<Part<'_>>)> {
 }
 
 pub(super) fn mask(masker: &Masker, body: &[u8], side: Side) -> Option<Vec<u8>> {
+    let start = if body.starts_with(b"--") { 0 } else { memmem::find(body, b"\n--")? + 1 };
+    let (preamble, body) = body.split_at(start);
     let (boundary, parts) = split(body)?;
     let masked = parts.iter().map(|part| {
         let (name, text) = (part.name(), String::from_utf8_lossy(part.content));
@@ -61,5 +63,5 @@ pub(super) fn mask(masker: &Masker, body: &[u8], side: Side) -> Option<Vec<u8>> 
         };
         [boundary, part.head, &content].concat()
     });
-    Some(Vec::from_iter(masked).join(&b"\r\n"[..]))
+    Some([preamble, &Vec::from_iter(masked).join(&b"\r\n"[..])].concat())
 }

@@ -1,5 +1,7 @@
 //! Files from an earlier release, from browsers, and damaged ones.
 
+use std::time::Duration;
+
 use serde_json::{Value, json};
 use urlopener::*;
 
@@ -36,6 +38,23 @@ fn a_file_of_the_first_format_replays() -> Result<()> {
     assert_eq!(opener.open(url("/broken"))?.bytes().unwrap_err().kind(), ErrorKind::IncompleteBody);
     let error = opener.open(url("/silent")).unwrap_err();
     assert_eq!((error.kind(), error.phase()), (ErrorKind::Timeout, Some(Phase::FirstByte)));
+    Ok(())
+}
+
+/// So was this one, which has what the other lacks. It must never be changed either.
+#[test]
+fn the_first_formats_trailers_ranges_logins_codings_and_tunnels_replay() -> Result<()> {
+    let opener = opener(load(include_str!("first-format-headers.har"))?);
+    let get = |path| Request::get(format!("http://api.test{path}")).unwrap();
+    let mut resp = opener.open(get("/sum"))?;
+    assert_eq!(std::io::read_to_string(&mut resp)?, "body");
+    assert_eq!(resp.trailers().unwrap()["x-sum"], "7");
+    assert_eq!(opener.open(get("/slice").with_header("Range", "bytes=3-4"))?.text()?, "bytes=3-4");
+    assert_eq!(opener.open(get("/private").with_bearer_token("other"))?.text()?, "in");
+    let archive = opener.open(get("/a.gz").with_header("Accept-Encoding", "gzip"))?;
+    assert_eq!(std::io::read_to_string(flate2::read::GzDecoder::new(archive))?, "archive");
+    let error = opener.open(URL).unwrap_err();
+    assert_eq!((error.kind(), error.status().map(u16::from)), (ErrorKind::TunnelRefused, Some(403)));
     Ok(())
 }
 
@@ -155,4 +174,80 @@ fn a_bad_file_is_refused_with_the_entry_and_the_fault() {
 fn an_endless_file_is_refused_at_the_limit() {
     let error = MockHandler::from_har("/dev/zero").unwrap_err();
     assert!(error.kind() == ErrorKind::TooLarge && error.to_string().contains("512 MiB"), "{error}");
+}
+
+#[test]
+fn a_post_is_retried_after_a_browsers_failure_to_connect_and_not_after_a_reset() -> Result<()> {
+    for (error, is_retried) in [
+        (json!(null), true),
+        (json!("net::ERR_CONNECTION_REFUSED"), true),
+        (json!("net::ERR_NAME_NOT_RESOLVED"), true),
+        (json!("net::ERR_CONNECTION_TIMED_OUT"), true),
+        (json!("net::ERR_TIMED_OUT"), false),
+        (json!("net::ERR_CONNECTION_RESET"), false),
+    ] {
+        let post = |response| json!({"request": {"method": "POST", "url": URL}, "response": response});
+        let mock = load(file([post(json!({"status": 0, "_error": error})), post(json!({"status": 204}))]))?;
+        let retries = RetryHandler::new().with_backoff(Duration::ZERO, Duration::ZERO);
+        assert_eq!(opener((mock, retries)).open(Request::post(URL)?).is_ok(), is_retried, "{error}");
+    }
+    Ok(())
+}
+
+/// mitmproxy writes a byte that is not UTF-8 as half of a surrogate pair, and Chrome writes U+FFFD.
+#[test]
+fn bytes_that_an_exporter_lost_spoil_only_their_own_body() -> Result<()> {
+    let post = |path: &str, sent: &str, text: &str| {
+        let request = json!({"method": "POST", "url": format!("{URL}{path}"), "postData": {"text": sent}});
+        json!({"request": request, "response": {"status": 200, "content": {"text": text}}})
+    };
+    let all =
+        [post("mitm", "aHALF", "PAIR \\udcff"), post("chrome", "a\u{FFFD}", "ok"), post("lost", "", "aHALF")];
+    let opener = opener(load(file(all).replace("HALF", r"\udcff").replace("PAIR", r"\ud83d\ude00"))?);
+    let send =
+        |path, body: &[u8]| opener.open(Request::post(format!("{URL}{path}"))?.with_body(body))?.text();
+    assert_eq!([send("mitm", b"a\xFF")?, send("chrome", b"a\xFF")?], ["😀 \\udcff", "ok"]);
+    assert!(send("lost", b"").unwrap_err().to_string().contains("not saved whole"));
+    Ok(())
+}
+
+#[test]
+fn tunnels_and_inline_images_in_a_file_are_passed_over() -> Result<()> {
+    let other = |method, url| json!({"request": {"method": method, "url": url}, "response": {"status": 200}});
+    let all = [other("CONNECT", "192.0.2.1:443"), other("GET", "data:,a"), entry(json!({"status": 204}))];
+    let mock = load(file(all))?;
+    assert_eq!(opener(mock.clone()).open(URL)?.status(), 204);
+    mock.assert_done();
+    Ok(())
+}
+
+#[test]
+fn a_page_that_a_browser_converted_is_not_read_by_its_meta_tag() -> Result<()> {
+    let page = "<meta charset=iso-8859-1>café";
+    let resp = open(json!({"status": 200, "content": {"mimeType": "text/html", "text": page}}))?;
+    assert_eq!(resp.text()?, page);
+    Ok(())
+}
+
+#[test]
+fn binary_content_that_is_short_of_its_length_is_an_error() -> Result<()> {
+    let content = json!({"text": "AAAA", "encoding": "base64"});
+    let get = |length| {
+        open(json!({"status": 200, "headers": headers(&[("Content-Length", length)]), "content": content}))
+    };
+    assert_eq!(get("3")?.bytes()?, [0; 3]);
+    assert!(get("9")?.bytes().unwrap_err().to_string().contains("not saved whole"));
+    Ok(())
+}
+
+#[test]
+fn equal_bodies_match_whatever_their_labels() -> Result<()> {
+    for (label, text) in
+        [("text/plain;charset=UTF-8", "hello"), ("text/plain", "a=1&b=2"), ("", "<a b=\"c\"/>")]
+    {
+        let request = json!({"method": "POST", "url": URL, "postData": {"mimeType": label, "text": text}});
+        let mock = load(file([json!({"request": request, "response": {"status": 204}})]))?;
+        opener(mock).open(Request::post(URL)?.with_body(text))?;
+    }
+    Ok(())
 }

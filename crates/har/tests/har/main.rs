@@ -1,5 +1,6 @@
 //! Recording calls to real servers, and replaying files.
 
+mod features;
 mod files;
 mod masking;
 mod recording;

@@ -119,3 +119,77 @@ fn a_hook_hides_more_or_less_and_the_replay_needs_no_hook() -> Result<()> {
     assert_eq!(opener(replay(&recorder)).open(req)?.text()?, "<p>***</p>");
     Ok(())
 }
+
+#[test]
+fn secrets_are_found_in_every_form_of_link_and_whatever_the_label_says() {
+    for (label, body) in [
+        ("text/html", r#"<a href="next?token=s3cret">"#),
+        ("text/html", r#"<meta http-equiv="refresh" content="0; url=/in?token=s3cret">"#),
+        ("text/html", r#"<a href="//ann:s3cret@a.test/">"#),
+        ("text/html", r#"<a href="/home;jsessionid=s3cret?page=1">"#),
+        ("text/csv", "db,redis://:s3cret@a.test,amqp://ann:s3cret@b.test"),
+        ("text/plain", "[INFO] got https://a.test/?token=s3cret"),
+        ("application/json", "password=s3cret&user=ann"),
+        ("application/json", r#"{"https://a.test/?token=s3cret": 200}"#),
+        ("application/json", r#"{"next": "items?token=s3cret", "sent": "user=ann&password=s3cret"}"#),
+        ("application/x-www-form-urlencoded", "see https://ann:s3cret@a.test/"),
+        (
+            "multipart/form-data; boundary=b",
+            "preamble\r\n--b\r\nContent-Disposition: form-data; name=\"password\"\r\n\r\ns3cret\r\n--b--\r\n",
+        ),
+        // The rest of a download, from between two fields and from within a string.
+        ("application/json", r#"1, "token": "s3cret"}"#),
+        ("application/json", r#"ann","token":"s3cret"}"#),
+    ] {
+        assert_eq!(saved(HarRecorder::new(), label, body), body.replace("s3cret", "***"));
+    }
+}
+
+#[test]
+fn an_event_that_holds_a_link_is_still_json() {
+    let event = r#"data: {"html":"<a href=\"https://a.test/?token=s3cret\">\nmore"}"#;
+    assert_eq!(saved(HarRecorder::new(), "text/event-stream", event), event.replace("s3cret", "***"));
+}
+
+#[test]
+fn a_credential_is_masked_wherever_else_it_stands() -> Result<()> {
+    let page = r#"<input value="csrf-s3cret"> <id>order-123456</id> <b>short</b>"#;
+    let server = Server::new(move |_| Reply::ok(page).header("X-Echo", "Bearer s3cret-token"));
+    let req = Request::get(server.url("/?t=s3cret-token"))?
+        .with_bearer_token("s3cret-token")
+        .with_header("X-Csrf-Token", "csrf-s3cret")
+        .with_header("X-Api-Key", "short")
+        .with_header("Idempotency-Key", "order-123456");
+    let recorder = HarRecorder::new();
+    opener(recorder.clone()).open(req.clone())?.text()?;
+    assert!(!text(&recorder).contains("s3cret"), "{}", text(&recorder));
+    assert_eq!(opener(replay(&recorder)).open(req)?.text()?, page.replace("csrf-s3cret", "***"));
+    Ok(())
+}
+
+#[test]
+fn every_mask_and_limit_holds_whichever_clone_saves() -> Result<()> {
+    let hiding = |word: &'static str| {
+        move |name: &str, value: &str| (name == ":body").then(|| value.replace(word, "***"))
+    };
+    let (server, recorder) = (Server::replying([Reply::ok("ann, bob and more")]), HarRecorder::new());
+    let handler = recorder.clone().with_mask(hiding("ann")).with_mask(hiding("bob")).with_max_body_size(8);
+    opener(handler).open(server.url("/"))?.text()?;
+    let content = &entries(&recorder)[0]["response"]["content"];
+    assert_eq!((content["text"].as_str(), content["_truncated"].as_bool()), (Some("***, ***"), Some(true)));
+    Ok(())
+}
+
+#[test]
+fn values_that_the_hook_keeps_tell_requests_apart() -> Result<()> {
+    let (server, directory) = (Server::new(|req| Reply::ok(&req.target[6..])), tempfile::tempdir()?);
+    for keys in [["a", "b"], ["b", "a"]] {
+        let recorder = HarRecorder::new().with_mask(|name, value| (name == "key").then(|| value.to_owned()));
+        let opener = opener(MockHandler::from_har_or_record(directory.path().join("calls.har"), recorder)?);
+        for key in keys {
+            assert_eq!(opener.open(server.url(&format!("/?key={key}")))?.text()?, key);
+        }
+    }
+    assert_eq!(server.request_count(), 2);
+    Ok(())
+}

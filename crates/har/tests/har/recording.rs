@@ -90,9 +90,10 @@ fn every_coding_is_saved_decoded_even_if_the_caller_keeps_it_encoded() -> Result
             (Server::replying([Reply::ok(&body).header("Content-Encoding", coding)]), HarRecorder::new());
         let req = Request::get(server.url("/"))?.with_header("Accept-Encoding", coding);
         assert_eq!(opener(recorder.clone()).open(req)?.bytes()?, body);
+        let content = &entries(&recorder)[0]["response"]["content"];
         assert_eq!(
-            entries(&recorder)[0]["response"]["content"],
-            json!({"mimeType": "", "size": 2, "text": "hi"})
+            (&content["size"], &content["text"], content.get("_truncated")),
+            (&json!(2), &json!("hi"), None)
         );
         assert_eq!(opener(replay(&recorder)).open(server.url("/"))?.text()?, "hi");
     }
