@@ -11,6 +11,7 @@ use std::pin::Pin;
 
 use urlopener_core::{CancelToken, IntoRequest, Opener, OpenerDirector, Phase, Request, Result, Wait};
 
+use pool::Kind;
 pub use response::AsyncResponse;
 use span::Context;
 use task::Task;
@@ -32,8 +33,10 @@ type Boxed<T> = Pin<Box<dyn Future<Output = Result<T>> + Send>>;
 /// ```
 ///
 /// The I/O still blocks, on other threads: **each call or read that is waiting holds a thread.** A
-/// process has up to 500 of them, and each ends after a second with no work. Further calls wait in a
-/// queue, where their timeouts and cancel tokens apply; such an error has [`Phase::Queue`].
+/// process has up to 500 of them for calls, and each ends after a second with no work. Further calls wait
+/// in a queue, where their timeouts and cancel tokens apply; such an error has [`Phase::Queue`]. A long
+/// queue is checked less often: every 0.2 s with 10,000 calls in it. Reads of a body go ahead of queued
+/// calls, and may use 50 more threads.
 ///
 /// The futures are `Send + 'static`, and do nothing until they are polled. Dropping one cancels its
 /// call, and leaves your own [`CancelToken`] as it was. If a handler panics, so does whoever awaits.
@@ -86,26 +89,34 @@ impl OpenAsync for Opener {
         Box::pin(async move {
             let req = req?;
             let token = req.extensions().get().map_or_else(CancelToken::new, CancelToken::child);
-            let req = req.with_extension(token.clone());
+            let mut req = req.with_extension(token.clone());
             let wait = opener.wait_for(&req);
             supervise(&token, wait.clone(), made_in, move |turn| {
                 let left = turn.and_then(|()| wait.time_left(Phase::Queue));
-                let left = left.map_err(|error| error.with_url(req.url()))?;
-                job(&opener, req.with_timeout(left))
+                // `None` would lift the timeout of any other opener that the job uses.
+                if let Some(left) = left.map_err(|error| error.with_url(req.url()))? {
+                    req.set_timeout(left);
+                }
+                job(&opener, req)
             })
             .await
         })
     }
 }
 
-/// Runs any blocking job on the threads of [`OpenAsync`]. The token that `job` is given is cancelled if
-/// the future is dropped before it is ready, so put it on the job's requests.
+/// Runs a blocking job that has several requests or none, on the threads of [`OpenAsync`]. The token that
+/// `job` is given is cancelled if the future is dropped before it is ready, so put it on the job's
+/// requests. For one request use [`run_async`](OpenAsync::run_async), whose timeout covers the queue too.
+///
+/// An `override_opener` holds only in its own thread, so call `installed_opener` before the job, and not
+/// `urlopen` inside it.
 ///
 /// ```
-/// use urlopener::{Request, run_blocking, urlopen};
+/// use urlopener::{Request, installed_opener, run_blocking};
 ///
-/// let both = run_blocking(|token| {
-///     let get = |url: &str| urlopen(Request::get(url)?.with_extension(token.clone()))?.text();
+/// let opener = installed_opener();
+/// let both = run_blocking(move |token| {
+///     let get = |url: &str| opener.open(Request::get(url)?.with_extension(token.clone()))?.text();
 ///     Ok(get("data:,a")? + &get("data:,b")?)
 /// });
 /// assert_eq!(smol::block_on(both)?, "ab");
@@ -131,7 +142,7 @@ async fn supervise<T: Send + 'static>(
     // `instrument` sets a span only while it polls, and a spawned task is polled in none.
     let context = Context::current().or(made_in);
     let guard = token.cancel_on_drop();
-    let result = Task::new(wait, |turn| context.run(|| job(turn))).await;
+    let result = Task::new(Kind::Call, wait, |turn| context.run(|| job(turn))).await;
     // The result may hold a body that is still to be read.
     guard.disarm();
     result

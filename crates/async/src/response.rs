@@ -7,6 +7,7 @@ use std::ops::Deref;
 
 use urlopener_core::{CancelGuard, CancelToken, Error, ErrorKind, Response, Result, Wait};
 
+use crate::pool::Kind;
 use crate::span::Context;
 use crate::task::Task;
 
@@ -56,7 +57,7 @@ impl AsyncResponse {
     pub async fn chunk(&mut self) -> Result<Option<Vec<u8>>> {
         if let Some(mut body) = self.body.take() {
             self.reading = Some(self.start(|turn| {
-                let piece = turn.and_then(|()| body.peek());
+                let piece = turn.map_err(|error| error.with_url(body.resp.url())).and_then(|()| body.peek());
                 (body, piece)
             }));
         }
@@ -89,7 +90,7 @@ impl AsyncResponse {
         }
         let Body { mut resp, taken } = self.body.take().ok_or_else(lost)?;
         let reading = self.start(move |turn| {
-            turn?;
+            turn.map_err(|error| error.with_url(resp.url()))?;
             resp.consume(taken);
             read(resp)
         });
@@ -98,7 +99,7 @@ impl AsyncResponse {
 
     fn start<T: Send + 'static>(&self, read: impl FnOnce(Result<()>) -> T + Send + 'static) -> Task<T> {
         let context = Context::current();
-        Task::new(self.wait.clone(), |turn| context.run(|| read(turn)))
+        Task::new(Kind::Read, self.wait.clone(), |turn| context.run(|| read(turn)))
     }
 
     async fn finish_reading(&mut self) -> Result<Vec<u8>> {

@@ -2,14 +2,14 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::pin::Pin;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll, Waker};
 use std::thread;
 
 use urlopener_core::{Result, Wait};
 use urlopener_util::lock;
 
-use crate::pool::{self, Job};
+use crate::pool::{self, Job, Kind};
 
 /// The job is queued at the first poll. If the task is dropped before the job's turn, it is not run.
 pub(crate) struct Task<T>(Arc<Mutex<State<T>>>);
@@ -23,11 +23,15 @@ struct State<T> {
 
 impl<T: Send + 'static> Task<T> {
     /// `work` is given an error in place of its turn if `wait` ends in the queue, and must not block then.
-    pub(crate) fn new(wait: Wait, work: impl FnOnce(Result<()>) -> T + Send + 'static) -> Task<T> {
-        Task(Arc::new_cyclic(|task| {
-            let task = task.clone();
+    pub(crate) fn new(
+        kind: Kind,
+        wait: Wait,
+        work: impl FnOnce(Result<()>) -> T + Send + 'static,
+    ) -> Task<T> {
+        Task(Arc::new_cyclic(|task: &Weak<Mutex<State<T>>>| {
+            let (owner, task) = (task.clone(), task.clone());
             let run = move |turn| {
-                let Some(task): Option<Arc<Mutex<State<T>>>> = task.upgrade() else { return };
+                let Some(task) = task.upgrade() else { return };
                 let outcome = panic::catch_unwind(AssertUnwindSafe(|| work(turn)));
                 let mut state = lock(&task);
                 state.outcome = Some(outcome);
@@ -35,7 +39,7 @@ impl<T: Send + 'static> Task<T> {
                 drop(state);
                 waker.into_iter().for_each(Waker::wake);
             };
-            let unqueued = Some(Job { wait, run: Box::new(run) });
+            let unqueued = Some(Job { kind, wait, owner, run: Box::new(run) });
             Mutex::new(State { unqueued, waker: None, outcome: None, has_ended: false })
         }))
     }

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use smol::future::{block_on, poll_once};
 use urlopener::*;
+use urlopener_testkit::http2::{CANCEL, Peer, header_frames};
 use urlopener_testkit::{PATIENCE, Reply, Server, eventually, noise};
 
 fn direct() -> OpenerBuilder {
@@ -194,4 +195,63 @@ fn a_dropped_download_stops_and_leaves_no_file() {
     drop(download);
     assert_eq!(ended.recv_timeout(PATIENCE), Ok(ErrorKind::Cancelled));
     assert!(!directory.path().join("file").exists());
+}
+
+#[test]
+fn a_request_with_no_timeout_keeps_to_that_of_the_opener_that_a_job_sends_it_through() -> Result<()> {
+    let strict = direct().timeout(PATIENCE).build();
+    let left = move |_: &Opener, req| strict.wait_for(&req).time_left(Phase::Handler);
+    assert!(block_on(direct().timeout(None).build().run_async("data:,", left))?.is_some());
+    Ok(())
+}
+
+#[test]
+fn dropping_an_http2_call_resets_its_stream_and_the_others_go_on() -> Result<()> {
+    let server = Server::raw(|conn| {
+        let mut peer = Peer::accept(conn, &[])?;
+        let (_unanswered, _) = peer.next_request()?;
+        let (half_read, _) = peer.next_request()?;
+        peer.head(half_read, 200, &[])?;
+        let (kept, _) = peer.next_request()?;
+        peer.head(kept, 200, &[])?;
+        while peer.resets.len() < 2 {
+            peer.receive()?;
+        }
+        peer.resets.sort_unstable();
+        peer.data(kept, format!("{:?}", peer.resets), false)?;
+        peer.conn.send(header_frames(kept, &[("sum", "7")], true))?;
+        let (later, _) = peer.next_request()?;
+        peer.reply(later, 200, &[], noise(1 << 20))?;
+        peer.conn.drain().map(drop)
+    });
+    let opener = direct().extension(Http2::new().with_prior_knowledge()).build();
+    // This call makes the connection, which must outlive its token.
+    let mut unanswered = opener.open_async(server.url("/"));
+    assert!(block_on(poll_once(&mut unanswered)).is_none());
+    assert!(eventually(|| server.request_count() == 1));
+    let mut half_read = block_on(opener.open_async(server.url("/")))?;
+    let mut kept = block_on(opener.open_async(server.url("/")))?;
+    assert!(block_on(poll_once(half_read.chunk())).is_none() && block_on(poll_once(kept.chunk())).is_none());
+    drop((unanswered, half_read));
+
+    assert_eq!(block_on(kept.chunk())?.unwrap(), format!("{:?}", [(1, CANCEL), (3, CANCEL)]).as_bytes());
+    assert_eq!(block_on(kept.chunk())?, None);
+    assert_eq!(kept.trailers().unwrap()["sum"], "7");
+    drop(kept);
+    assert!(block_on(block_on(opener.open_async(server.url("/")))?.bytes())? == noise(1 << 20));
+    assert_eq!(server.connections(), 1);
+    Ok(())
+}
+
+#[test]
+fn dropping_a_response_does_not_cancel_the_caches_background_refresh() -> Result<()> {
+    let old = Reply::ok("old").header("Cache-Control", "max-age=0, stale-while-revalidate=600");
+    let new = Reply::ok("new").header("Cache-Control", "max-age=600").delay(Duration::from_millis(100));
+    let server = Server::replying([old, new]);
+    let opener = direct().handler(HttpCacheHandler::default()).build();
+    let get = || block_on(async { opener.open_async(server.url("/")).await?.text().await });
+    assert_eq!([get()?, get()?], ["old", "old"]);
+    assert!(eventually(|| get().unwrap() == "new"));
+    assert_eq!(server.request_count(), 2);
+    Ok(())
 }

@@ -1,13 +1,14 @@
 //! The pool when it is full. These tests fill and count the threads of a whole process, so they take turns.
 
+use std::io::{self, Read};
 use std::pin::Pin;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use smol::future::{block_on, poll_once};
 use urlopener::support::lock;
 use urlopener::*;
-use urlopener_testkit::PATIENCE;
+use urlopener_testkit::{PATIENCE, eventually};
 
 static TURN: Mutex<()> = Mutex::new(());
 
@@ -25,7 +26,6 @@ fn a_queued_call_times_out_and_is_cancelled_while_every_thread_is_busy() -> Resu
     let _turn = lock(&TURN);
     let (brief, plain) = (Duration::from_millis(50), Opener::default());
     let (req, token) = (Request::get("data:,")?, CancelToken::new());
-    let unread = block_on(plain.open_async(req.clone().with_extension(token.clone())))?;
     let _busy = fill_the_pool();
     let calls = [
         (default_builder().timeout(brief).build().open_async(req.clone()), ErrorKind::Timeout),
@@ -37,7 +37,6 @@ fn a_queued_call_times_out_and_is_cancelled_while_every_thread_is_busy() -> Resu
         let error = block_on(call).unwrap_err();
         assert_eq!((error.kind(), error.phase()), (kind, Some(Phase::Queue)), "{error}");
     }
-    assert_eq!(block_on(unread.bytes()).unwrap_err().phase(), Some(Phase::Queue));
     Ok(())
 }
 
@@ -54,17 +53,85 @@ fn time_in_the_queue_is_taken_from_the_timeout() -> Result<()> {
     Ok(())
 }
 
+#[test]
+fn a_body_is_read_while_calls_fill_the_pool_and_its_queue() -> Result<()> {
+    let _turn = lock(&TURN);
+    let req = Request::get("data:,body")?.with_timeout(PATIENCE);
+    let resp = block_on(Opener::default().open_async(req))?;
+    let _busy = (fill_the_pool(), started(run_blocking(|token| token.sleep(PATIENCE * 10))));
+    assert_eq!(block_on(resp.text())?, "body");
+    Ok(())
+}
+
+#[test]
+fn a_queued_read_is_cancelled_while_other_reads_hold_every_thread() -> Result<()> {
+    struct Stalled(Wait);
+
+    impl Read for Stalled {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            Ok(self.0.sleep(PATIENCE * 10, Phase::Body).map(|()| 0)?)
+        }
+    }
+
+    let _turn = lock(&TURN);
+    let stall = on_response(|req, resp| Ok(resp.map_body(|_| BodyReader::new(Stalled(req.wait())))));
+    let (opener, token) = (build_opener(stall), CancelToken::new());
+    let last = block_on(opener.open_async(Request::get("data:,")?.with_extension(token.clone())))?;
+    let others = Vec::from_iter((0..600).map(|_| block_on(opener.open_async("data:,")).unwrap()));
+    let _busy = Vec::from_iter(others.into_iter().map(|resp| started(Box::pin(resp.bytes()))));
+    token.cancel();
+    let error = block_on(last.bytes()).unwrap_err();
+    assert_eq!((error.phase(), error.url()), (Some(Phase::Queue), Some("data:,")));
+    Ok(())
+}
+
+#[test]
+fn a_dropped_job_leaves_the_queue_while_every_thread_is_busy() {
+    let _turn = lock(&TURN);
+    let (_busy, held) = (fill_the_pool(), Arc::new(()));
+    let captured = held.clone();
+    drop(started(run_blocking(move |_| Ok(captured))));
+    assert!(eventually(|| Arc::strong_count(&held) == 1));
+}
+
+#[cfg(target_os = "linux")]
+fn pool_threads() -> usize {
+    let tasks = std::fs::read_dir("/proc/self/task").unwrap().flatten();
+    let names = tasks.filter_map(|task| std::fs::read_to_string(task.path().join("comm")).ok());
+    names.filter(|name| name.starts_with("urlopener")).count()
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_child_that_was_forked_while_the_pool_was_at_work_can_await() {
+    use std::sync::mpsc;
+    use std::{process, thread};
+
+    fn child_can_await() -> bool {
+        if let fork::Fork::Parent(child) = fork::fork().unwrap() {
+            return fork::waitpid(child).unwrap() == 0;
+        }
+        let (done, heard) = mpsc::channel();
+        thread::spawn(move || done.send(block_on(run_blocking(|_| Ok(())))));
+        process::exit(i32::from(!matches!(heard.recv_timeout(PATIENCE), Ok(Ok(())))))
+    }
+
+    let _turn = lock(&TURN);
+    // The standard library holds a lock of its own while a thread starts or ends, so none may do so.
+    assert!(eventually(|| pool_threads() == 0));
+    let busy = fill_the_pool();
+    // The pool is locked while its queue is searched for jobs that have timed out.
+    let queued = Vec::from_iter((0..2000).map(|_| started(run_blocking(|_| Ok(())))));
+    assert!(eventually(|| pool_threads() == 501));
+    assert!((0..40).all(|_| child_can_await()));
+    drop((queued, busy));
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_thousand_dropped_futures_leave_no_thread_or_socket_on_tokio_or_smol() {
+    use urlopener_testkit::DeadPort;
     use urlopener_testkit::process::open_descriptors;
-    use urlopener_testkit::{DeadPort, eventually};
-
-    fn pool_threads() -> usize {
-        let tasks = std::fs::read_dir("/proc/self/task").unwrap().flatten();
-        let names = tasks.filter_map(|task| std::fs::read_to_string(task.path().join("comm")).ok());
-        names.filter(|name| name.starts_with("urlopener")).count()
-    }
 
     let _turn = lock(&TURN);
     let (port, opener) = (DeadPort::silent(), build_opener(ProxyHandler::none()));
