@@ -1,22 +1,29 @@
 //! Keeping a span open until its body ends.
 
 use std::io::{self, BufRead, Read};
+use std::mem;
 
 use tracing::Span;
 use urlopener_core::http::Method;
-use urlopener_core::http::header::CONTENT_ENCODING;
+use urlopener_core::http::header::{CONTENT_ENCODING, TRANSFER_ENCODING};
 use urlopener_core::support::UnconfirmedEnd;
-use urlopener_core::{BodyReader, Error, ErrorKind, Request, Response, Transfer};
+use urlopener_core::{BodyReader, Error, Request, Response, Transfer};
 
+use crate::caller::Caller;
 use crate::span;
 
 /// Gives `span` to the response's body, or ends it now if there is none.
 pub(crate) fn ending(span: Span, req: &Request, resp: Response) -> Response {
-    if req.method() == Method::HEAD || matches!(resp.status().as_u16(), 100..200 | 204 | 304) {
+    let may_have_body =
+        req.method() != Method::HEAD && !matches!(resp.status().as_u16(), 100..200 | 204 | 304);
+    // Chunking overrides a length.
+    let is_empty = resp.content_length() == Some(0) && !resp.headers().contains_key(TRANSFER_ENCODING);
+    if !may_have_body || is_empty {
         return resp;
     }
     let open = OpenSpan {
         span,
+        caller: Caller::of(req),
         has_failed: span::is_error(&resp),
         is_encoded: resp.headers().contains_key(CONTENT_ENCODING),
         transfer: resp.transfer().cloned(),
@@ -31,6 +38,7 @@ struct Traced {
 
 struct OpenSpan {
     span: Span,
+    caller: Caller,
     has_failed: bool,
     is_encoded: bool,
     transfer: Option<Transfer>,
@@ -43,15 +51,18 @@ impl OpenSpan {
             || (self.is_encoded && UnconfirmedEnd::caused(error));
         if !is_harmless && !self.has_failed {
             let ours = error.get_ref().and_then(|inner| inner.downcast_ref::<Error>());
-            span::record_failure(&self.span, ours.map_or(ErrorKind::Io, Error::kind));
+            let kind = ours.map_or_else(|| Error::from(io::Error::from(error.kind())).kind(), Error::kind);
+            span::record_failure(&self.span, kind);
         }
     }
 }
 
 impl Drop for OpenSpan {
     fn drop(&mut self) {
-        // Some subscribers end a span at its last exit, not when it closes.
-        self.span.in_scope(|| {});
+        // Some subscribers end a span at its last exit, not when it closes. And `tracing-subscriber`
+        // closes the span's parent through the subscriber of whichever thread this is.
+        let span = mem::replace(&mut self.span, Span::none());
+        self.caller.with_subscriber_of(span, |span| span.in_scope(|| {}));
     }
 }
 

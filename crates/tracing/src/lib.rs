@@ -3,13 +3,18 @@
 //! See [`TracingHandler`].
 
 mod body;
+mod caller;
 mod span;
 
 use std::fmt;
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
+use tracing::Span;
 use urlopener_core::http::HeaderMap;
-use urlopener_core::{CacheStatus, Handler, Next, OpenerDirector, Origin, Request, Response, Result, order};
+use urlopener_core::{CacheStatus, Handler, Next, OpenerDirector, Request, Response, Result, order};
+
+use caller::Caller;
 
 /// The target of our spans and events, for a subscriber's filter.
 const TARGET: &str = "urlopener::http";
@@ -34,8 +39,9 @@ const TARGET: &str = "urlopener::http";
 /// Each retry, redirect and answer to a challenge has a span of its own, a child of the caller's. It
 /// begins after any throttle, and ends when the body has been read or is dropped. Requests that the
 /// transport repeats by itself share one: the legs of an NTLM or Negotiate login, and a resend on a
-/// stale connection. Schemes other than `http` and `https` have none. A cache's background refresh has one
-/// with no parent.
+/// stale connection. Schemes other than `http` and `https` have none. A request that a handler sends from
+/// another thread, as for a token or a cache's refresh, has the caller's span as its parent only if it
+/// starts before the call returns.
 ///
 /// A fresh or stale response from a cache is a `cache hit` event in the caller's span.
 /// Spans and events have the level `INFO` and the target `urlopener::http`.
@@ -49,7 +55,7 @@ const TARGET: &str = "urlopener::http";
 /// | `http.request.resend_count` | the number of earlier exchanges in the call, unless it is 0 |
 /// | `http.response.status_code`, `network.protocol.version` | from the reply |
 /// | `network.peer.address`, `network.peer.port` | where the connection led, which may be a proxy |
-/// | `error.type` | a status from 400 on, or the `ErrorKind` of a failure or a broken body, such as `Timeout` |
+/// | `error.type` | a status from 400 on, or the `ErrorKind` of a failure or a broken body, such as `Timeout`, or `panic` |
 /// | `otel.status_code` | `ERROR` if there is an `error.type` |
 ///
 /// Cancelling a call or dropping its body is not an error. No header, body or error message is recorded.
@@ -74,16 +80,16 @@ impl TracingHandler {
 
     /// Calls `write` before each exchange, while its span is the current one, to write `traceparent` and
     /// the like into an empty map. They replace the request's headers of those names. Empty values are
-    /// left out.
+    /// left out, and so is a header that the request was made [without](Request::without_header).
     ///
-    /// It is not called once a redirect has led to another origin, or for a request that has
-    /// [`NoPropagation`].
+    /// It is not called once a redirect, a link or a mirror has [led to another
+    /// origin](Request::has_left_origin), or for a request that has [`NoPropagation`].
     #[must_use]
     pub fn with_propagator(self, write: impl Fn(&mut HeaderMap) + Send + Sync + 'static) -> Self {
         TracingHandler { propagator: Some(Arc::new(write)), ..self }
     }
 
-    /// Calls the propagator after a redirect to another origin too.
+    /// Calls the propagator after a request has left its origin too.
     #[must_use]
     pub fn with_cross_origin_propagation(self) -> Self {
         TracingHandler { crosses_origins: true, ..self }
@@ -91,24 +97,45 @@ impl TracingHandler {
 
     fn propagate(&self, req: &mut Request) -> Result<()> {
         let Some(write) = &self.propagator else { return Ok(()) };
-        if req.extension::<NoPropagation>().is_some() || (!self.crosses_origins && has_left_its_origin(req)) {
+        if req.extension::<NoPropagation>().is_some() || (!self.crosses_origins && req.has_left_origin()) {
             return Ok(());
         }
         let mut headers = HeaderMap::new();
         write(&mut headers);
         for name in headers.keys() {
             req.headers_mut().remove(name);
-        }
-        // OpenTelemetry's propagator writes a `tracestate` even if there is none.
-        for (name, value) in headers.iter().filter(|(_, value)| !value.is_empty()) {
-            req.append_header(name, value)?;
+            // OpenTelemetry's propagator writes a `tracestate` even if there is none.
+            let mut values = headers.get_all(name).iter().filter(|value| !value.is_empty());
+            if let Some(first) = values.next()
+                && req.add_default_header(name, first)?
+            {
+                values.try_for_each(|value| req.append_header(name, value))?;
+            }
         }
         Ok(())
     }
-}
 
-fn has_left_its_origin(req: &Request) -> bool {
-    req.history().iter().any(|hop| Origin::of(hop.url()) != Origin::of(hop.location()))
+    fn exchange(&self, parent: Span, req: &mut Request, next: Next<'_>) -> Result<Response> {
+        // Not `parent:`, which would hide a context that was set with OpenTelemetry's own API.
+        let span = parent.in_scope(|| span::start(req, next.exchanges_made()));
+        drop(parent);
+        let send = || span.in_scope(|| self.propagate(req).and_then(|()| next.proceed(req)));
+        match panic::catch_unwind(AssertUnwindSafe(send)) {
+            Ok(Ok(resp)) if span.is_disabled() => Ok(resp),
+            Ok(Ok(resp)) => {
+                span::record_head(&span, &resp);
+                Ok(body::ending(span, req, resp))
+            }
+            Ok(Err(error)) => {
+                span::record_failure(&span, error.kind());
+                Err(error)
+            }
+            Err(cause) => {
+                span::record_error(&span, "panic");
+                panic::resume_unwind(cause)
+            }
+        }
+    }
 }
 
 impl Handler for TracingHandler {
@@ -122,19 +149,13 @@ impl Handler for TracingHandler {
         matches!(req.scheme(), "http" | "https")
     }
 
+    fn on_call(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
+        Caller::remember(req, next)
+    }
+
     fn on_exchange(&self, req: &mut Request, next: Next<'_>) -> Result<Response> {
-        let span = span::start(req, next.exchanges_made());
-        match span.in_scope(|| self.propagate(req).and_then(|()| next.proceed(req))) {
-            Ok(resp) if span.is_disabled() => Ok(resp),
-            Ok(resp) => {
-                span::record_head(&span, &resp);
-                Ok(body::ending(span, req, resp))
-            }
-            Err(error) => {
-                span::record_failure(&span, error.kind());
-                Err(error)
-            }
-        }
+        let caller = Caller::of(req);
+        caller.with_subscriber_of(caller.span_left_behind(), |parent| self.exchange(parent, req, next))
     }
 
     fn response(&self, req: &Request, resp: Response, _: &dyn OpenerDirector) -> Result<Response> {

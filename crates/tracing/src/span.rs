@@ -58,7 +58,7 @@ pub(crate) fn record_failure(span: &Span, kind: ErrorKind) {
     }
 }
 
-fn record_error(span: &Span, name: &str) {
+pub(crate) fn record_error(span: &Span, name: &str) {
     span.record("error.type", name);
     span.record("otel.status_code", "ERROR");
 }

@@ -1,7 +1,7 @@
 //! What OpenTelemetry's SDK exports for calls to real servers.
 
 use std::collections::HashMap;
-use std::io::Read;
+use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
@@ -17,6 +17,7 @@ use tracing_opentelemetry::OpenTelemetrySpanExt;
 use tracing_subscriber::layer::SubscriberExt;
 use urlopener::http::HeaderMap;
 use urlopener::*;
+use urlopener_testkit::http2::{INTERNAL_ERROR, Peer};
 use urlopener_testkit::{DeadPort, Reply, Server, eventually};
 
 #[derive(Clone, Debug, Default)]
@@ -137,6 +138,9 @@ fn a_span_ends_with_its_body_or_when_that_is_dropped() -> Result<()> {
 
     let _bodiless = opener.open(Request::head(server.url("/"))?)?;
     assert_eq!(exported.exchanges().len(), 3);
+    let server = Server::replying([Reply::status(409).header("Content-Length", "0")]);
+    let _kept = opener.open(server.url("/")).unwrap_err();
+    assert_eq!(exported.exchanges().len(), 4);
     Ok(())
 }
 
@@ -244,5 +248,141 @@ fn an_async_call_runs_in_the_span_that_awaits_it_or_else_in_the_one_that_made_it
     runtime.block_on(runtime.spawn(spawned)).unwrap()?;
     let parents = Vec::from_iter(exported.exchanges().iter().map(|span| span.parent_span_id));
     assert_eq!(parents, ["awaiter", "maker"].map(|name| exported.named(name).span_context.span_id()));
+    Ok(())
+}
+
+#[test]
+fn context_stays_behind_when_a_link_or_a_handler_leads_to_another_origin() -> Result<()> {
+    let _subscriber = Exported::start();
+    let mock = MockHandler::new();
+    let page = |next| MockReply::ok("").with_header("Link", format!("<{next}>; rel=next"));
+    mock.get("/1").reply(page("/2"));
+    mock.get("/2").reply(page("https://api.test:8443/3"));
+    mock.get("/3").reply(page("https://api.test/end"));
+    mock.get("/moved").reply(410);
+    mock.get("/odd").reply(418);
+    mock.get("/end").reply(204);
+    let elsewhere = on_status(http::StatusCode::GONE, |req, _, parent| {
+        parent.open(req.redirect(Url::parse("https://cdn.test/odd")?))
+    });
+    let aside = on_status(http::StatusCode::IM_A_TEAPOT, |req, _, parent| {
+        parent.open(req.side_request(req.url().join("/end")?)?)
+    });
+    let opener = opener((propagating(), elsewhere, aside, mock.clone()));
+    opener.pages("https://api.test/1").try_for_each(|page| page.map(drop))?;
+    opener.open("https://api.test/moved")?;
+    let sent = Vec::from_iter(mock.requests().iter().map(|req| req.header("traceparent").is_some()));
+    assert_eq!(sent[..4], [true, true, false, false]);
+    assert_eq!(sent[4..], [true, false, false]);
+    Ok(())
+}
+
+#[test]
+fn the_propagator_replaces_the_requests_headers_but_brings_back_none_that_was_removed() -> Result<()> {
+    let server = Server::replying([Reply::redirect(302, "/b"), Reply::status(204)]);
+    let spans = TracingHandler::new().with_propagator(|headers| {
+        for (name, value) in
+            [("traceparent", "new"), ("tracestate", "a"), ("tracestate", "b"), ("baggage", "u=1")]
+        {
+            headers.append(name, http::HeaderValue::from_static(value));
+        }
+    });
+    opener(spans)
+        .open(Request::get(server.url("/a"))?.with_header("traceparent", "old").without_header("baggage"))?;
+    assert_eq!(server.request_count(), 2);
+    for req in server.requests() {
+        let sent = ["traceparent", "tracestate", "baggage"].map(|name| req.header_all(name).join(","));
+        assert_eq!(sent, ["new", "a,b", ""]);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_token_that_is_fetched_on_another_thread_is_part_of_the_callers_trace() -> Result<()> {
+    let (exported, _guard) = Exported::start();
+    let server = Server::new(|_| Reply::ok("t0ken"));
+    let endpoint = server.url("/token");
+    let bearer = HttpBearerAuthHandler::new(server.url("/api"))?
+        .with_refresh(move |parent| parent.open(endpoint.as_str())?.text());
+    // A call that may end early leaves the refresh to a thread.
+    let req = Request::get(server.url("/api"))?.with_extension(CancelToken::new());
+    info_span!("job").in_scope(|| opener((propagating(), bearer)).open(req)?.text())?;
+
+    let (job, spans) = (exported.named("job").span_context, exported.exchanges());
+    assert_eq!(exported.column("url.full"), ["/token", "/api"].map(|path| text(server.url(path))));
+    for (span, req) in spans.iter().zip(server.requests()) {
+        assert_eq!(span.parent_span_id, job.span_id());
+        assert!(req.header("traceparent").unwrap().contains(&span.span_context.span_id().to_string()));
+    }
+    Ok(())
+}
+
+#[test]
+fn the_callers_span_ends_though_the_body_is_read_on_a_thread_without_its_subscriber() -> Result<()> {
+    let (exported, _guard) = Exported::start();
+    let server = Server::new(|_| Reply::ok("body"));
+    let resp = info_span!("job").in_scope(|| opener(TracingHandler::new()).open(server.url("/")))?;
+    std::thread::spawn(|| resp.text()).join().unwrap()?;
+    assert_eq!(exported.exchanges()[0].parent_span_id, exported.named("job").span_context.span_id());
+    Ok(())
+}
+
+#[test]
+fn a_span_tells_of_a_panic_and_of_another_transports_timeout() -> Result<()> {
+    struct Slow;
+
+    impl Read for Slow {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            Err(io::ErrorKind::TimedOut.into())
+        }
+    }
+
+    let (exported, _guard) = Exported::start();
+    let transport = on_scheme("https", |req| match req.url().path() {
+        "/slow" => Ok(Response::for_request(req, BodyReader::new(Slow))),
+        _ => panic!("in a transport"),
+    });
+    let opener = opener((TracingHandler::new(), transport));
+    assert!(std::panic::catch_unwind(|| opener.open("https://api.test/")).is_err());
+    assert_eq!(opener.open("https://api.test/slow")?.text().unwrap_err().kind(), ErrorKind::Timeout);
+    assert_eq!(exported.column("error.type"), [text("panic"), text("Timeout")]);
+    Ok(())
+}
+
+#[test]
+fn each_http2_stream_has_a_span_and_a_reset_fails_only_its_own() -> Result<()> {
+    let (exported, _guard) = Exported::start();
+    let server = Server::raw(|conn| {
+        let mut peer = Peer::accept(conn, &[])?;
+        let mut open = Vec::new();
+        for _ in 0..3 {
+            let (stream, _) = peer.next_request()?;
+            peer.head(stream, 200, &[])?;
+            open.push(stream);
+        }
+        while peer.resets.is_empty() {
+            peer.receive()?;
+        }
+        peer.reset(open[0], INTERNAL_ERROR)?;
+        peer.data(open[1], "whole", true)?;
+        peer.conn.drain().map(drop)
+    });
+    let builder = default_builder().handler((ProxyHandler::none(), propagating()));
+    let opener = builder.extension(Http2::new().with_prior_knowledge()).build();
+    let req = Request::get(server.url("/?key=s3cret"))?.with_bearer_token("s3cret");
+    let [reset, whole, dropped] = [(); 3].map(|()| opener.open(req.clone()).unwrap());
+    drop(dropped);
+    assert_eq!(exported.exchanges().len(), 1);
+    assert!(reset.text().is_err());
+    assert_eq!(whole.text()?, "whole");
+
+    assert_eq!(exported.column("error.type"), [text("IncompleteBody"), None, None]);
+    assert_eq!(exported.column("network.protocol.version"), ["2"; 3].map(text));
+    assert_eq!(exported.column("network.peer.port"), [server.port(); 3].map(number));
+    // The h2 crate adds spans and events of its own.
+    assert!(!format!("{exported:?}").contains("s3cret"));
+    for (span, req) in exported.exchanges().iter().zip(server.requests()) {
+        assert!(req.header("traceparent").unwrap().contains(&span.span_context.span_id().to_string()));
+    }
     Ok(())
 }

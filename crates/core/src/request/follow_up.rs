@@ -9,6 +9,10 @@ use super::headers::Reach;
 use super::{Extras, Request, State, is_credential};
 use crate::{CancelToken, Hop, Origin, Url};
 
+/// The extension behind [`Request::has_left_origin`]. As an extension, it passes to side requests too.
+#[derive(Clone)]
+struct LeftOrigin;
+
 /// # Follow-ups
 ///
 /// A follow-up starts from the request as its caller made it. It passes every handler again, so
@@ -75,9 +79,19 @@ impl Request {
         self.current.extras.as_ref().map_or(&[], |extras| &extras.history)
     }
 
+    /// Whether a redirect, a link to the next page or a turn to a mirror has led to another origin on the
+    /// way to this request, even if a later one led back. A side request answers as its caller does.
+    /// A handler asks this before it adds a header that is meant only for the server that the program named.
+    pub fn has_left_origin(&self) -> bool {
+        self.extensions().get::<LeftOrigin>().is_some()
+    }
+
     /// Records the redirect that led to this request. The opener shows it in
     /// [`Response::history`](crate::Response::history).
     pub fn add_hop(&mut self, hop: Hop) {
+        if Origin::of(hop.url()) != Origin::of(hop.location()) {
+            self.extensions_mut().insert(LeftOrigin);
+        }
         self.current.extras_mut().history.push(hop);
     }
 
@@ -151,6 +165,9 @@ impl Request {
         // Like the time limits, the token belongs to the call that is under way.
         if original.extras().extensions.get::<CancelToken>().is_none() {
             extras.extensions.remove::<CancelToken>();
+        }
+        if !stays && !stays_as_sent {
+            extras.extensions.insert(LeftOrigin);
         }
         next.extras = Some(Arc::new(extras));
         Request { current: next, admission: None }
