@@ -255,3 +255,12 @@ fn dropping_a_response_does_not_cancel_the_caches_background_refresh() -> Result
     assert_eq!(server.request_count(), 2);
     Ok(())
 }
+
+#[test]
+fn a_job_uses_an_override_that_it_was_handed() -> Result<()> {
+    let _guard = override_opener(build_opener(on_response(|_, resp| Ok(resp.map_body(|_| "mocked")))));
+    let opener = installed_opener();
+    let job = run_blocking(move |token| opener.open(Request::get("data:,a")?.with_extension(token))?.text());
+    assert_eq!(block_on(job)?, "mocked");
+    Ok(())
+}

@@ -252,13 +252,15 @@ fn an_async_call_runs_in_the_span_that_awaits_it_or_else_in_the_one_that_made_it
 }
 
 #[test]
-fn context_stays_behind_when_a_link_or_a_handler_leads_to_another_origin() -> Result<()> {
+fn context_stays_behind_when_a_link_a_handler_or_a_mirror_leads_to_another_origin() -> Result<()> {
     let _subscriber = Exported::start();
     let mock = MockHandler::new();
     let page = |next| MockReply::ok("").with_header("Link", format!("<{next}>; rel=next"));
     mock.get("/1").reply(page("/2"));
     mock.get("/2").reply(page("https://api.test:8443/3"));
     mock.get("/3").reply(page("https://api.test/end"));
+    mock.get("/lost").reply(404);
+    mock.get("/file").reply("content");
     mock.get("/moved").reply(410);
     mock.get("/odd").reply(418);
     mock.get("/end").reply(204);
@@ -271,9 +273,12 @@ fn context_stays_behind_when_a_link_or_a_handler_leads_to_another_origin() -> Re
     let opener = opener((propagating(), elsewhere, aside, mock.clone()));
     opener.pages("https://api.test/1").try_for_each(|page| page.map(drop))?;
     opener.open("https://api.test/moved")?;
+    let mut mirrored = Retriever::new().with_opener(&opener).with_mirrors(["https://cdn.test/file"]);
+    mirrored.open("https://api.test/lost")?;
     let sent = Vec::from_iter(mock.requests().iter().map(|req| req.header("traceparent").is_some()));
     assert_eq!(sent[..4], [true, true, false, false]);
-    assert_eq!(sent[4..], [true, false, false]);
+    assert_eq!(sent[4..7], [true, false, false]);
+    assert_eq!(sent[7..], [true, false]);
     Ok(())
 }
 
