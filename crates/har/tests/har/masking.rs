@@ -130,7 +130,7 @@ fn secrets_are_found_in_every_form_of_link_and_whatever_the_label_says() {
         ("text/csv", "db,redis://:s3cret@a.test,amqp://ann:s3cret@b.test"),
         ("text/plain", "[INFO] got https://a.test/?token=s3cret"),
         ("application/json", "password=s3cret&user=ann"),
-        ("application/json", r#"{"https://a.test/?token=s3cret": 200}"#),
+        ("application/json", r#"{"https://a.test/?token=s3cret": true}"#),
         ("application/json", r#"{"next": "items?token=s3cret", "sent": "user=ann&password=s3cret"}"#),
         ("application/x-www-form-urlencoded", "see https://ann:s3cret@a.test/"),
         (
