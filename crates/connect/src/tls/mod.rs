@@ -7,6 +7,7 @@
 //! | `pem`, `x509`, `key`, `encrypted` | file formats, read the same way for both backends |
 //! | `session` | a handshake, and the checks that follow it |
 //! | `native`, `with_rustls` | the backends |
+//! | `openssl_roots` | the roots that OpenSSL need not be given |
 //! | `verifier`, `chain`, `resumption` | what makes rustls as strict as OpenSSL |
 //! | `below` | the stream beneath a backend |
 
@@ -23,6 +24,8 @@ mod environment;
 mod key;
 #[cfg(feature = "native-tls")]
 mod native;
+#[cfg(all(feature = "native-tls", not(any(windows, target_vendor = "apple"))))]
+mod openssl_roots;
 mod pem;
 mod pin;
 #[cfg(feature = "rustls")]

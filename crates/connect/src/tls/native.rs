@@ -9,7 +9,7 @@ use super::below::{Below, Direction, Established, broke, handshake_failed, is_pa
 use super::certificate::{self, ClientCertificate};
 use super::roots::Roots;
 use super::settings::{Advice, Settings, TlsVersion, Variant, unusable};
-use super::{environment, key, pem, x509};
+use super::{key, pem, x509};
 use crate::wire::{Layer, Wire};
 
 pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnector> {
@@ -30,9 +30,7 @@ pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnecto
     if !variant.protocols.is_empty() {
         builder.request_alpns(variant.protocols);
     }
-    let roots = settings.roots();
-    let loaded = if roots.are_from_environment { environment::found_by_openssl() } else { Vec::new() };
-    for root in roots.trusted.iter().filter(|root| !loaded.contains(root)) {
+    for root in roots_to_add(settings.roots()) {
         match Certificate::from_der(root) {
             Ok(root) => _ = builder.add_root_certificate(root),
             Err(error) => log::warn!("passing over a trusted root that the TLS library cannot read: {error}"),
@@ -45,6 +43,15 @@ pub(super) fn build(settings: &Settings, variant: Variant) -> Result<TlsConnecto
         Some(_) => certificate::unusable(error),
         None => unusable(error),
     })
+}
+
+fn roots_to_add(roots: &Roots) -> Vec<&Vec<u8>> {
+    #[cfg(not(any(windows, target_vendor = "apple")))]
+    if roots.are_from_environment {
+        let found = super::openssl_roots::found_among(&roots.trusted);
+        return roots.trusted.iter().filter(|root| !found.contains(*root)).collect();
+    }
+    roots.trusted.iter().collect()
 }
 
 fn identity(certificate: &ClientCertificate) -> Result<Identity> {

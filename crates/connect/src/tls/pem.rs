@@ -59,6 +59,11 @@ impl Document {
 
     /// The PEM blocks. Text between them is ignored.
     pub(super) fn blocks(&self) -> Result<Vec<Block<'_>>> {
+        self.each_block()?.into_iter().collect()
+    }
+
+    /// Each PEM block, or what is wrong with its markers.
+    fn each_block(&self) -> Result<Vec<Result<Block<'_>>>> {
         let text = decode_text_file(&self.bytes).map_err(|error| self.fault(error))?;
         let text = String::from_utf8_lossy(&text);
         // Joining files that lack a last newline puts two markers on one line.
@@ -67,20 +72,20 @@ impl Document {
             [(end.trim(), number), (begin.trim(), number)]
         });
         let (mut blocks, mut open) = (Vec::new(), None::<Block<'_>>);
+        let unclosed = |block: Block<'_>| Err(block.fault("this block has no matching END line"));
         for (text, line) in lines {
             let marker = |start: &str| text.strip_prefix(start)?.strip_suffix("-----");
             match (marker("-----BEGIN "), marker("-----END "), &mut open) {
-                (Some(label), _, None) => {
-                    open = Some(Block {
-                        document: self,
-                        label: label.into(),
-                        line,
-                        base64: Vec::new(),
-                        cipher: None,
-                    });
+                (Some(label), _, _) => {
+                    let block =
+                        Block { document: self, label: label.into(), line, base64: Vec::new(), cipher: None };
+                    blocks.extend(open.replace(block).map(unclosed));
                 }
-                (_, Some(label), Some(block)) if label == block.label => blocks.extend(open.take()),
-                (_, Some(_), None) => return Err(self.fault_at(line, "this END line has no BEGIN line")),
+                (_, Some(label), Some(block)) if label == block.label => blocks.extend(open.take().map(Ok)),
+                (_, Some(_), Some(_)) => blocks.extend(open.take().map(unclosed)),
+                (_, Some(_), None) => {
+                    blocks.push(Err(self.fault_at(line, "this END line has no BEGIN line")))
+                }
                 (None, None, Some(_)) if text.starts_with('#') => {}
                 (None, None, Some(block)) => match text.split_once(':') {
                     Some(("DEK-Info", cipher)) => block.cipher = Some(cipher.trim().into()),
@@ -88,30 +93,37 @@ impl Document {
                     None => block.base64.extend(text.bytes().filter(|byte| !byte.is_ascii_whitespace())),
                 },
                 (None, None, None) => {}
-                (_, _, Some(_)) => break,
             }
         }
-        open.map_or(Ok(blocks), |block| Err(block.fault("this block has no matching END line")))
+        blocks.extend(open.map(unclosed));
+        Ok(blocks)
     }
 
-    /// Every certificate, each followed by its trust settings if it has any. An error if there is none.
+    /// Every certificate, each followed by its trust settings if it has any. An error if there is none,
+    /// or if a block is damaged.
     pub(super) fn certificates(&self) -> Result<Vec<Vec<u8>>> {
+        match self.intact_certificates()? {
+            (certificates, None) => Ok(certificates),
+            (_, Some(damage)) => Err(damage),
+        }
+    }
+
+    /// The certificates of the blocks that are not damaged, and the fault of the first that is.
+    pub(super) fn intact_certificates(&self) -> Result<(Vec<Vec<u8>>, Option<Error>)> {
         if let Some(der) = self.der() {
-            return self.der_certificates(der);
+            return Ok((self.der_certificates(der)?, None));
         }
-        let certificates: Vec<_> = (self.blocks()?.iter())
-            .filter(|block| {
-                matches!(&*block.label, "CERTIFICATE" | "X509 CERTIFICATE" | "TRUSTED CERTIFICATE")
-            })
-            .map(|block| match block.decode()? {
-                der if Certificate::parse(&der).is_some() => Ok(der),
-                _ => Err(block.fault("this block is not a valid certificate")),
-            })
-            .collect::<Result<_>>()?;
+        let (mut certificates, mut damage) = (Vec::new(), None);
+        for block in self.each_block()? {
+            match block.and_then(|block| block.certificate()) {
+                Ok(found) => certificates.extend(found),
+                Err(fault) => damage = damage.or(Some(fault)),
+            }
+        }
         if certificates.is_empty() {
-            return Err(self.fault(NO_CERTIFICATE));
+            return Err(damage.unwrap_or_else(|| self.fault(NO_CERTIFICATE)));
         }
-        Ok(certificates)
+        Ok((certificates, damage))
     }
 
     /// Files may have been joined, and a line ending added after each.
@@ -133,7 +145,7 @@ impl Document {
     }
 
     /// The certificates, if every block is one and is laid out just as OpenSSL writes it.
-    #[cfg(feature = "native-tls")]
+    #[cfg(all(feature = "native-tls", not(any(windows, target_vendor = "apple"))))]
     pub(super) fn plain_certificates(&self) -> Option<Vec<Vec<u8>>> {
         let (text, certificates) = (str::from_utf8(&self.bytes).ok()?, self.certificates().ok()?);
         let starts: Vec<_> = text.match_indices("-----BEGIN ").map(|(at, _)| at).collect();
@@ -154,6 +166,17 @@ impl Document {
 }
 
 impl Block<'_> {
+    /// `None` for a block of another kind, such as a key.
+    fn certificate(&self) -> Result<Option<Vec<u8>>> {
+        if !matches!(&*self.label, "CERTIFICATE" | "X509 CERTIFICATE" | "TRUSTED CERTIFICATE") {
+            return Ok(None);
+        }
+        match self.decode()? {
+            der if Certificate::parse(&der).is_some() => Ok(Some(der)),
+            _ => Err(self.fault("this block is not a valid certificate")),
+        }
+    }
+
     pub(super) fn decode(&self) -> Result<Vec<u8>> {
         STANDARD.decode(&self.base64).map_err(|_| self.fault("this block is not valid base64"))
     }

@@ -47,18 +47,20 @@ impl Roots {
         Ok(roots)
     }
 
-    /// A variable is often left over from another program, so one that cannot be read is no error
-    /// until a server is refused.
+    /// A variable is often left over from another program, so one that cannot be read, in whole or in
+    /// part, is no error until a server is refused.
     pub(super) fn with_environment(&self) -> Roots {
         let (mut roots, mut unread) = (self.clone(), Vec::new());
-        let file = environment::file().map(|path| (environment::FILE, RootSource::File(path)));
-        let directories = environment::directories().into_iter();
-        let directories = directories.map(|path| (environment::DIRECTORIES, RootSource::Directory(path)));
-        for (variable, source) in file.into_iter().chain(directories) {
-            match source.certificates() {
-                Ok(found) => {
+        let file = environment::file().map(|path| (environment::FILE, intact_certificates(&path)));
+        let directories = environment::directories().into_iter().map(|path| {
+            (environment::DIRECTORIES, certificates_in_directory(&path).map(|found| (found, None)))
+        });
+        for (variable, outcome) in file.into_iter().chain(directories) {
+            match outcome {
+                Ok((found, damage)) => {
                     roots.add(&found);
                     roots.are_from_environment = true;
+                    unread.extend(damage.map(|error| format!("{variable} was used only in part: {error}")));
                 }
                 Err(error) => unread.push(format!("{variable} was not used: {error}")),
             }
@@ -103,7 +105,7 @@ impl Roots {
     /// Whether a trusted certificate's own issuer is missing, as for an issuing CA without its root.
     #[cfg(feature = "native-tls")]
     pub(super) fn lack_an_issuer(&self) -> bool {
-        let subjects: Vec<_> = parsed(&self.trusted).map(|root| root.subject).collect();
+        let subjects: std::collections::HashSet<_> = parsed(&self.trusted).map(|root| root.subject).collect();
         parsed(&self.trusted).any(|root| !subjects.contains(&root.issuer))
     }
 
@@ -128,7 +130,12 @@ fn allows_servers(settings: &[u8]) -> bool {
     trusted != Some(false) && rejected != Some(true)
 }
 
-/// Such directories also hold revocation lists, notes and dangling links, which are passed over.
+fn intact_certificates(file: &Path) -> Result<(Vec<Vec<u8>>, Option<Error>)> {
+    Document::read(file)?.intact_certificates()
+}
+
+/// Such directories also hold revocation lists, notes and dangling links, which are passed over, as
+/// damaged blocks are.
 fn certificates_in_directory(path: &Path) -> Result<Vec<Vec<u8>>> {
     let unusable =
         || Error::new(ErrorKind::InvalidConfig, format!("cannot take certificates from {}", path.display()));
@@ -136,8 +143,8 @@ fn certificates_in_directory(path: &Path) -> Result<Vec<Vec<u8>>> {
     for entry in path.read_dir().map_err(|error| unusable().with_source(error))? {
         let file = entry.map_err(|error| unusable().with_source(error))?.path();
         if file.is_file() {
-            match Document::read(&file).and_then(|document| document.certificates()) {
-                Ok(found) => certificates.extend(found),
+            match intact_certificates(&file) {
+                Ok((found, _)) => certificates.extend(found),
                 Err(error) => log::debug!("passing over a file among the trusted roots: {error}"),
             }
         }
