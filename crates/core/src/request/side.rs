@@ -3,13 +3,16 @@
 use super::Request;
 use super::login::OriginLogin;
 use crate::support::{SentAs, Series};
-use crate::{CancelToken, Idempotent, IntoUrl, Result};
+use crate::{CancelToken, Idempotent, IntoUrl, Origin, Result, UnixSocket, Url};
 
 /// # Side requests
 impl Request {
     /// A request of a handler's own, such as for a token or for `robots.txt`, that travels as this one
     /// does. It has the caller's proxy, TLS settings and other extensions, and none of its headers,
     /// its body or its logins. Open it through `parent`, which adds the deadline and the cancel token.
+    ///
+    /// The caller's [`UnixSocket`] stands for one server, so it is used only for a URL of the same origin.
+    /// An opener's socket is used for every request.
     ///
     /// ```
     /// use urlopener::{Handler, OpenerDirector, Request, Result};
@@ -44,6 +47,10 @@ impl Request {
         extensions.remove::<Idempotent>();
         extensions.remove::<OriginLogin>();
         extensions.remove::<SentAs>();
+        let shares_origin = |url: &Url| Origin::of(url).is_some_and(|origin| origin.contains(self.url()));
+        if !shares_origin(caller.url()) && !shares_origin(caller.original_url()) {
+            extensions.remove::<UnixSocket>();
+        }
 
         let own = self.current.extras_mut();
         extensions.extend(std::mem::take(&mut own.extensions));

@@ -247,6 +247,20 @@ fn a_side_request_has_the_callers_route_but_not_what_is_about_its_request() -> R
 }
 
 #[test]
+fn a_side_request_takes_the_callers_unix_socket_only_to_the_same_origin() -> Result<()> {
+    let [callers, own] = ["daemon.sock", "login.sock"].map(UnixSocket::new);
+    let req = Request::get("http://daemon.test/jobs")?.with_extension(callers.clone());
+    assert_eq!(req.side_request("http://daemon.test/nonce")?.extension(), Some(&callers));
+    for elsewhere in ["http://login.test/", "http://daemon.test:8080/", "https://daemon.test/"] {
+        assert_eq!(req.side_request(elsewhere)?.extension::<UnixSocket>(), None, "{elsewhere}");
+    }
+    let mut login = Request::get("http://login.test/")?.with_extension(own.clone());
+    login.route_like(&req);
+    assert_eq!(login.extension(), Some(&own));
+    Ok(())
+}
+
+#[test]
 fn a_trace_shows_the_hooks_that_there_are_and_what_they_did() -> Result<()> {
     let fallback = on_call(|req, next| next.proceed(req).or_else(|_| Ok(Response::for_request(req, ""))));
     let (hooks, trace) = ((fallback.with_name("F"), on_exchange(stamp).with_name("S")), Trace::new());
