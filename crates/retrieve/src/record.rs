@@ -23,6 +23,9 @@ pub(crate) struct Record {
     pub(crate) source: String,
     /// That query. Release 0.1 did not store it.
     pub(crate) query: Option<String>,
+    /// `source` with 0 for each number in its path, if that changes it. Releases 0.1 and 0.2 did not
+    /// store it.
+    pub(crate) pattern: Option<String>,
     /// The `ETag`, strong or weak.
     pub(crate) tag: Option<HeaderValue>,
     /// The `Last-Modified` date.
@@ -38,10 +41,12 @@ pub(crate) struct Record {
 impl Record {
     pub(crate) fn of(req: &Request, resp: &Response, size: Option<u64>) -> Record {
         let header = |name| resp.header(name).filter(|value| !value.is_empty()).cloned();
+        let source = source_digest(resp.url());
         Record {
             url: url_digest(req),
-            source: source_digest(resp.url()),
             query: Some(query_digest(resp.url())),
+            pattern: Some(pattern_digest(resp.url())).filter(|pattern| *pattern != source),
+            source,
             tag: header(ETAG),
             date: header(LAST_MODIFIED),
             size,
@@ -89,6 +94,11 @@ impl Record {
         self.source == source_digest(url)
     }
 
+    /// Whether `url` differs from where the bytes came from only as `/1.10/a` does from `/1.9/a`.
+    pub(crate) fn has_pattern(&self, url: &Url) -> bool {
+        *self.pattern.as_ref().unwrap_or(&self.source) == pattern_digest(url)
+    }
+
     /// Whether the head of `resp` shows another version. A header that is missing shows nothing.
     pub(crate) fn is_outdated_by(&self, resp: &Response) -> bool {
         let differs = |ours: Option<&HeaderValue>, name| Some(ours? != resp.header(name)?);
@@ -121,6 +131,7 @@ impl Record {
             ("url", Some(self.url.as_bytes())),
             ("source", Some(self.source.as_bytes())),
             ("query", self.query.as_deref().map(str::as_bytes)),
+            ("pattern", self.pattern.as_deref().map(str::as_bytes)),
             (tag_key, self.tag.as_ref().map(HeaderValue::as_bytes)),
             ("last-modified", self.date.as_ref().map(HeaderValue::as_bytes)),
             ("size", size.as_deref().map(str::as_bytes)),
@@ -149,6 +160,7 @@ impl Record {
             url: word("url")?,
             source: word("source")?,
             query: word("query"),
+            pattern: word("pattern"),
             tag: header("etag").or_else(|| header("weak-etag")),
             date: header("last-modified"),
             size: field("size").and_then(parse_decimal),
@@ -161,7 +173,7 @@ impl Record {
 }
 
 /// The user name counts, since each user of an FTP server has their own files.
-fn url_digest(req: &Request) -> String {
+pub(crate) fn url_digest(req: &Request) -> String {
     let url = req.url();
     let target = req.raw_target().unwrap_or(&url[Position::BeforePath..Position::AfterQuery]);
     digest(
@@ -172,6 +184,21 @@ fn url_digest(req: &Request) -> String {
 
 fn source_digest(url: &Url) -> String {
     digest([url.scheme(), "://", &url[Position::BeforeHost..Position::AfterPath]].concat())
+}
+
+/// A version such as `1.10.2` is one number.
+fn pattern_digest(url: &Url) -> String {
+    let mut path = String::new();
+    for c in url.path().chars() {
+        if !c.is_ascii_digit() {
+            path.push(c);
+        } else if path.ends_with("0.") {
+            path.pop();
+        } else if !path.ends_with('0') {
+            path.push('0');
+        }
+    }
+    digest([url.scheme(), "://", &url[Position::BeforeHost..Position::AfterPort], &path].concat())
 }
 
 fn query_digest(url: &Url) -> String {
@@ -196,7 +223,7 @@ mod tests {
     fn a_record_is_written_as_it_was_read() {
         for text in [
             STORED,
-            "urlopener-partial 1\nid a\nurl 1\nsource 2\ntype text/csv\nneeds-checksum 1\n",
+            "urlopener-partial 1\nid a\nurl 1\nsource 2\npattern 3\ntype text/csv\nneeds-checksum 1\n",
             "urlopener-partial 1\nid a\nurl 1\nsource 2\nquery 3\nweak-etag W/\"a\"\nlast-modified Tue, 03 Mar 2020\n",
         ] {
             let (id, record) = Record::read(text.as_bytes()).unwrap();

@@ -1,22 +1,27 @@
 //! The URLs that a download may come from, and what follows a failure: a retry, the next mirror,
 //! or the end.
 
+use std::collections::HashSet;
 use std::fmt;
 
-use urlopener_core::http::header::{ACCEPT_ENCODING, CACHE_CONTROL, IF_RANGE, RANGE};
+use urlopener_core::http::header::{ACCEPT_ENCODING, CACHE_CONTROL, IF_NONE_MATCH, IF_RANGE, RANGE};
 use urlopener_core::http::{Method, StatusCode};
 use urlopener_core::support::Series;
-use urlopener_core::{Error, ErrorKind, OpenerDirector, Phase, Request, Response, Result, Url};
+use urlopener_core::{
+    Error, ErrorKind, OpenerDirector, Origin, Phase, Request, Response, Result, UnixSocket, Url,
+};
 
 use crate::checksum::Checksum;
 use crate::incoming::Incoming;
-use crate::record::Record;
+use crate::record::{Record, url_digest};
 use crate::resume::{self, Extent};
 use crate::samples::SAMPLE;
 
 pub(crate) struct Sources {
     /// The caller's request, and then one with the URL of each mirror.
     all: Vec<Request>,
+    /// Their URLs, as a record has them.
+    digests: HashSet<String>,
     /// The request for the source that is being tried.
     pub(crate) req: Request,
     tries: Tries,
@@ -46,8 +51,10 @@ impl Sources {
             return Err(Error::new(ErrorKind::InvalidRequest, "mirrors need a GET or HEAD with no body"));
         }
         let series = Series::default();
+        let all = Vec::from_iter([&req].into_iter().chain(mirrors).cloned());
         Ok(Sources {
-            all: [&req].into_iter().chain(mirrors).cloned().collect(),
+            digests: all.iter().map(url_digest).collect(),
+            all,
             req: in_series(req, &series)?,
             tries: Tries::default(),
             failures: Vec::new(),
@@ -69,7 +76,7 @@ impl Sources {
 
     /// Whether the present source may add to the bytes that `record` describes.
     pub(crate) fn may_continue(&self, record: &Record) -> bool {
-        let is_another_mirrors = !record.is_for(&self.req) && self.all.iter().any(|req| record.is_for(req));
+        let is_another_mirrors = !record.is_for(&self.req) && self.digests.contains(&record.url);
         self.checksum.is_some() || !(record.needs_checksum || is_another_mirrors)
     }
 
@@ -145,14 +152,19 @@ impl Sources {
             }
     }
 
-    /// Prepares to fetch the whole once more from the same source, past any cache. Returns `false` if
-    /// that was tried already.
-    pub(crate) fn refetch(&mut self) -> Result<bool> {
+    /// Prepares to fetch the whole once more from the same source, past any cache, since `wrong` had
+    /// another digest. Returns `false` if that was tried already.
+    pub(crate) fn refetch(&mut self, wrong: &Response) -> Result<bool> {
         if self.tries.has_refetched || !self.can_resume() {
             return Ok(false);
         }
         self.tries = Tries { has_refetched: true, ..Tries::default() };
         self.req.add_default_header(CACHE_CONTROL, "no-cache")?;
+        // A copy that was damaged on its way has the current validators, so the cache would get a 304
+        // for it. It sends none beside a condition of ours.
+        if wrong.from_cache() {
+            self.req.add_default_header(IF_NONE_MATCH, "\"none\"")?;
+        }
         Ok(true)
     }
 
@@ -168,6 +180,10 @@ impl Sources {
         if self.can_resume() {
             req.headers_mut().remove(RANGE);
             req.headers_mut().remove(IF_RANGE);
+        }
+        // A socket stands for the server of the caller's URL.
+        if !Origin::of(self.all[0].url()).is_some_and(|origin| origin.contains(url)) {
+            req.extensions_mut().remove::<UnixSocket>();
         }
         req.keep_apostrophes_of(&mirror.selector());
         // Unlike a redirect, this URL is the caller's own choice, which cookie policies ask about.

@@ -3,8 +3,8 @@
 //! When a session or a signed link runs out, many servers answer the request for the rest with a
 //! login page and a status of 200. Only its content and where it came from give it away.
 
-use urlopener_core::Response;
 use urlopener_core::http::header::{CONTENT_ENCODING, ETAG, LAST_MODIFIED};
+use urlopener_core::{Hop, Response, Url};
 
 use crate::record::Record;
 
@@ -28,17 +28,37 @@ pub(crate) fn is_stand_in(record: Option<&Record>, held: &[u8], resp: &Response,
     if has_same_size || (held.len() >= TELLING_START && start.starts_with(held)) {
         return false;
     }
-    let was = content(held, record.and_then(|record| record.media_type.as_deref()));
+    let was = match record {
+        Some(record) => content(held, record.media_type.as_deref(), record.encoding.is_some()),
+        None => content(held, None, false),
+    };
     let is_elsewhere =
         !resp.history().is_empty() && !record.is_some_and(|record| record.has_path(resp.url()));
-    let has_validator = resp.header(ETAG).or(resp.header(LAST_MODIFIED)).is_some();
-    // Compressed bytes say nothing of what they hold.
-    let is_encoded_page = is_labelled_html(resp) && resp.header(CONTENT_ENCODING).is_some();
-    match content(if is_encoded_page { b"" } else { start }, resp.content_type().as_deref()) {
+    match content(start, resp.content_type().as_deref(), resp.header(CONTENT_ENCODING).is_some()) {
         Content::Binary => false,
-        Content::Html => is_elsewhere || was != Content::Html,
-        Content::Text => is_elsewhere && (was != Content::Text || !has_validator),
+        now if now == was => {
+            is_elsewhere && !has_moved(record, resp) && (now == Content::Html || !has_validator(resp))
+        }
+        Content::Html => true,
+        Content::Text => is_elsewhere,
     }
+}
+
+/// Whether the redirects that led to `resp` look like a move of the file, and not like the way to a login.
+fn has_moved(record: Option<&Record>, resp: &Response) -> bool {
+    let asked = resp.history().first().and_then(|hop| own_name(hop.url()));
+    resp.history().iter().all(Hop::is_permanent)
+        || record.is_some_and(|record| record.has_pattern(resp.url()))
+        || (has_validator(resp) && asked.is_some() && asked == own_name(resp.url()))
+}
+
+/// The last segment of the path, unless it is one that any page may have.
+fn own_name(url: &Url) -> Option<&str> {
+    url.path_segments()?.next_back().filter(|name| !name.is_empty() && !name.starts_with("index."))
+}
+
+fn has_validator(resp: &Response) -> bool {
+    resp.header(ETAG).or(resp.header(LAST_MODIFIED)).is_some()
 }
 
 pub(crate) fn is_labelled_html(resp: &Response) -> bool {
@@ -50,7 +70,11 @@ fn is_html(media_type: &str) -> bool {
 }
 
 /// The bytes outrank the label, since many scripts label whatever they send as HTML.
-fn content(start: &[u8], media_type: Option<&str>) -> Content {
+fn content(start: &[u8], media_type: Option<&str>, is_encoded: bool) -> Content {
+    // Compressed bytes say nothing of what they hold.
+    if is_encoded && media_type.is_some_and(is_html) {
+        return Content::Html;
+    }
     // The "binary data bytes" of the MIME Sniffing Standard.
     if start.iter().any(|byte| matches!(byte, 0..=0x08 | 0x0b | 0x0e..=0x1a | 0x1c..=0x1f)) {
         return Content::Binary;

@@ -12,7 +12,7 @@ use urlopener_core::support::SavedError;
 use urlopener_core::{BodyReader, Error, ErrorKind, OpenerDirector, Response, Result};
 use urlopener_util::lock;
 
-use crate::checksum::Verifier;
+use crate::checksum::{Checksum, Verifier};
 use crate::incoming::{BLOCK, Incoming};
 use crate::outcome::{Retrieved, cannot_write};
 use crate::progress::{Progress, SharedHook};
@@ -34,7 +34,19 @@ pub(crate) struct Stream {
 
 impl Stream {
     pub(crate) fn open(opener: &dyn OpenerDirector, mut sources: Sources) -> Result<Stream> {
-        let body = sources.open_first(opener)?;
+        let mut body = sources.open_first(opener)?;
+        // A wrong copy in a cache would fail every stream until it expires. Unlike a body from the
+        // network, it is cheap to read twice.
+        if let Some(checksum) = &sources.checksum
+            && body.resp.from_cache()
+            && sources.can_resume()
+        {
+            if verify(&mut body, checksum).is_err() {
+                sources.refetch(&body.resp)?;
+            }
+            drop(body);
+            body = sources.open_first(opener)?;
+        }
         sources.check_size(&body, 0)?;
         let record =
             body.resp.status().is_success().then(|| Record::of(&sources.req, &body.resp, body.total));
@@ -170,6 +182,15 @@ impl Stream {
         let message = "the server does not send the rest of the same file";
         Error::new(ErrorKind::IncompleteBody, message).with_url(self.sources.req.url())
     }
+}
+
+/// Reads all of `body`, to compare its digest.
+fn verify(body: &mut Incoming, checksum: &Checksum) -> Result<()> {
+    let (mut verifier, mut block) = (Verifier::new(checksum), vec![0; BLOCK]);
+    while let count @ 1.. = body.read(&mut block)? {
+        verifier.add(&block[..count]);
+    }
+    verifier.check(body.resp.url())
 }
 
 /// The body of the response that the caller gets.

@@ -198,7 +198,7 @@ impl<'a, 'p> Transfer<'a, 'p> {
             has_other_bytes |= held.record.as_ref().is_some_and(|record| record.needs_checksum);
             self.storage.discard(held);
         }
-        if has_other_bytes && self.sources.refetch()? { Ok(()) } else { self.sources.move_on(mismatch) }
+        if has_other_bytes && self.sources.refetch(resp)? { Ok(()) } else { self.sources.move_on(mismatch) }
     }
 
     fn held_size(&self) -> u64 {

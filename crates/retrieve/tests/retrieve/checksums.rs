@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::Read;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use urlopener::ResumeMode::{Interrupted, InterruptedOrExisting, Never};
 use urlopener::*;
@@ -125,6 +126,31 @@ fn a_wrong_copy_in_the_cache_is_fetched_again_from_the_server() {
     folder.fetch(server.url("/"), Never).unwrap();
     folder.retriever().with_checksum(sha256(b"new")).retrieve(server.url("/"), &folder.out).unwrap();
     folder.assert_done("new");
+}
+
+#[test]
+fn a_copy_that_was_damaged_on_its_way_into_the_cache_is_replaced_although_its_tag_is_current() {
+    type Fetch = fn(&Folder, &str) -> Result<Vec<u8>>;
+    let as_file: Fetch = |folder, url| {
+        folder.retriever().with_checksum(sha256(b"good")).retrieve(url, &folder.out)?;
+        Ok(fs::read(&folder.out)?)
+    };
+    let as_stream: Fetch = |folder, url| folder.retriever().with_checksum(sha256(b"good")).open(url)?.bytes();
+    for fetch in [as_file, as_stream] {
+        let is_first = AtomicBool::new(true);
+        let server = Server::new(move |req| {
+            let reply = match req.header("if-none-match") {
+                Some("\"1\"") => Reply::status(304),
+                _ => Reply::ok(if is_first.swap(false, SeqCst) { "g00d" } else { "good" }),
+            };
+            reply.header("ETag", "\"1\"").header("Cache-Control", "max-age=600")
+        });
+        let (mut folder, url) = (Folder::new(), server.url("/"));
+        folder.opener = folder.opener.to_builder().handler(HttpCacheHandler::default()).build();
+        assert_eq!(fetch(&folder, &url).unwrap_err().kind(), ErrorKind::ChecksumMismatch);
+        assert_eq!([(); 2].map(|()| fetch(&folder, &url).unwrap()), [b"good"; 2]);
+        assert_eq!(server.request_count(), 2);
+    }
 }
 
 #[test]

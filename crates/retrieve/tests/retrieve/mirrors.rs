@@ -236,3 +236,16 @@ fn a_stream_that_has_delivered_nothing_takes_a_mirror_with_other_validators() {
     let mut retriever = folder.retriever().with_mirrors([longer.url("/a"), mirror.url("/a")]);
     assert_eq!(retriever.open(main.url("/a")).unwrap().text().unwrap(), "good");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_requests_unix_socket_serves_only_the_mirrors_of_its_origin() {
+    let (daemon, mirror) =
+        (Server::builder().unix().serve(|_| Reply::status(404)), always(Reply::ok("file")));
+    let req =
+        Request::get("http://daemon.test/a").unwrap().with_extension(UnixSocket::new(daemon.socket_path()));
+    let (folder, mirrors) = (Folder::new(), ["http://daemon.test/b".to_owned(), mirror.url("/c")]);
+    folder.retriever().with_mirrors(mirrors).retrieve(req, &folder.out).unwrap();
+    folder.assert_done("file");
+    assert_eq!(Vec::from_iter(daemon.requests().iter().map(|req| req.path())), ["/a", "/b"]);
+}

@@ -1,6 +1,7 @@
 //! Blank samples and login pages, for files and streams alike.
 
 use std::fs;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use urlopener::ResumeMode::{Interrupted, InterruptedOrExisting, Never};
@@ -122,6 +123,58 @@ fn a_new_version_is_not_taken_for_a_page() {
         folder.fetch(site.url("/"), Never).unwrap();
         folder.assert_done(new);
     }
+}
+
+/// A server whose `asked` path leads to the start of a page at `old`, and later by `status` to `page`
+/// at `new`.
+fn moving(asked: &'static str, old: &'static str, status: u16, new: &'static str, page: Reply) -> Server {
+    let has_moved = AtomicBool::new(false);
+    Server::new(move |req| match has_moved.load(SeqCst) {
+        false if req.path() == old => {
+            has_moved.store(true, SeqCst);
+            Reply::raw(format!("HTTP/1.1 200 OK\r\n{TAG}Content-Length: 999\r\n\r\n{HTML}")).close()
+        }
+        false => Reply::redirect(302, old),
+        true if req.path() == asked => Reply::redirect(status, new),
+        true => page.clone(),
+    })
+}
+
+#[test]
+fn a_page_that_has_moved_is_told_from_a_login_page() {
+    for (asked, old, status, new, has_tag, is_the_file) in [
+        ("/guide", "/guide", 301, "/manual", false, true),
+        ("/guide.html", "/guide.html", 302, "/new/guide.html", true, true),
+        ("/latest", "/1.9/index.html", 302, "/1.10.1/index.html", false, true),
+        ("/latest", "/report-2025-12.html", 307, "/report-2026-01.html", true, true),
+        ("/latest", "/1.9/index.html", 302, "/login.html", true, false),
+        ("/guide.html", "/guide.html", 302, "/login/guide.html", false, false),
+        ("/docs/index.html", "/docs/index.html", 302, "/login/index.html", true, false),
+        ("/docs/42", "/docs/42", 302, "/docs/", true, false),
+        ("/docs/", "/docs/", 302, "/login/", true, false),
+    ] {
+        let page = labelled("text/html", "<html>two");
+        let page = if has_tag { page.header("ETag", "\"2\"") } else { page };
+        let (site, folder) = (moving(asked, old, status, new, page), Folder::new());
+        folder.fetch(site.url(asked), Interrupted).unwrap_err();
+        match folder.fetch(site.url(asked), Interrupted) {
+            Ok(_) if is_the_file => folder.assert_done("<html>two"),
+            Err(error) if !is_the_file => assert!(error.to_string().contains("login page"), "{error}"),
+            other => panic!("{old} to {new}: {other:?}"),
+        }
+    }
+}
+
+#[test]
+fn a_new_version_of_a_page_that_is_stored_compressed_is_not_taken_for_a_login_page() {
+    let head = "HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Encoding: gzip\r\n";
+    let site = Server::replying([
+        Reply::raw(format!("{head}{TAG}Content-Length: 999\r\n\r\n\x1f\x08 one")).close(),
+        Reply::raw(format!("{head}ETag: \"2\"\r\nContent-Length: 6\r\n\r\n\x1f\x08 two")),
+    ]);
+    let folder = retrying(1, Duration::ZERO);
+    folder.fetch(site.url("/"), Never).unwrap();
+    folder.assert_done("\x1f\x08 two");
 }
 
 #[test]
