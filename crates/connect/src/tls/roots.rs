@@ -33,6 +33,7 @@ pub(super) struct Roots {
     pub(super) trusted: Vec<Vec<u8>>,
     rejected: Vec<Vec<u8>>,
     /// Whether some came from `SSL_CERT_FILE` or `SSL_CERT_DIR`.
+    #[cfg_attr(any(windows, target_vendor = "apple"), allow(dead_code))]
     pub(super) are_from_environment: bool,
     /// What those variables name that could not be read.
     pub(super) unread: Option<String>,
