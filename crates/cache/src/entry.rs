@@ -68,7 +68,9 @@ impl Head {
     pub(crate) fn of(resp: &Response, requested: Moment, received: Moment) -> Head {
         let mut headers = resp.headers().clone();
         // RFC 9110 §6.6.1. If the map is full, the header is left out.
-        if let Some(date) = (!headers.contains_key(DATE)).then(|| received.to_header()).flatten() {
+        if !headers.contains_key(DATE)
+            && let Some(date) = received.to_header()
+        {
             let _ = headers.try_insert(DATE, date);
         }
         Head {

@@ -204,7 +204,9 @@ impl Store {
     fn evict_or_requeue(&mut self, id: Id) {
         let Some(entry) = self.entries.get(&id) else { return };
         let (used, queued) = (entry.used.load(Relaxed), entry.queued);
-        if let Some(cookie) = self.unlink(id).filter(|_| used != queued) {
+        if let Some(cookie) = self.unlink(id)
+            && used != queued
+        {
             self.link(id, cookie, used);
         }
     }

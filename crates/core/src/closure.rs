@@ -261,7 +261,7 @@ impl<F: Fn(&Request) -> Result<Response> + Send + Sync + 'static> Handler for On
     }
 
     fn open(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<Option<Response>> {
-        self.applies_to(req).then(|| (self.1)(req)).transpose()
+        if self.applies_to(req) { (self.1)(req).map(Some) } else { Ok(None) }
     }
 }
 

@@ -132,7 +132,10 @@ impl FtpHandler {
             _ => Security::Clear,
         };
         let login = Login::new(self.credentials_for(req.url()), security)?;
-        let dialer = self.tls.iter().fold(Dialer::new(req), Dialer::with_tls);
+        let mut dialer = Dialer::new(req);
+        if let Some(tls) = &self.tls {
+            dialer = dialer.with_tls(tls);
+        }
         exchange::open(req, &dialer, &login, idle).map(Some)
     }
 

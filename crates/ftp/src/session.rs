@@ -54,7 +54,7 @@ pub(crate) struct Session {
 
 impl Session {
     pub(crate) fn open(req: &Request, dialer: &Dialer<'_>, login: &Login) -> Result<Session> {
-        let tls = (login.security != Security::Clear).then(|| dialer.tls_session()).transpose()?;
+        let tls = if login.security == Security::Clear { None } else { Some(dialer.tls_session()?) };
         let tls_if = |security| tls.as_ref().filter(|_| login.security == security);
 
         let mut control = Control::new(dialer.connect()?, req);
@@ -158,7 +158,9 @@ impl Session {
     /// Goes to the directory of `target`, whose path starts at the login directory.
     pub(crate) fn enter(&mut self, target: &Target) -> Result<()> {
         let path = &target.directories;
-        if let Some(home) = self.home.as_ref().filter(|_| !path.starts_with(&self.entered)) {
+        if let Some(home) = self.home.as_ref()
+            && !path.starts_with(&self.entered)
+        {
             let reply = self.control.ask("CWD", home)?;
             if !reply.is_success() {
                 // As good as closed: a new login is the only other way there.

@@ -24,7 +24,7 @@ pub(crate) fn store(
 ) -> Result<()> {
     // STOR empties the server's file, so a body that may fail to open is opened first. A reader
     // stays unspent until the server agrees, in case the request has to be repeated.
-    let opened = body.is_replayable().then(|| body.open()).transpose()?;
+    let opened = if body.is_replayable() { Some(body.open()?) } else { None };
     session.set_type(representation)?;
     let data = session.passive(dialer)?;
     let mut data = match session.start(dialer, data, "STOR", name)? {

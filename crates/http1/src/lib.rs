@@ -127,7 +127,10 @@ impl Handler for HttpsHandler {
         if !self.applies_to(req) {
             return Ok(None);
         }
-        let dialer = self.tls.iter().fold(Dialer::new(req), Dialer::with_tls);
+        let mut dialer = Dialer::new(req);
+        if let Some(tls) = &self.tls {
+            dialer = dialer.with_tls(tls);
+        }
         driver::open(req, &self.pool, &dialer).map(Some)
     }
 }

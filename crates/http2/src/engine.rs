@@ -339,7 +339,9 @@ impl Engine {
     }
 
     pub(crate) fn close(&mut self, cause: Option<io::Error>) {
-        if let Some(cause) = cause.filter(|_| self.failure.is_none()) {
+        if let Some(cause) = cause
+            && self.failure.is_none()
+        {
             let cause = cause.downcast().unwrap_or_else(|cause| Error::new(ErrorKind::ConnectionLost, cause));
             self.failure = Some(SavedError::of(&cause));
         }

@@ -97,7 +97,9 @@ pub fn find(
             }
         } else if state.version == Version::Http1Chosen {
             drop(state);
-            if let Some(idle) = opened_after.is_none().then(|| pool.take(dialer)).flatten() {
+            if opened_after.is_none()
+                && let Some(idle) = pool.take(dialer)
+            {
                 return Ok(Found::Http1(Some(idle)));
             }
             break None;

@@ -1,8 +1,9 @@
 //! What a redirect changes in a request.
 
 use urlopener_core::http::header::REFERER;
-use urlopener_core::http::{HeaderName, Method, StatusCode};
-use urlopener_core::{Body, Origin, Request, Result, Url};
+use urlopener_core::http::{Method, StatusCode};
+use urlopener_core::support::redirect::{inherit_userinfo, remove_body};
+use urlopener_core::{Origin, Request, Result};
 
 use crate::location::Location;
 
@@ -32,13 +33,6 @@ pub(crate) fn next_request(
     Ok(next)
 }
 
-fn inherit_userinfo(url: &mut Url, from: &Url) {
-    if url.username().is_empty() && url.password().is_none() {
-        // These fail only for a URL with no host, which has no origin and does not get here.
-        let _ = url.set_username(from.username()).and_then(|()| url.set_password(from.password()));
-    }
-}
-
 /// The method that follows, if the body is left behind. These are the Fetch Standard's rules.
 fn bodiless_method(status: StatusCode, method: &Method) -> Option<Method> {
     match (status.as_u16(), method) {
@@ -46,22 +40,4 @@ fn bodiless_method(status: StatusCode, method: &Method) -> Option<Method> {
         (303, _) | (301 | 302, &Method::POST) => Some(Method::GET),
         _ => None,
     }
-}
-
-fn remove_body(req: &mut Request) {
-    req.set_body(Body::none());
-    let names: Vec<_> = req.headers().keys().filter(|name| describes_body(name)).cloned().collect();
-    for name in names {
-        req.headers_mut().remove(name);
-    }
-}
-
-/// The list of RFC 9110 §15.4, and the headers that frame or announce a body.
-fn describes_body(name: &HeaderName) -> bool {
-    let name = name.as_str();
-    name.starts_with("content-")
-        || matches!(
-            name,
-            "transfer-encoding" | "trailer" | "expect" | "digest" | "repr-digest" | "last-modified"
-        )
 }

@@ -249,7 +249,9 @@ impl Handler for RetryHandler {
 
     fn request(&self, req: &mut Request, _: &dyn OpenerDirector) -> Result<()> {
         attempts::cancel_next(req);
-        if let Some(series) = req.extension::<Series>().filter(|_| self.may_repeat(req, Delivery::Unknown)) {
+        if let Some(series) = req.extension::<Series>()
+            && self.may_repeat(req, Delivery::Unknown)
+        {
             self.allow_retries(series, req);
         }
         if self.max_retry_time.is_some() && req.extension::<Began>().is_none() {
@@ -263,7 +265,10 @@ impl Handler for RetryHandler {
         let (marked, bare) = (resp.extensions().get::<Retryable>(), resp.extensions().get::<ErrorKind>());
         let Some(kind) = marked.map(|mark| mark.kind()).or(bare.copied()) else { return Ok(resp) };
         let failure = Error::new(kind, "the open failed, and only a fallback response is at hand");
-        match self.is_transient(&failure).then(|| self.next_attempt(req, None, Delivery::Unknown)).flatten() {
+        if !self.is_transient(&failure) {
+            return Ok(resp);
+        }
+        match self.next_attempt(req, None, Delivery::Unknown) {
             Some(at) => {
                 drop(resp);
                 attempts::again(req, failure, at, parent)

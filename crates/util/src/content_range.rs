@@ -64,7 +64,10 @@ pub fn parse_byte_range(range: &str, total: u64) -> Option<Range<u64>> {
 fn parse(text: &str) -> Option<ContentRange> {
     let number = |text: &str| crate::parse_decimal(text.trim().as_bytes());
     let (unit, range) = text.trim().split_once([' ', '='])?;
-    let (span, total) = range.split_once('/').filter(|_| unit.eq_ignore_ascii_case("bytes"))?;
+    if !unit.eq_ignore_ascii_case("bytes") {
+        return None;
+    }
+    let (span, total) = range.split_once('/')?;
     let total = if total.trim() == "*" { None } else { Some(number(total)?) };
     if span.trim() == "*" {
         return total.is_some().then_some(ContentRange { span: None, total });

@@ -119,11 +119,18 @@ impl Target {
         match existing {
             Some(found) if !found.is_file() || is_descriptor(&target) => return open().map(Target::Stream),
             // Renaming would get round the file's own protection.
-            Some(_) => open()
-                .err()
-                .filter(|error| error.kind() == ErrorKind::PermissionDenied)
-                .map_or(Ok(()), Err)?,
-            None => target.parent().map_or(Ok(()), |directory| fs::metadata(directory).map(drop))?,
+            Some(_) => {
+                if let Err(error) = open()
+                    && error.kind() == ErrorKind::PermissionDenied
+                {
+                    return Err(error);
+                }
+            }
+            None => {
+                if let Some(directory) = target.parent() {
+                    fs::metadata(directory)?;
+                }
+            }
         }
         Ok(Target::File(target))
     }

@@ -40,7 +40,9 @@ impl Login {
             }),
             _ => None,
         };
-        if let Some(attempt) = side.get::<Attempt>(req).filter(|_| sent.reason == Reason::Challenged) {
+        if let Some(attempt) = side.get::<Attempt>(req)
+            && sent.reason == Reason::Challenged
+        {
             attempt.is_accepted.store(true, Ordering::Relaxed);
             let scopes = grant.terms.protection_space(peer);
             self.memory.remember(peer, renewed.unwrap_or_else(|| grant.clone()), scopes);

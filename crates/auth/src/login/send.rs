@@ -38,7 +38,9 @@ impl Login {
             }
             State::Answering(_) | State::Accepted(_) | State::StartingAfresh => None,
         };
-        if let Some((answer, reason, scope)) = choice.filter(|_| side.is_vacant(req)) {
+        if let Some((answer, reason, scope)) = choice
+            && side.is_vacant(req)
+        {
             answer.grant.terms.apply(&answer.credentials, &peer, reason == Reason::Challenged, req)?;
             side.put(req, Sent { peer, answer, reason, scope, is_reported: false.into() });
         }

@@ -120,7 +120,8 @@ impl Login {
     /// The credentials that Basic may send before any challenge.
     pub(super) fn unasked_credentials(&self, peer: &Peer, unasked: Unasked) -> Result<Option<Credentials>> {
         let query = self.quiet_query(peer, None);
-        if let Some(manager) = self.settings.manager.as_ref().filter(|_| !peer.has_url_password())
+        if let Some(manager) = self.settings.manager.as_ref()
+            && !peer.has_url_password()
             && let Some(prior) = from_manager(manager.find_prior_user_password(&query))?
             && query.admits(&prior)
         {

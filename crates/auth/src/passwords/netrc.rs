@@ -83,7 +83,9 @@ impl NetrcPasswordMgr {
     fn parse(text: &[u8], source: &dyn fmt::Display) -> Result<NetrcPasswordMgr> {
         let (records, faults) = netrc_syntax::parse(text);
         let first_fault = faults.first().map(|fault| format!("{source}, line {}: {}", fault.line, fault.why));
-        if let Some(fault) = first_fault.as_ref().filter(|_| !records.iter().any(Record::has_credentials)) {
+        if let Some(fault) = first_fault.as_ref()
+            && !records.iter().any(Record::has_credentials)
+        {
             return Err(Error::new(ErrorKind::InvalidConfig, fault));
         }
         for fault in faults.iter().take(MAX_WARNINGS) {

@@ -71,7 +71,7 @@ pub(super) fn parse(text: &[u8]) -> (Vec<Record>, Vec<Fault>) {
             Some((name, Keyword::Machine | Keyword::Default)) => {
                 records.extend(open.take());
                 is_skipping = false;
-                let machine = (name == "machine").then(|| words.value(name)).transpose();
+                let machine = if name == "machine" { words.value(name).map(Some) } else { Ok(None) };
                 machine.map(|machine| open = Some(Record { machine, ..Record::default() }))
             }
             Some((name, Keyword::Field(field))) => words.field(name, open.as_mut().map(field)),

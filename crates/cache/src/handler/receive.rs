@@ -63,7 +63,8 @@ impl HttpCacheHandler {
             return Ok(resp);
         }
         let superseded = stored.filter(|_| describes_resource(status)).map(|entry| entry.id);
-        match as_looked_up.then(|| self.storable(req, &resp, &head)).flatten() {
+        let storable = if as_looked_up { self.storable(req, &resp, &head) } else { None };
+        match storable {
             Some(mut storable) => {
                 storable.supersedes = superseded;
                 Ok(self.keep(req, pending.ticket.clone(), storable, resp))

@@ -39,7 +39,7 @@ impl HttpCacheHandler {
 
     pub(super) fn tag_last_read(&self, req: &Request, key: &CacheKey) -> Option<HeaderValue> {
         if let Some(tag) = self.versions.tag_for(key, req) {
-            return Some(tag).filter(|_| !self.settings.ignore_etag);
+            return if self.settings.ignore_etag { None } else { Some(tag) };
         }
         // The read may have been made by another process.
         let (entry, ()) = self.choose(req, key, |entry| entry.head.status.is_success().then_some(()))?;
@@ -80,8 +80,10 @@ impl HttpCacheHandler {
             && status == StatusCode::OK
             && content_location.is_some_and(|keys| keys.contains(&sent))
             && !Directives::of_request(req.headers()).no_store;
-        let storable = || self.storable(req, &resp, &Head::of(&resp, pending.requested, Moment::now()));
-        match represents.then(storable).flatten() {
+        if !represents {
+            return resp;
+        }
+        match self.storable(req, &resp, &Head::of(&resp, pending.requested, Moment::now())) {
             Some(storable) => self.keep(req, Arc::new(self.storage.ticket(sent)), storable, resp),
             None => resp,
         }

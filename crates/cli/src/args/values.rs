@@ -140,7 +140,7 @@ fn host_and_port(text: &str) -> Option<(HostAndPort, Option<&str>)> {
 pub(crate) fn scheme(text: &str) -> Parsed<String> {
     let is_scheme = text.starts_with(|c: char| c.is_ascii_alphabetic())
         && text.chars().all(|c| c.is_ascii_alphanumeric());
-    is_scheme.then(|| text.to_ascii_lowercase()).ok_or("the name of a scheme, such as https")
+    if is_scheme { Ok(text.to_ascii_lowercase()) } else { Err("the name of a scheme, such as https") }
 }
 
 pub(crate) fn protocols(text: &str) -> Parsed<Protocols> {

@@ -131,7 +131,10 @@ fn names_url(mut url: Url) -> Url {
 /// A URL that names a directory gets the file's name.
 fn upload_url(mut url: Url, file: &Path) -> Url {
     let directory = if url.path().is_empty() { "/" } else { url.path() };
-    if let Some(name) = file.file_name().filter(|_| !is_dash(file) && directory.ends_with('/')) {
+    if let Some(name) = file.file_name()
+        && !is_dash(file)
+        && directory.ends_with('/')
+    {
         url.set_path(&format!("{directory}{}", quote(input::bytes(name))));
     }
     url

@@ -61,7 +61,7 @@ impl Logins {
                 origin.basic.then(basic),
                 origin.digest.then(|| HttpDigestAuthHandler::new(self.clone())),
                 origin.ntlm.then(|| HttpNtlmAuthHandler::new(self.clone())),
-                origin.negotiate.then(|| negotiate(Some(&self.origins))).transpose()?,
+                if origin.negotiate { Some(negotiate(Some(&self.origins))?) } else { None },
                 args.login.oauth2_bearer.as_deref().map(|token| self.bearer(token)).transpose()?,
             ));
         if let Some(proxy) = args.login.proxy_schemes() {
@@ -72,7 +72,7 @@ impl Logins {
                         .then(|| ProxyBasicAuthHandler::default().with_prior_auth(proxy.is_basic_alone())),
                     proxy.digest.then(ProxyDigestAuthHandler::default),
                     proxy.ntlm.then(ProxyNtlmAuthHandler::default),
-                    proxy.negotiate.then(|| negotiate(None)).transpose()?,
+                    if proxy.negotiate { Some(negotiate(None)?) } else { None },
                 ));
         }
         Ok(builder)

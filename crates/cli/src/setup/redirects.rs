@@ -2,6 +2,7 @@
 
 use urlopener::http::header::{AUTHORIZATION, COOKIE, REFERER};
 use urlopener::http::{Method, StatusCode};
+use urlopener::support::redirect::{describes_body, inherit_userinfo};
 use urlopener::{
     Error, ErrorKind, Handler, HttpRedirectHandler, OpenerBuilder, OpenerDirector, Request, Result, order,
 };
@@ -50,14 +51,12 @@ impl Rules {
         if keeps_post && req.method() == Method::POST {
             next.set_method(Method::POST)?;
             next.set_body(unchanged.body().clone());
-            restored.extend(
-                unchanged.headers().keys().filter(|name| name.as_str().starts_with("content-")).cloned(),
-            );
+            restored.extend(unchanged.headers().keys().filter(|name| describes_body(name)).cloned());
         }
         if self.keeps_credentials {
-            let (from, mut to) = (req.url(), next.url().clone());
-            if to.username().is_empty() && to.password().is_none() {
-                let _ = (to.set_username(from.username()), to.set_password(from.password()));
+            let mut to = next.url().clone();
+            inherit_userinfo(&mut to, req.url());
+            if to != *next.url() {
                 next.set_url(to)?;
             }
             let secret = unchanged.headers().iter().filter(|(_, value)| value.is_sensitive());

@@ -56,7 +56,10 @@ impl Handler for SpeedLimits {
                 Some(size) => Body::from_sized_factory(open, size),
                 None => Body::from_factory(open),
             };
-            req.set_body(content_type.into_iter().fold(paced, Body::with_content_type));
+            req.set_body(match content_type {
+                Some(content_type) => paced.with_content_type(content_type),
+                None => paced,
+            });
         }
         Ok(())
     }

@@ -74,7 +74,7 @@ impl Tls {
             insecure: flags.proxy_insecure,
         };
         let proxies_differ = has_proxy_roots || proxies.cert.or(proxies.pins).is_some() || proxies.insecure;
-        let proxies = proxies_differ.then(|| proxies.apply(base.clone())).transpose()?;
+        let proxies = if proxies_differ { Some(proxies.apply(base.clone())?) } else { None };
         let origins = origins.apply(base)?.min_version(min_version).max_version(max_version);
 
         // The system's library on macOS has no TLS 1.3.
@@ -108,8 +108,11 @@ fn build(
     proxies: Option<&TlsConfigBuilder>,
     backend: TlsBackend,
 ) -> Result<TlsConfig> {
-    let proxies = proxies.map(|proxies| proxies.clone().backend(backend).build()).transpose()?;
-    proxies.into_iter().fold(origins.clone().backend(backend), TlsConfigBuilder::for_proxies).build()
+    let mut builder = origins.clone().backend(backend);
+    if let Some(proxies) = proxies {
+        builder = builder.for_proxies(proxies.clone().backend(backend).build()?);
+    }
+    builder.build()
 }
 
 /// The other flags have been checked by then.
@@ -134,8 +137,12 @@ impl Side<'_> {
                 certificate.map_err(|error| Failure::new(Exit::ClientCertificate, error))?,
             );
         }
-        builder = self.cacert.into_iter().fold(builder, TlsConfigBuilder::ca_file);
-        builder = self.capath.into_iter().fold(builder, TlsConfigBuilder::ca_dir);
+        if let Some(file) = self.cacert {
+            builder = builder.ca_file(file);
+        }
+        if let Some(directory) = self.capath {
+            builder = builder.ca_dir(directory);
+        }
         Ok(if self.insecure { builder.danger_skip_verification() } else { builder })
     }
 }
@@ -166,7 +173,9 @@ impl Handler for Tls {
     fn open_error(&self, req: &Request, error: Error, parent: &dyn OpenerDirector) -> Result<Response> {
         if TlsBackend::suggested_by(&error) != Some(TlsBackend::Rustls) {
             // A variable that is left over from another program matters only once a server is refused.
-            if let Some(cause) = self.bad_bundle.as_ref().filter(|_| error.kind() == ErrorKind::Certificate) {
+            if let Some(cause) = self.bad_bundle.as_ref()
+                && error.kind() == ErrorKind::Certificate
+            {
                 let message = format!("CURL_CA_BUNDLE was not used: {cause}");
                 return Err(Error::new(ErrorKind::Certificate, message).with_source(error));
             }

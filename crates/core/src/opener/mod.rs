@@ -54,7 +54,10 @@ struct Shared {
 impl Shared {
     #[inline]
     fn check(&self) -> Result<()> {
-        self.fault.as_ref().map_or(Ok(()), |fault| Err(fault.to_error()))
+        match &self.fault {
+            Some(fault) => Err(fault.to_error()),
+            None => Ok(()),
+        }
     }
 
     /// The handlers whose `open` runs before the `on_exchange` hooks, and those that the hooks stand
@@ -147,6 +150,7 @@ impl Opener {
     /// opener.open(req.with_timeout(left))?;
     /// # Ok::<(), urlopener::Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn wait_for(&self, req: &Request) -> Wait {
         req.wait_from_now(&self.0.defaults, &Wait::unlimited().or_cancelled_by(req.extensions().get()))
     }

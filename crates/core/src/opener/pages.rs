@@ -7,7 +7,8 @@ use url::Position;
 
 use super::Opener;
 use crate::support::mask;
-use crate::{Body, Error, ErrorKind, IntoRequest, Origin, Request, Response, Result, Url};
+use crate::support::redirect::{inherit_userinfo, remove_body};
+use crate::{Error, ErrorKind, IntoRequest, Origin, Request, Response, Result, Url};
 
 impl Opener {
     /// Opens a URL or a request, and then each page that a `Link: <...>; rel=next` header names. A page
@@ -69,20 +70,14 @@ fn following(mut req: Request, resp: &Response, seen: &mut HashSet<String>) -> R
     for hop in resp.history() {
         req = req.redirect(hop.location().clone());
     }
-    let from = req.url();
-    if Origin::of(from).is_some_and(|origin| origin.contains(&url)) && url.username().is_empty() {
-        // These fail only for a URL with no host, which has no origin.
-        let _ = url.set_username(from.username()).and_then(|()| url.set_password(from.password()));
+    if Origin::of(req.url()).is_some_and(|origin| origin.contains(&url)) {
+        inherit_userinfo(&mut url, req.url());
     }
     let mut next = req.redirect(url);
     next.keep_apostrophes_of(&reference);
     if next.method() != Method::HEAD {
         next.set_method(Method::GET)?;
     }
-    next.set_body(Body::none());
-    let about_body = next.headers().keys().filter(|name| name.as_str().starts_with("content-"));
-    for name in Vec::from_iter(about_body.cloned()) {
-        next.headers_mut().remove(name);
-    }
+    remove_body(&mut next);
     Ok(Some(next))
 }

@@ -351,6 +351,7 @@ impl Response {
 
     /// A copy of the status, the headers and all else but the body, which is empty in the copy. It
     /// still gets the trailers when this response has been read.
+    #[doc(hidden)]
     #[must_use]
     pub fn clone_head(&self) -> Response {
         let this = &*self.0;

@@ -102,6 +102,7 @@ impl Response {
     /// Lets go of the connection as [`discard`](Response::discard) does, but keeps the response, with
     /// what was read of its body. Call this before slow work after which you may still return it.
     /// If the body was long or slow, reading past the part that was kept is an error.
+    #[doc(hidden)]
     pub fn release_connection(&mut self) {
         if let Some(transfer) = &self.0.transfer {
             transfer.start_discarding();
@@ -123,9 +124,10 @@ impl Response {
 
     /// Fails if the body is compressed, for a reader that cannot look at all of it first.
     pub(crate) fn check_uncompressed(&self) -> Result<()> {
-        self.coding()
-            .filter(|coding| is_compression(coding))
-            .map_or(Ok(()), |coding| Err(still_encoded(coding)))
+        match self.coding() {
+            Some(coding) if is_compression(coding) => Err(still_encoded(coding)),
+            _ => Ok(()),
+        }
     }
 
     /// The outermost content coding that has not been undone.

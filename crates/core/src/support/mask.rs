@@ -158,6 +158,7 @@ pub fn printable(bytes: &[u8]) -> String {
 }
 
 /// Whether a header or parameter of this name is taken to hold a secret.
+#[doc(hidden)]
 pub fn is_secret_name(name: &str) -> bool {
     const PARTS: [&str; 13] = [
         "auth",

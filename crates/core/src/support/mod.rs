@@ -4,6 +4,8 @@ mod between_legs;
 pub mod mask;
 pub(crate) mod media_type;
 mod pinned_keys;
+#[doc(hidden)]
+pub mod redirect;
 mod retryable;
 mod saved_error;
 mod sent_as;

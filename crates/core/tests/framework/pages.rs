@@ -50,11 +50,13 @@ fn pages_do_not_count_as_redirects() {
 
 #[test]
 fn a_post_is_not_sent_again_and_a_link_is_followed_as_written() {
-    let search = Request::post("https://api.test/1").unwrap().with_json(&1);
+    let search =
+        Request::post("https://api.test/1").unwrap().with_json(&1).with_header("Expect", "100-continue");
     let (sent, _) = walk(search, vec![page("?after='a'")]);
     let next = &sent[1];
     assert_eq!((next.method().as_str(), next.selector()), ("GET", "/1?after='a'"));
     assert_eq!((next.body(), next.header("content-type")), (&[][..], None));
+    assert_eq!(next.header("expect"), None);
 }
 
 #[test]

@@ -60,7 +60,9 @@ impl Streamed {
         if let Some(failure) = &self.failure {
             return Err(failure.to_error());
         }
-        if let Some(conn) = self.conn.as_mut().filter(|_| self.transfer.is_discarding()) {
+        if let Some(conn) = self.conn.as_mut()
+            && self.transfer.is_discarding()
+        {
             conn.end_within(DISCARD_WAIT);
         }
         while let Some(conn) = &mut self.conn {
@@ -95,7 +97,10 @@ impl Streamed {
             }
             Ok(0) => None,
             Ok(count) => return Ok(count),
-            Err(error) => Some(error.downcast::<Error>().map_or_else(Ok, Err)?),
+            Err(error) => match error.downcast::<Error>() {
+                Ok(ours) => return Err(ours),
+                Err(cause) => Some(cause),
+            },
         };
         let error = Error::new(
             ErrorKind::IncompleteBody,
@@ -145,7 +150,9 @@ impl Streamed {
         let mut filled = self.check(received)?;
         self.parser.count(filled);
         // One call takes all the small chunks that have come. The next call meets any fault among them.
-        if let Some(conn) = self.conn.as_mut().filter(|_| self.parser.end == End::LastChunk) {
+        if let Some(conn) = self.conn.as_mut()
+            && self.parser.end == End::LastChunk
+        {
             let _ = self.parser.take_buffered(conn, |data| {
                 let count = data.len().min(buf.len() - filled);
                 buf[filled..filled + count].copy_from_slice(&data[..count]);
@@ -192,7 +199,9 @@ impl BufRead for Streamed {
 impl Drop for Streamed {
     /// Saves the connection if the rest of the body has already been received.
     fn drop(&mut self) {
-        if let Some(conn) = self.conn.as_mut().filter(|_| self.pool.is_some()) {
+        if let Some(conn) = self.conn.as_mut()
+            && self.pool.is_some()
+        {
             let _ = self.parser.take_buffered(conn, <[u8]>::len);
             self.finish_if_all_read();
         }

@@ -27,7 +27,9 @@ pub(super) fn choose(
 ) -> Result<Chosen> {
     let req = head.req;
     #[cfg(feature = "http2")]
-    if let Some(http2) = req.extension::<Http2>().filter(|_| !tries.requires_http1) {
+    if let Some(http2) = req.extension::<Http2>()
+        && !tries.requires_http1
+    {
         let is_offered = match req.scheme() {
             "https" => http2.is_on(),
             "http" => http2.has_prior_knowledge() && !matches!(req.route(), Route::Forwarded(_)),

@@ -50,8 +50,9 @@ struct Run<'a> {
 
 /// Runs all the hooks, and what they stand around.
 pub(super) fn run(around: Around<'_>, call: &Call<'_>, req: &mut Request) -> Result<Response> {
-    let (mut sent, proxy) = (Mutex::new(None), req.proxy().cloned());
-    let judged = (!call.shared.guards.is_empty()).then(|| req.shared_url().clone());
+    let mut sent = Mutex::new(None);
+    let proxy = if let Around::Exchange { .. } = around { req.proxy().cloned() } else { None };
+    let judged = if call.shared.guards.is_empty() { None } else { Some(req.shared_url().clone()) };
     let run = Run { around, call, judged, proxy: proxy.as_ref(), sent: &sent, is_copy: false };
     let mut result = run.enter(&call.shared.chain, req);
     // Handlers keep state in the request, and look for it in their later hooks.

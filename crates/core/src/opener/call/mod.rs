@@ -288,7 +288,10 @@ impl<'a> Call<'a> {
                     handler.open_error(req, error, self)
                 }) {
                     // Handlers hear of a cancellation, but cannot put an answer in its place.
-                    Ok(resp) => return cancelled_in.map_or(Ok(resp), |phase| Err(cancelled(phase))),
+                    Ok(resp) => match cancelled_in {
+                        Some(phase) => return Err(cancelled(phase)),
+                        None => return Ok(resp),
+                    },
                     Err(next) => error = next,
                 }
             }

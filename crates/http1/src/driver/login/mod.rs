@@ -110,8 +110,10 @@ impl<'a> Login<'a> {
         let req = self.head.req;
         let context = LoginContext::new(req).with_logged_in(conn.is_reused());
         self.proxy.start(context.clone())?;
-        self.origin
-            .start(conn.peer_certificate().into_iter().fold(context, LoginContext::with_peer_certificate))?;
+        self.origin.start(match conn.peer_certificate() {
+            Some(certificate) => context.with_peer_certificate(certificate),
+            None => context,
+        })?;
         let mut may_be_stale = conn.is_reused();
         loop {
             let leg = self.request()?;
