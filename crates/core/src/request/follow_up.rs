@@ -7,6 +7,7 @@ use url::Position;
 
 use super::headers::Reach;
 use super::{Extras, Request, State, is_credential};
+use crate::support::redirect::inherit_userinfo;
 use crate::{CancelToken, Hop, Origin, Url};
 
 /// The extension behind [`Request::has_left_origin`]. As an extension, it passes to side requests too.
@@ -130,7 +131,9 @@ impl Request {
         let origin = Origin::of(&url);
         let same_origin = |other: &Url| origin.as_ref().is_some_and(|origin| origin.contains(other));
         let (stays, stays_as_sent) = (same_origin(&first.url), same_origin(self.url()));
-        if stays {
+        // Without its user name the call would go on as the opener's user. But a handler that only takes
+        // the name out of the URL means to do so, and would find it there again for ever.
+        if stays && url[Position::BeforeHost..] != first.url[Position::BeforeHost..] {
             inherit_userinfo(&mut url, &first.url);
         }
 
@@ -171,15 +174,5 @@ impl Request {
         }
         next.extras = Some(Arc::new(extras));
         Request { current: next, admission: None }
-    }
-}
-
-/// Without them the call would go on as the opener's user. A handler that only takes them out of the
-/// URL means to do so, and would find them there again for ever.
-fn inherit_userinfo(url: &mut Url, from: &Url) {
-    let has_none = |url: &Url| url.username().is_empty() && url.password().is_none();
-    if has_none(url) && !has_none(from) && url[Position::BeforeHost..] != from[Position::BeforeHost..] {
-        // These fail only for a URL with no host, which has no origin.
-        let _ = url.set_username(from.username()).and_then(|()| url.set_password(from.password()));
     }
 }
