@@ -22,11 +22,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let recorder = HarRecorder::new();
     let echo = on_scheme("https", |req| Ok(Response::for_request(req, req.body().clone())));
     let opener = Opener::builder().handler((recorder.clone(), echo)).build();
-    let label = TYPES[data.len() % TYPES.len()];
-    let req = req.with_header("Content-Type", label).with_body(data);
+    let req = req.with_header("Content-Type", TYPES[data.len() % TYPES.len()]).with_body(data);
     assert_eq!(opener.open(req.clone()).unwrap().bytes().unwrap(), data);
     let mut file = Recording::parse(&recorder.to_bytes()).unwrap();
-    let body = file.answer(&req, data).unwrap().unwrap().bytes();
-    // JSON with a NUL may be UTF-16, which cannot be masked and so is not saved.
-    assert_eq!(body.is_err(), label == "application/json" && data.contains(&0));
+    file.answer(&req, data).unwrap().unwrap().bytes().unwrap();
 });
