@@ -1,8 +1,7 @@
 //! What a redirect changes in a request.
 
-use urlopener_core::http::header::REFERER;
 use urlopener_core::http::{Method, StatusCode};
-use urlopener_core::support::redirect::{inherit_userinfo, remove_body};
+use urlopener_core::support::redirect::{inherit_userinfo, remove_body, remove_secure_referer};
 use urlopener_core::{Origin, Request, Result};
 
 use crate::location::Location;
@@ -23,13 +22,7 @@ pub(crate) fn next_request(
         next.set_method(method)?;
         remove_body(&mut next);
     }
-    // RFC 9110 §10.1.3: the address of a secure page is not sent in the clear.
-    if req.scheme() == "https"
-        && next.scheme() != "https"
-        && next.header(REFERER).is_some_and(|referer| referer.as_bytes().starts_with(b"https:"))
-    {
-        next.remove_header(REFERER);
-    }
+    remove_secure_referer(&mut next, req.url());
     Ok(next)
 }
 

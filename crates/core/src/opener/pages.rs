@@ -7,7 +7,7 @@ use url::Position;
 
 use super::Opener;
 use crate::support::mask;
-use crate::support::redirect::{inherit_userinfo, remove_body};
+use crate::support::redirect::{inherit_userinfo, remove_body, remove_secure_referer};
 use crate::{Error, ErrorKind, IntoRequest, Origin, Request, Response, Result, Url};
 
 impl Opener {
@@ -79,5 +79,6 @@ fn following(mut req: Request, resp: &Response, seen: &mut HashSet<String>) -> R
         next.set_method(Method::GET)?;
     }
     remove_body(&mut next);
+    remove_secure_referer(&mut next, resp.url());
     Ok(Some(next))
 }

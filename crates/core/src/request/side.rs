@@ -38,6 +38,7 @@ impl Request {
 
     /// Makes a request that you already have a [`side_request`](Request::side_request) of `caller`. A
     /// proxy or an extension of its own stays.
+    #[doc(hidden)]
     pub fn route_like(&mut self, caller: &Request) {
         let theirs = caller.before_retry().extras();
         let mut extensions = theirs.extensions.clone();

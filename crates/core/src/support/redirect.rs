@@ -1,6 +1,7 @@
 //! What changes when one request leads to another, by a redirect or by a link.
 
 use http::HeaderName;
+use http::header::REFERER;
 
 use crate::{Body, Request, Url};
 
@@ -29,4 +30,14 @@ pub fn describes_body(name: &HeaderName) -> bool {
             name,
             "transfer-encoding" | "trailer" | "expect" | "digest" | "repr-digest" | "last-modified"
         )
+}
+
+/// RFC 9110 §10.1.3: the address of a secure page is not sent in the clear.
+pub fn remove_secure_referer(next: &mut Request, from: &Url) {
+    if from.scheme() == "https"
+        && next.scheme() != "https"
+        && next.header(REFERER).is_some_and(|referer| referer.as_bytes().starts_with(b"https:"))
+    {
+        next.remove_header(REFERER);
+    }
 }

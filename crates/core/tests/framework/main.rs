@@ -12,6 +12,7 @@ mod everyday;
 mod follow_ups;
 mod guards;
 mod masking;
+mod old_paths;
 mod pages;
 mod properties;
 mod requests;

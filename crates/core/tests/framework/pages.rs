@@ -60,6 +60,13 @@ fn a_post_is_not_sent_again_and_a_link_is_followed_as_written() {
 }
 
 #[test]
+fn a_link_off_tls_is_not_told_the_address_of_a_secure_page() {
+    let first = first().with_header("Referer", "https://api.test/start");
+    let (sent, _) = walk(first, vec![page("2"), page("http://api.test/3")]);
+    assert_eq!(Vec::from_iter(sent.iter().map(|req| req.header("referer").is_some())), [true, true, false]);
+}
+
+#[test]
 fn a_failed_page_is_the_last() {
     let (sent, error) = walk(first(), vec![page("2"), page("3").with_status(500)]);
     assert_eq!((sent.len(), error), (2, Some(ErrorKind::Status)));
