@@ -197,6 +197,7 @@ impl TlsConfigBuilder {
 
     /// Trusts Mozilla's roots as compiled into the program, in place of the system's. It needs
     /// [`TlsBackend::Rustls`], which also falls back on them if the system has no roots at all.
+    /// Needs the `bundled-roots` feature.
     #[cfg(feature = "bundled-roots")]
     pub fn bundled_roots(mut self) -> Self {
         self.settings.bundled_roots = true;

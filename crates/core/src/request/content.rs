@@ -47,7 +47,7 @@ impl Request {
     }
 
     /// As [`with_params`](Request::with_params), but a space becomes `%20`. Use this for servers that
-    /// read `+` as a plus sign, and for signed URLs.
+    /// read `+` as a plus sign, and for signed URLs. Needs the `form` feature.
     #[cfg(feature = "form")]
     #[must_use]
     pub fn with_percent_encoded_params(self, params: &(impl serde::Serialize + ?Sized)) -> Self {
