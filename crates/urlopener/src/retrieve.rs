@@ -3,8 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-pub use urlopener_retrieve::Checksum;
-use urlopener_retrieve::{Download, NameSource, ResumeMode, Retrieved};
+use urlopener_retrieve::{Checksum, Download, NameSource, ResumeMode, Retrieved};
 
 use crate::installed::installed_opener;
 use crate::{IntoRequest, IntoUrl, OpenerDirector, Request, Response, Result};
