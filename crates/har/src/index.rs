@@ -84,7 +84,10 @@ impl Index {
         let keys = sent.keys(&self.hasher);
         let candidates = keys.iter().filter_map(|key| self.by_key.get(key)).flatten().copied();
         let matching = candidates.filter(|&at| self.groups[at].summary.difference(&sent).is_none());
-        let best = matching.max_by_key(|&at| (self.groups[at].fit.rank(req, masked), self.groups[at].turn()));
+        let best = matching.max_by_key(|&at| {
+            let group = &self.groups[at];
+            (group.summary.precision(), group.fit.rank(req, masked), group.turn())
+        });
         let Some(best) = best else {
             let miss = |group: &Group| Some((group.summary.difference(&sent)?, group.entries[0]));
             return Err(self.groups.iter().filter_map(miss).max());

@@ -103,6 +103,11 @@ impl Summary {
         (self.range.is_some() && self.range != sent.range).then_some(Difference::Range)
     }
 
+    /// How much of the place is not masked. `/a/***` matches the request that `/a/***/b` was recorded for.
+    pub(crate) fn precision(&self) -> usize {
+        self.place.split(HIDDEN).map(str::len).sum()
+    }
+
     /// A hash of the method, and of each other part that has no mask. A request that matches this one has
     /// them all.
     pub(crate) fn keys(&self, hasher: &RandomState) -> Vec<u64> {

@@ -49,8 +49,8 @@ use crate::write;
 ///   `token`, `key`, `secret`, `pass` or `session`. Names such as `author` and `token_type` are spared,
 ///   and a JSON number becomes 0;
 /// - the same parts of the URLs within headers and text;
-/// - a token of 8 characters or more from a masked request header, wherever else it stands as a whole
-///   word, value or path segment, as in the reply that gave it.
+/// - a token of 8 characters or more from a masked request header, wherever else it stands with no
+///   letter or digit beside it, as in the reply that gave it.
 ///
 /// Other secrets in a path, in HTML or in XML are not found. Add those with [`with_mask`](Self::with_mask), and
 /// read a file before you share it.

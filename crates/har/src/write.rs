@@ -96,7 +96,7 @@ fn response(reply: &Reply, body: Captured, keeps_coding: bool, masker: &Masker) 
         &mut response,
         json!({
             "status": resp.status().as_u16(),
-            "statusText": resp.reason(),
+            "statusText": masker.links(resp.reason()),
             "httpVersion": if is_http { format!("{:?}", resp.version()) } else { String::new() },
             "redirectURL": resp.header(LOCATION).map(|url| masker.header(&LOCATION, url)).unwrap_or_default(),
             "bodySize": body.size,

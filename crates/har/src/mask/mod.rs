@@ -3,35 +3,35 @@
 //! Everything else is left byte for byte, since a replay must be able to follow a masked link, set a
 //! masked cookie and parse a masked body. Masking twice gives the same as masking once.
 
+mod credentials;
 mod json;
 pub(crate) mod multipart;
 mod names;
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use percent_encoding::percent_decode_str;
-use urlopener_core::http::header::{CONTENT_LOCATION, COOKIE, LOCATION, SET_COOKIE};
+use urlopener_core::http::header::{
+    CONTENT_LOCATION, COOKIE, LOCATION, PROXY_AUTHENTICATE, SET_COOKIE, WWW_AUTHENTICATE,
+};
 use urlopener_core::http::{HeaderMap, HeaderName, HeaderValue};
 use urlopener_core::support::mask;
 use urlopener_core::url::form_urlencoded;
 use urlopener_util::utf8_or_latin1;
 
+use credentials::Credentials;
 pub(crate) use names::Side;
 
 pub(crate) const HIDDEN: &str = "***";
 /// How deep to look into a URL that is the value of a parameter, and into parts within parts.
 const MAX_DEPTH: u8 = 3;
-/// A shorter credential may be an ordinary word.
-const SHORTEST_CREDENTIAL: usize = 8;
 
 type Hook = dyn Fn(&str, &str) -> Option<String> + Send + Sync;
 
 #[derive(Clone, Default)]
 pub(crate) struct Masker {
     hook: Option<Arc<Hook>>,
-    /// Secrets that are known by their values.
-    credentials: Arc<HashSet<String>>,
+    credentials: Arc<Credentials>,
     depth: u8,
 }
 
@@ -55,22 +55,18 @@ impl Masker {
 
     /// Also hides the tokens in these requests' headers where no name gives them away.
     pub(crate) fn knowing<'a>(self, requests: impl Iterator<Item = &'a HeaderMap>) -> Masker {
-        let mut credentials = HashSet::new();
+        let mut credentials = Credentials::default();
         for (name, value) in requests.flatten() {
             let text = value.to_str().unwrap_or_default();
             let token = text.split_once(' ').map_or(text, |(_scheme, token)| token);
             // A number, or an idempotency key, is likely to be the id of something that a test reads.
             let is_id =
                 token.bytes().all(|byte| byte.is_ascii_digit()) || name.as_str().contains("idempotency");
-            if token.len() >= SHORTEST_CREDENTIAL && !is_id && self.header(name, value) == HIDDEN {
-                credentials.insert(token.to_owned());
+            if !is_id && self.header(name, value) == HIDDEN {
+                credentials.add(token);
             }
         }
         Masker { credentials: Arc::new(credentials), ..self }
-    }
-
-    fn word<'a>(&self, word: &'a str) -> &'a str {
-        if self.credentials.contains(word) { HIDDEN } else { word }
     }
 
     fn ask(&self, name: &str, value: &str) -> Option<String> {
@@ -110,7 +106,7 @@ impl Masker {
             Some((route, query)) if !route.contains('=') => format!("{route}?{}", self.form(query)),
             _ => self.form(piece),
         });
-        self.before_query(front) + &Vec::from_iter(pieces).join("#")
+        self.before_query(&self.credentials.hide(front)) + &Vec::from_iter(pieces).join("#")
     }
 
     /// In text, this may be several URLs with only commas between them.
@@ -125,7 +121,7 @@ impl Masker {
                 masked.extend([&self.login(login, is_http), "@", host]);
             } else {
                 let mut parameters = segment.split(';');
-                masked += self.word(parameters.next().unwrap_or_default());
+                masked += parameters.next().unwrap_or_default();
                 // Such as Java's `;jsessionid=`.
                 masked.extend(parameters.map(|parameter| format!(";{}", self.form(parameter))));
             }
@@ -148,14 +144,15 @@ impl Masker {
     fn form(&self, form: &str) -> String {
         let decode =
             |text: &str| percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into_owned();
+        let links = |text: &str| self.inner().map_or_else(|| text.to_owned(), |inner| inner.links(text));
         let pairs = form.split('&').map(|pair| {
-            let Some((written_name, value)) = pair.split_once('=') else {
-                return self.inner().map_or_else(|| pair.to_owned(), |inner| inner.links(pair));
-            };
+            let Some((written_name, written_value)) = pair.split_once('=') else { return links(pair) };
             // HTML writes `&` as `&amp;`.
-            let (name, value) = (decode(written_name.trim_start_matches("amp;")), decode(value));
+            let (name, value) = (decode(written_name.trim_start_matches("amp;")), decode(written_value));
+            // In text that is only labelled a form, the name may hold a URL.
+            let written_name = if written_name.contains("//") { &links(written_name) } else { written_name };
             match self.field(&name, &value, names::is_secret(&name, Side::Request)) {
-                same if same == value => pair.to_owned(),
+                same if same == value => format!("{written_name}={written_value}"),
                 masked => format!(
                     "{written_name}={}",
                     String::from_iter(form_urlencoded::byte_serialize(masked.as_bytes()))
@@ -174,7 +171,7 @@ impl Masker {
             if looks_like_url(word) {
                 masked += &self.url(word);
             } else {
-                masked += self.word(word);
+                masked += &self.credentials.hide(word);
             }
             masked += &piece[word.len()..];
         }
@@ -190,8 +187,10 @@ impl Masker {
         } else if name == SET_COOKIE {
             let (pair, attributes) = text.split_at(text.find(';').unwrap_or(text.len()));
             self.cookie(pair) + attributes
-        } else if value.is_sensitive() || mask::is_secret_name(name.as_str()) {
+        } else if name == WWW_AUTHENTICATE || name == PROXY_AUTHENTICATE {
             mask::header(name, value)
+        } else if value.is_sensitive() || names::is_secret(name.as_str(), Side::Request) {
+            HIDDEN.to_owned()
         } else if name == LOCATION || name == CONTENT_LOCATION {
             self.url(&text)
         } else if name == "link" {
@@ -223,7 +222,8 @@ impl Masker {
             return masked;
         }
         let is_utf8 = str::from_utf8(bytes).is_ok();
-        if bytes.contains(&0) || !(is_utf8 || is("text/") || is("json") || is("urlencoded")) {
+        let is_text = is_utf8 || ["text/", "json", "xml", "urlencoded", "charset="].into_iter().any(is);
+        if bytes.contains(&0) || !is_text {
             return bytes.to_vec();
         }
         // Latin-1 takes any bytes, and gives them back.
@@ -254,7 +254,7 @@ fn looks_like_json(text: &str) -> bool {
 }
 
 fn looks_like_url(word: &str) -> bool {
-    let is_path = |path: &str| path.chars().all(|c| c.is_alphanumeric() || "/.-_~%=".contains(c));
+    let is_path = |path: &str| path.chars().all(|c| c.is_alphanumeric() || "/.-_~%=;".contains(c));
     word.starts_with('/')
         || word.contains("://")
         || word.split_once('?').is_some_and(|(path, query)| is_path(path) && query.contains('='))

@@ -1,4 +1,4 @@
-//! Which parameters and fields are secret, by their names.
+//! Which headers, parameters and fields are secret, by their names.
 //!
 //! The rule for logs errs far toward hiding. Here that would spoil the data that a test replays, so
 //! names that are known to be harmless are taken out of it.
@@ -44,7 +44,7 @@ const DESCRIPTIVE: [&str; 13] = [
     "size",
     "length",
 ];
-/// Secrets that bodies carry, and that headers do not.
+/// Secrets that the rule for logs lacks.
 const ALSO_SECRET: [&str; 7] = ["assertion", "verifier", "saml", "samlresponse", "otp", "pin", "cvv"];
 
 pub(super) fn is_secret(name: &str, side: Side) -> bool {
@@ -54,9 +54,11 @@ pub(super) fn is_secret(name: &str, side: Side) -> bool {
         return false;
     }
     words.retain(|word| !HARMLESS.contains(&&**word));
+    // Run together, the words of `top_assets` would hold `pass`. But `ToKeN` is one word.
+    let is_scrambled = name.chars().all(char::is_alphanumeric) && words.iter().any(|word| word.len() < 3);
     words == ["device", "code"]
         || words.iter().any(|word| ALSO_SECRET.contains(&&**word))
-        || mask::is_secret_name(&words.concat())
+        || mask::is_secret_name(&words.join(if is_scrambled { "" } else { "_" }))
 }
 
 pub(super) fn is_descriptive(name: &str) -> bool {

@@ -125,6 +125,7 @@ fn secrets_are_found_in_every_form_of_link_and_whatever_the_label_says() {
     for (label, body) in [
         ("text/html", r#"<a href="next?token=s3cret">"#),
         ("text/html", r#"<meta http-equiv="refresh" content="0; url=/in?token=s3cret">"#),
+        ("text/html", r#"<meta http-equiv="refresh" content="0;url=/in?token=s3cret">"#),
         ("text/html", r#"<a href="//ann:s3cret@a.test/">"#),
         ("text/html", r#"<a href="/home;jsessionid=s3cret?page=1">"#),
         ("text/csv", "db,redis://:s3cret@a.test,amqp://ann:s3cret@b.test"),
@@ -133,6 +134,7 @@ fn secrets_are_found_in_every_form_of_link_and_whatever_the_label_says() {
         ("application/json", r#"{"https://a.test/?token=s3cret": true}"#),
         ("application/json", r#"{"next": "items?token=s3cret", "sent": "user=ann&password=s3cret"}"#),
         ("application/x-www-form-urlencoded", "see https://ann:s3cret@a.test/"),
+        ("application/x-www-form-urlencoded", "see https://ann:s3cret@a.test/?page=1"),
         (
             "multipart/form-data; boundary=b",
             "preamble\r\n--b\r\nContent-Disposition: form-data; name=\"password\"\r\n\r\ns3cret\r\n--b--\r\n",
@@ -164,6 +166,75 @@ fn a_credential_is_masked_wherever_else_it_stands() -> Result<()> {
     opener(recorder.clone()).open(req.clone())?.text()?;
     assert!(!text(&recorder).contains("s3cret"), "{}", text(&recorder));
     assert_eq!(opener(replay(&recorder)).open(req)?.text()?, page.replace("csrf-s3cret", "***"));
+    Ok(())
+}
+
+#[test]
+fn a_credential_is_found_beside_punctuation_and_with_slashes_of_its_own() -> Result<()> {
+    for token in ["s3cret-token", "/s3cret/a+b==", "s3cret.a.b"] {
+        let page = format!("Bad key: {token}. ({token}) a,{token};b x{token}x");
+        let server = Server::new(move |_| {
+            Reply::raw(format!("HTTP/1.1 200 Hello {token}\r\nX-Echo: id={token}\r\n\r\n{page}")).close()
+        });
+        let recorder = HarRecorder::new();
+        let req = Request::get(server.url(&format!("/keys/{token}.json")))?.with_bearer_token(token);
+        let page = opener(recorder.clone()).open(req.clone())?.text()?;
+        assert_eq!(text(&recorder).matches("s3cret").count(), 1, "{}", text(&recorder));
+        assert_eq!(opener(replay(&recorder)).open(req)?.text()?, page.replacen(token, "***", 3));
+    }
+    Ok(())
+}
+
+#[test]
+fn headers_are_judged_by_the_same_names_as_fields() -> Result<()> {
+    let page = "Ann Williams has a password";
+    let server = Server::new(move |_| Reply::ok(page).header("X-Token-Expires-In", "60"));
+    let req = Request::get(server.url("/"))?
+        .with_header("X-Author", "Ann Williams")
+        .with_header("X-Auth-Method", "password")
+        .with_header("X-GitHub-OTP", "s3cret");
+    let recorder = HarRecorder::new();
+    opener(recorder.clone()).open(req.clone())?.text()?;
+    let resp = opener(replay(&recorder)).open(req)?;
+    assert_eq!(resp.header("x-token-expires-in").unwrap(), "60");
+    assert_eq!(resp.text()?, page);
+    assert!(!text(&recorder).contains("s3cret"), "{}", text(&recorder));
+    Ok(())
+}
+
+#[test]
+fn the_end_of_one_word_and_the_start_of_the_next_make_no_secret_name() {
+    let body = r#"{"top_assets": ["a"], "groupAssignment": 7, "switch-mac": "b", "ToKeN": "s3cret"}"#;
+    assert_eq!(saved(HarRecorder::new(), "application/json", body), body.replace("s3cret", "***"));
+}
+
+#[test]
+fn links_are_masked_in_text_of_a_legacy_charset() -> Result<()> {
+    for label in ["application/xml", "application/javascript; charset=iso-8859-1"] {
+        let page = b"caf\xE9 https://a.test/?token=s3cret".to_vec();
+        let (server, recorder) =
+            (Server::replying([Reply::ok(page).header("Content-Type", label)]), HarRecorder::new());
+        opener(recorder.clone()).open(server.url("/"))?.bytes()?;
+        let replayed = opener(replay(&recorder)).open(server.url("/"))?.bytes()?;
+        assert_eq!(replayed, b"caf\xE9 https://a.test/?token=***", "{label}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_masked_path_does_not_take_the_requests_of_other_entries() -> Result<()> {
+    let server = Server::new(|req| Reply::ok(req.path().len().to_string()));
+    let get = |opener: &Opener, path| {
+        opener.open(Request::get(server.url(path))?.with_bearer_token("s3cret-token"))?.text()
+    };
+    let (paths, recorder) = (["/s/s3cret-token", "/s/s3cret-token/items", "/s/a"], HarRecorder::new());
+    for path in paths {
+        get(&opener(recorder.clone()), path)?;
+    }
+    let replaying = opener(replay(&recorder));
+    for path in paths.into_iter().rev() {
+        assert_eq!(get(&replaying, path)?, path.len().to_string());
+    }
     Ok(())
 }
 
