@@ -46,10 +46,24 @@ pub(crate) fn is_stand_in(record: Option<&Record>, held: &[u8], resp: &Response,
 
 /// Whether the redirects that led to `resp` look like a move of the file, and not like the way to a login.
 fn has_moved(record: Option<&Record>, resp: &Response) -> bool {
-    let asked = resp.history().first().and_then(|hop| own_name(hop.url()));
-    resp.history().iter().all(Hop::is_permanent)
-        || record.is_some_and(|record| record.has_pattern(resp.url()))
-        || (has_validator(resp) && asked.is_some() && asked == own_name(resp.url()))
+    // Nothing says where the user's own file came from, and it may be the only copy.
+    let (Some(record), Some(first)) = (record, resp.history().first()) else { return false };
+    let (asked, url) = (first.url(), resp.url());
+    let has_same_name = own_name(asked).is_some() && own_name(asked) == own_name(url);
+    let looks_moved = resp.history().iter().all(Hop::is_permanent)
+        || record.has_pattern(url)
+        || (has_validator(resp) && has_same_name);
+    looks_moved && !looks_like_login(url, asked)
+}
+
+/// Many sites send a 301 to their login too. Its URL names it, or holds the way back to what was `asked`.
+fn looks_like_login(url: &Url, asked: &Url) -> bool {
+    let names_login = |url: &Url| {
+        let path = url.path().to_ascii_lowercase().replace(['-', '_'], "");
+        ["login", "logon", "signin"].iter().any(|word| path.contains(word))
+    };
+    (names_login(url) && !names_login(asked))
+        || (url.query() != asked.query() && url.query_pairs().any(|(_, value)| value.contains(asked.path())))
 }
 
 /// The last segment of the path, unless it is one that any page may have.

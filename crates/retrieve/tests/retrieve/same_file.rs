@@ -152,6 +152,10 @@ fn a_page_that_has_moved_is_told_from_a_login_page() {
         ("/docs/index.html", "/docs/index.html", 302, "/login/index.html", true, false),
         ("/docs/42", "/docs/42", 302, "/docs/", true, false),
         ("/docs/", "/docs/", 302, "/login/", true, false),
+        ("/guide", "/guide", 301, "/enter?next=%2Fguide", false, false),
+        ("/guide", "/guide", 301, "/users/Sign_In", false, false),
+        ("/guide.html", "/guide.html", 302, "/login/guide.html", true, false),
+        ("/login.html", "/login.html", 301, "/new/login.html", false, true),
     ] {
         let page = labelled("text/html", "<html>two");
         let page = if has_tag { page.header("ETag", "\"2\"") } else { page };
@@ -207,6 +211,18 @@ fn a_page_neither_replaces_nor_extends_the_users_own_file() {
         assert!(error.to_string().contains("login page"), "{error}");
         folder.assert_done(ZIP);
     }
+}
+
+#[test]
+fn the_users_own_page_is_not_replaced_by_whatever_a_permanent_redirect_leads_to() {
+    let site = Server::new(|req| match req.path() {
+        "/guide" => Reply::redirect(301, "/welcome"),
+        _ => labelled("text/html", "<html>Sign in"),
+    });
+    let folder = Folder::holding("<html>mine");
+    let error = folder.fetch(site.url("/guide"), InterruptedOrExisting).unwrap_err();
+    assert!(error.to_string().contains("login page"), "{error}");
+    folder.assert_done("<html>mine");
 }
 
 #[test]
