@@ -32,6 +32,8 @@ pub(super) struct Block<'a> {
     base64: Vec<u8>,
     /// The `DEK-Info` header of RFC 1421: the cipher and IV of a key that is encrypted the old way.
     pub(super) cipher: Option<String>,
+    /// What is wrong with its markers.
+    flaw: Option<&'static str>,
 }
 
 impl Document {
@@ -59,11 +61,13 @@ impl Document {
 
     /// The PEM blocks. Text between them is ignored.
     pub(super) fn blocks(&self) -> Result<Vec<Block<'_>>> {
-        self.each_block()?.into_iter().collect()
+        let blocks = self.each_block()?;
+        blocks.iter().try_for_each(Block::check_markers)?;
+        Ok(blocks)
     }
 
-    /// Each PEM block, or what is wrong with its markers.
-    fn each_block(&self) -> Result<Vec<Result<Block<'_>>>> {
+    /// Each PEM block, even if it lacks a marker.
+    fn each_block(&self) -> Result<Vec<Block<'_>>> {
         let text = decode_text_file(&self.bytes).map_err(|error| self.fault(error))?;
         let text = String::from_utf8_lossy(&text);
         // Joining files that lack a last newline puts two markers on one line.
@@ -72,19 +76,23 @@ impl Document {
             [(end.trim(), number), (begin.trim(), number)]
         });
         let (mut blocks, mut open) = (Vec::new(), None::<Block<'_>>);
-        let unclosed = |block: Block<'_>| Err(block.fault("this block has no matching END line"));
+        let unclosed = |block| Block { flaw: Some("this block has no matching END line"), ..block };
         for (text, line) in lines {
             let marker = |start: &str| text.strip_prefix(start)?.strip_suffix("-----");
+            let empty = |label: &str, flaw| Block {
+                document: self,
+                label: label.into(),
+                line,
+                base64: Vec::new(),
+                cipher: None,
+                flaw,
+            };
             match (marker("-----BEGIN "), marker("-----END "), &mut open) {
-                (Some(label), _, _) => {
-                    let block =
-                        Block { document: self, label: label.into(), line, base64: Vec::new(), cipher: None };
-                    blocks.extend(open.replace(block).map(unclosed));
-                }
-                (_, Some(label), Some(block)) if label == block.label => blocks.extend(open.take().map(Ok)),
-                (_, Some(_), Some(_)) => blocks.extend(open.take().map(unclosed)),
-                (_, Some(_), None) => {
-                    blocks.push(Err(self.fault_at(line, "this END line has no BEGIN line")))
+                (Some(label), _, _) => blocks.extend(open.replace(empty(label, None)).map(unclosed)),
+                (_, Some(label), Some(block)) if label == block.label => blocks.extend(open.take()),
+                (_, Some(label), _) => {
+                    blocks.extend(open.take().map(unclosed));
+                    blocks.push(empty(label, Some("this END line has no BEGIN line")));
                 }
                 (None, None, Some(_)) if text.starts_with('#') => {}
                 (None, None, Some(block)) => match text.split_once(':') {
@@ -108,20 +116,28 @@ impl Document {
         }
     }
 
-    /// The certificates of the blocks that are not damaged, and the fault of the first that is.
+    /// The certificates of the blocks that are not damaged, and the fault of the first that is. Damaged
+    /// trust settings may have rejected any certificate, so then only those with settings of their own count.
     pub(super) fn intact_certificates(&self) -> Result<(Vec<Vec<u8>>, Option<Error>)> {
         if let Some(der) = self.der() {
             return Ok((self.der_certificates(der)?, None));
         }
-        let (mut certificates, mut damage) = (Vec::new(), None);
+        let (mut certificates, mut damage, mut lacks_settings) = (Vec::new(), None, false);
         for block in self.each_block()? {
-            match block.and_then(|block| block.certificate()) {
+            match block.check_markers().and_then(|()| block.certificate()) {
                 Ok(found) => certificates.extend(found),
-                Err(fault) => damage = damage.or(Some(fault)),
+                Err(fault) => {
+                    damage.get_or_insert(fault);
+                    lacks_settings |= block.label == "TRUSTED CERTIFICATE";
+                }
             }
         }
         if certificates.is_empty() {
             return Err(damage.unwrap_or_else(|| self.fault(NO_CERTIFICATE)));
+        }
+        // This is no error even if none is left, since the system would then read the file in its own way.
+        if lacks_settings {
+            certificates.retain(|der| Certificate::parse(der).is_some_and(|bare| bare.encoded != der));
         }
         Ok((certificates, damage))
     }
@@ -166,6 +182,10 @@ impl Document {
 }
 
 impl Block<'_> {
+    fn check_markers(&self) -> Result<()> {
+        self.flaw.map_or(Ok(()), |flaw| Err(self.fault(flaw)))
+    }
+
     /// `None` for a block of another kind, such as a key.
     fn certificate(&self) -> Result<Option<Vec<u8>>> {
         if !matches!(&*self.label, "CERTIFICATE" | "X509 CERTIFICATE" | "TRUSTED CERTIFICATE") {

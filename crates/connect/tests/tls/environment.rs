@@ -7,6 +7,7 @@ use std::process::Command;
 use std::{env, fs, thread};
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+use urlopener::TlsBackend;
 use urlopener_testkit::{Authority, Identity, Server, ServerTls};
 
 use crate::support::*;
@@ -73,6 +74,25 @@ fn a_damaged_block_costs_a_bundle_only_that_certificate() {
     }
     for refusal in outcomes(&stranger, &both) {
         assert!(refusal.contains("SSL_CERT_FILE") && refusal.contains("bundle.pem, line"), "{refusal}");
+    }
+}
+
+#[test]
+fn a_damaged_block_that_may_have_rejected_a_root_does_not_leave_it_trusted() {
+    if ran_as_child() {
+        return;
+    }
+    let ((root, server), folder) = (site(), tempfile::tempdir().unwrap());
+    let (bundle, block) =
+        (folder.path().join("bundle.pem"), root.replace("CERTIFICATE", "TRUSTED CERTIFICATE"));
+    for damaged in [&block.replacen("MII", "M!I", 1), &block[..200], &block[1..]] {
+        fs::write(&bundle, format!("{damaged}\n{root}")).unwrap();
+        for (refusal, backend) in outcomes(&server, &[("SSL_CERT_FILE", &bundle)]).iter().zip(BACKENDS) {
+            // OpenSSL reads the file too, and takes a block with no BEGIN line for a comment.
+            if backend == TlsBackend::Rustls || damaged.starts_with("-----BEGIN") {
+                assert!(refusal.contains("bundle.pem, line"), "{backend:?}: {refusal}\n{damaged}");
+            }
+        }
     }
 }
 
