@@ -15,6 +15,8 @@ macro_rules! needs {
         ""
     };
 }
+#[allow(unused_imports, reason = "attributes in the crate root find the macro only through an import")]
+use needs;
 
 mod defaults;
 mod installed;
