@@ -20,6 +20,6 @@ fn utilities_keep_their_paths() {
     assert_eq!(ContentRange::from_headers(&headers).unwrap().total(), Some(10));
 
     let folder = tempfile::tempdir().unwrap();
-    Replacement::new(&folder.path().join("new"), Access::Private).unwrap().commit().unwrap();
+    Replacement::new(folder.path().join("new"), Access::Private).unwrap().commit().unwrap();
     assert!(folder.path().join("new").is_file());
 }
